@@ -1,0 +1,172 @@
+//! The call graph, and the effect class of every function.
+
+use floey_base::{Effect, Id, IdVec, Prim};
+use floey_graph::Edges;
+
+use crate::{Assign, Atom, End, FuncId, Function, NodeId, Op, Program};
+
+/// Who calls whom, grouped into sets of mutually recursive functions.
+#[derive(Clone, Debug)]
+pub struct CallGraph {
+    callees: IdVec<FuncId, Vec<FuncId>>,
+    bottom_up: Vec<FuncId>,
+    group: IdVec<FuncId, u32>,
+}
+
+impl CallGraph {
+    /// The calls in the reachable code of every function.
+    pub fn new(program: &Program) -> CallGraph {
+        let functions = program.functions.values().iter();
+        CallGraph::from_callees(
+            functions.map(|function| callees(function, &Edges::new(function))).collect(),
+        )
+    }
+
+    /// Groups the functions by Tarjan's algorithm, which finds callees before their callers.
+    fn from_callees(callees: IdVec<FuncId, Vec<FuncId>>) -> CallGraph {
+        const OPEN: u32 = u32::MAX;
+        let mut group = IdVec::filled(OPEN, callees.len());
+        let mut lowest: IdVec<FuncId, Option<usize>> = IdVec::filled(None, callees.len());
+        let mut bottom_up = Vec::with_capacity(callees.len());
+        let mut open = Vec::new();
+        let mut path: Vec<(FuncId, usize, usize)> = Vec::new();
+        for start in callees.ids() {
+            let mut entering = lowest[start].is_none().then_some(start);
+            loop {
+                if let Some(function) = entering.take() {
+                    lowest[function] = Some(open.len());
+                    path.push((function, open.len(), 0));
+                    open.push(function);
+                }
+                let Some((function, place, next)) = path.last_mut() else { break };
+                match callees[*function].get(*next) {
+                    Some(&callee) if lowest[callee].is_none() => entering = Some(callee),
+                    Some(&callee) => {
+                        if group[callee] == OPEN {
+                            lowest[*function] = lowest[*function].min(lowest[callee]);
+                        }
+                        *next += 1;
+                    }
+                    None => {
+                        if lowest[*function] == Some(*place) {
+                            for member in open.drain(*place..).rev() {
+                                group[member] = function.index() as u32;
+                                bottom_up.push(member);
+                            }
+                        }
+                        path.pop();
+                    }
+                }
+            }
+        }
+        CallGraph { callees, bottom_up, group }
+    }
+
+    /// What `function` calls, once for each call.
+    pub fn callees(&self, function: FuncId) -> &[FuncId] {
+        &self.callees[function]
+    }
+
+    /// The sets of mutually recursive functions, each after all that it calls.
+    pub fn groups(&self) -> impl DoubleEndedIterator<Item = &[FuncId]> {
+        self.bottom_up.chunk_by(|&a, &b| self.in_one_group(a, b))
+    }
+
+    /// Whether the two are the same, or each can reach the other.
+    pub fn in_one_group(&self, a: FuncId, b: FuncId) -> bool {
+        self.group[a] == self.group[b]
+    }
+
+    /// Whether `function` can reach itself.
+    pub fn is_recursive(&self, function: FuncId) -> bool {
+        self.callees(function).iter().any(|&callee| self.in_one_group(function, callee))
+    }
+}
+
+fn callees(function: &Function, edges: &Edges) -> Vec<FuncId> {
+    edges.order().flat_map(|node| function[NodeId::new(node)].callees()).collect()
+}
+
+/// The effect class of every function. A pass only removes effects, so the classes of its input
+/// still hold for its output.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Effects {
+    functions: IdVec<FuncId, Effect>,
+}
+
+impl Effects {
+    /// Classifies every function, bottom-up. Any loop or recursion may not end.
+    pub fn new(program: &Program) -> Effects {
+        let mut effects =
+            Effects { functions: IdVec::filled(Effect::NONE, program.functions.len()) };
+        let mut own = Vec::with_capacity(program.functions.len());
+        let mut calls = IdVec::new();
+        for function in program.functions.values() {
+            let edges = Edges::new(function);
+            own.push(effects.of_body(function, &edges));
+            calls.push(callees(function, &edges));
+        }
+        let graph = CallGraph::from_callees(calls);
+        for group in graph.groups() {
+            let mut effect =
+                if graph.is_recursive(group[0]) { Effect::LOOPS } else { Effect::NONE };
+            for &member in group {
+                let called = graph.callees(member).iter().map(|&callee| effects.functions[callee]);
+                effect |= called.fold(own[member.index()], Effect::union);
+            }
+            group.iter().for_each(|&member| effects.functions[member] = effect);
+        }
+        effects
+    }
+
+    fn of_body(&self, function: &Function, edges: &Edges) -> Effect {
+        let mut effect = Effect::NONE;
+        for node in edges.order() {
+            if edges
+                .predecessors(node)
+                .next_back()
+                .is_some_and(|from| edges.position(from) >= edges.position(node))
+            {
+                effect |= Effect::LOOPS;
+            }
+            for assign in &function[NodeId::new(node)].assigns {
+                effect |= self.of(assign);
+            }
+        }
+        effect
+    }
+
+    /// The class of a call of `function`.
+    #[inline]
+    pub fn of_function(&self, function: FuncId) -> Effect {
+        self.functions[function]
+    }
+
+    /// The class of an assignment.
+    #[inline]
+    pub fn of(&self, assign: &Assign) -> Effect {
+        self.of_op(assign.op, &assign.args)
+    }
+
+    /// The class of an operation on these operands. Division by a constant other than zero is total.
+    #[inline]
+    pub fn of_op(&self, op: Op, args: &[Atom]) -> Effect {
+        match op {
+            Op::Copy | Op::Construct(_) => Effect::NONE,
+            Op::Prim(Prim::IntDiv | Prim::IntMod) if matches!(args, [_, Atom::Const(_, 1..)]) => {
+                Effect::NONE
+            }
+            Op::Prim(prim) => prim.effect(),
+            Op::Call(callee) => self.functions[callee],
+            Op::Extern(_) => Effect::ALL,
+            Op::Get(_) => Effect::READS | Effect::FAILS,
+            Op::Put(_) => Effect::WRITES | Effect::FAILS,
+        }
+    }
+
+    /// The class of the call that a node ends in, if it ends in one.
+    #[inline]
+    pub fn of_end(&self, end: &End) -> Effect {
+        end.callee().map_or(Effect::NONE, |callee| self.functions[callee])
+    }
+}

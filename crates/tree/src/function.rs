@@ -1,0 +1,119 @@
+//! Functions and control operations.
+
+use std::ops::{Index, IndexMut};
+
+use floey_base::{Id, IdVec, Name, Span};
+use floey_graph::Graph;
+
+use crate::{Atom, Node, NodeId, TypeId, Var, Witness};
+
+/// A `fun` or a `def`. Its graph of nodes is reducible; nodes that the root does not reach, and
+/// the variables of such nodes, are garbage that every reader ignores.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Function {
+    /// Its name in the source.
+    pub name: Name,
+    /// Where it is declared.
+    pub span: Span,
+    /// How it ends.
+    pub outcome: Outcome,
+    /// Whether code outside the program may call it: true at the top level of a library.
+    pub exported: bool,
+    /// Its variables.
+    pub vars: IdVec<Var, Variable>,
+    /// Its nodes, [`NodeId::ROOT`] first.
+    pub nodes: IdVec<NodeId, Node>,
+    /// How the code relates to what it was before the current pass, if a checker asked.
+    pub witness: Witness,
+}
+
+/// How a function or control operation ends.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Outcome {
+    /// A function returns a value of this type.
+    Value(TypeId),
+    /// A control operation leaves by one of these branches.
+    Branches(Vec<BranchSpec>),
+}
+
+/// One way out of a control operation.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BranchSpec {
+    /// Its name.
+    pub name: Name,
+    /// The types of what it carries.
+    pub fields: Vec<TypeId>,
+}
+
+/// What is known of a variable apart from its definition.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Variable {
+    /// Its name in the source; `None` for a temporary.
+    pub name: Option<Name>,
+    /// Its type.
+    pub ty: TypeId,
+    /// Where the source binds it.
+    pub span: Span,
+}
+
+impl Function {
+    /// A function whose root is [vacant](Node::vacant).
+    pub fn new(name: Name, outcome: Outcome, span: Span) -> Function {
+        Function {
+            name,
+            span,
+            outcome,
+            exported: false,
+            vars: IdVec::new(),
+            nodes: vec![Node::vacant()].into(),
+            witness: Witness::default(),
+        }
+    }
+
+    /// A new variable, which the caller must define.
+    pub fn add_var(&mut self, name: Option<Name>, ty: TypeId, span: Span) -> Var {
+        self.vars.push(Variable { name, ty, span })
+    }
+
+    /// The parameters.
+    pub fn params(&self) -> &[Var] {
+        &self[NodeId::ROOT].params
+    }
+
+    /// The type of an operand.
+    #[inline]
+    pub fn type_of(&self, atom: Atom) -> TypeId {
+        match atom {
+            Atom::Var(var) => self.vars[var].ty,
+            Atom::Const(ty, _) | Atom::Undefined(ty) => ty,
+        }
+    }
+}
+
+impl Index<NodeId> for Function {
+    type Output = Node;
+    #[inline]
+    fn index(&self, node: NodeId) -> &Node {
+        &self.nodes[node]
+    }
+}
+
+impl IndexMut<NodeId> for Function {
+    #[inline]
+    fn index_mut(&mut self, node: NodeId) -> &mut Node {
+        &mut self.nodes[node]
+    }
+}
+
+impl Graph for Function {
+    fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    #[inline]
+    fn successors(&self, node: usize) -> impl Iterator<Item = usize> {
+        self[NodeId::new(node)].end.successors().iter().map(|next| next.index())
+    }
+}

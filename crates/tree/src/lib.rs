@@ -1,0 +1,17 @@
+#![doc = include_str!("../README.md")]
+
+mod code;
+mod effects;
+mod flow;
+mod function;
+mod program;
+mod types;
+mod witness;
+
+pub use code::{Access, Assign, Atom, Atoms, End, Node, NodeId, Op, Var};
+pub use effects::{CallGraph, Effects};
+pub use flow::Flow;
+pub use function::{BranchSpec, Function, Outcome, Variable};
+pub use program::{Array, ArrayId, Declarations, Dialect, Extern, ExternId, FuncId, Program};
+pub use types::{Constructor, Data, DataId, Type, TypeId, Types};
+pub use witness::{Origin, Witness};
