@@ -1,15 +1,22 @@
 #![doc = include_str!("../README.md")]
 
+mod decode;
+mod diagnostic;
 mod effect;
 mod id;
+mod limit;
 mod name;
 mod prim;
 mod remark;
+mod source;
 mod span;
 
+pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use effect::Effect;
 pub use id::{Id, IdVec};
+pub use limit::Limit;
 pub use name::{Name, Names};
 pub use prim::{Comparison, Failure, Notation, Prim, Sort};
 pub use remark::{Obstacle, Remark, Remarks};
+pub use source::{Location, SourceFile, Sources, is_blank};
 pub use span::Span;
