@@ -12,8 +12,8 @@ pub(crate) fn decode(bytes: Vec<u8>) -> Option<Decoded> {
     let Decoded { mut text, damaged } = match *bytes {
         [0xFF, 0xFE, 0, 0, ..] => utf32(&bytes, u32::from_le_bytes),
         [0, 0, 0xFE, 0xFF, ..] => utf32(&bytes, u32::from_be_bytes),
-        [0xFF, 0xFE, ..] | [1..0x80, 0, 1.., 0, ..] => utf16(&bytes, u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, 1..0x80, 0, 1.., ..] => utf16(&bytes, u16::from_be_bytes),
+        [0xFF, 0xFE, ..] | [1..0x80, 0, 1..=0xFF, 0, ..] => utf16(&bytes, u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..0x80, 0, 1..=0xFF, ..] => utf16(&bytes, u16::from_be_bytes),
         _ => match String::from_utf8(bytes) {
             Ok(text) => Decoded { text, damaged: false },
             Err(error) => {
