@@ -2,11 +2,17 @@
 
 mod dominators;
 mod edges;
+mod lattice;
 mod loops;
+mod shared;
+mod solver;
 
 pub use dominators::Dominators;
 pub use edges::{Edges, Graph};
+pub use lattice::{BitSet, Facts, Flat, Lattice, RegisterMap};
 pub use loops::LoopNest;
+pub use shared::{SharedMap, SharedSet};
+pub use solver::{Analysis, Direction, SolveError, Violation, check_solution, solve};
 
 /// "No node", in tables that hold 32-bit node numbers.
 const NONE: u32 = u32::MAX;
