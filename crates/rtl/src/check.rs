@@ -1,0 +1,405 @@
+//! The well-formedness check: targets, arities, classes, the machine's demands, and no read of an
+//! unset register.
+
+use floey_base::{Id, Span};
+use floey_graph::{Analysis, Direction, SharedSet, solve};
+
+use crate::{
+    Base, Block, BlockId, Callee, Class, Cond, Convention, Function, Global, Instr, Kind, Machine,
+    Mode, Op, Operand, Program, Reg, Tie, Type, Width,
+};
+
+/// A broken rule, and where.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{place}: {fault}")]
+#[non_exhaustive]
+pub struct IllFormed {
+    /// The function, block and instruction, in words.
+    pub place: String,
+    /// The source of that place.
+    pub span: Span,
+    /// The rule.
+    pub fault: Fault,
+}
+
+/// A rule of well-formed Rtl that is broken.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Fault {
+    /// A block has no end, or has one before its last instruction.
+    #[error("a block must end in one jump, branch, switch, return or tail call")]
+    End,
+    /// The targets do not suit the end.
+    #[error("wrong targets: each must exist, and none may be the first block")]
+    Targets,
+    /// Too many operands, or too few.
+    #[error("wrong number of operands: expected {0}")]
+    Arity(usize),
+    /// An operand is of the wrong class, or is an immediate where none can be.
+    #[error("operand {0} is of the wrong class, or must be a register")]
+    Operand(usize),
+    /// The result is missing, unwanted or of the wrong class.
+    #[error("the result is missing, unwanted or of the wrong class")]
+    Result,
+    /// An address that cannot be formed.
+    #[error("this address cannot be formed, or lies outside what it starts from")]
+    Address,
+    /// A call of nothing, or by the wrong convention.
+    #[error("the callee does not exist, or has another convention")]
+    Callee,
+    /// A register that is read may have no value.
+    #[error("`{0}` is read where it may not be set")]
+    Unset(String),
+    /// A register that this function cannot have.
+    #[error("`{0}` cannot be used here")]
+    Register(String),
+    /// Allocated code that the machine cannot run.
+    #[error("the machine demands {0}")]
+    Machine(&'static str),
+    /// A declaration is wrong.
+    #[error("{0}")]
+    Declaration(&'static str),
+}
+
+/// The largest frame, in words. The guard below the stack is larger.
+const FRAME_LIMIT: usize = 1 << 22;
+
+/// Checks a whole program.
+pub fn check(program: &Program, machine: &Machine) -> Result<(), IllFormed> {
+    check_declarations(program).map_err(|rule| IllFormed {
+        place: "the declarations".into(),
+        span: Span::NONE,
+        fault: Fault::Declaration(rule),
+    })?;
+    let mut functions = program.functions.values().iter();
+    functions.try_for_each(|function| check_function(function, program, machine))
+}
+
+/// Checks one function, against the declarations and the signatures of `program`.
+pub fn check_function(
+    function: &Function,
+    program: &Program,
+    machine: &Machine,
+) -> Result<(), IllFormed> {
+    let checker = Checker { function, program, machine };
+    let ill_formed = |place: String, span, fault| IllFormed {
+        place: format!("function `{}`{place}", function.name),
+        span,
+        fault,
+    };
+    let in_header = |fault| ill_formed(String::new(), function.span, fault);
+    let in_block = |block: BlockId, at: usize, fault| {
+        let span = function[block].instrs.get(at).map_or(function.span, |instr| instr.span);
+        ill_formed(format!(", block b{}, instruction {}", block.index(), at + 1), span, fault)
+    };
+    checker.header().map_err(in_header)?;
+    for (id, block) in function.blocks.iter() {
+        checker.block(block).map_err(|(at, fault)| in_block(id, at, fault))?;
+    }
+    match checker.unset_read() {
+        Some((block, at, reg)) => Err(in_block(block, at, Fault::Unset(machine.name(reg)))),
+        None => Ok(()),
+    }
+}
+
+fn check_declarations(program: &Program) -> Result<(), &'static str> {
+    let require = |holds: bool, rule| if holds { Ok(()) } else { Err(rule) };
+    let exists = |ty: Type| !matches!(ty, Type::Data(data) if program.data.get(data).is_none());
+    let sizes = program.globals.values().iter().map(|global| global.size.saturating_add(64));
+    require(sizes.fold(0, u64::saturating_add) <= Global::LIMIT, "the globals are too large")?;
+    for data in program.data.values() {
+        let unboxed = data.constructors.iter().filter(|each| each.fields.is_empty());
+        let counted = unboxed.enumerate().all(|(at, each)| each.code as usize == at);
+        require(counted, "the codes of constructors without fields must count from zero")?;
+        let mut fields = data.constructors.iter().flat_map(|each| &each.fields);
+        require(fields.all(|&ty| exists(ty)), "a field has an unknown type")?;
+    }
+    let Some(main) = &program.main else { return Ok(()) };
+    let function = program.functions.get(main.function).ok_or("the main function is missing")?;
+    let types = main.params.iter().map(|&(_, ty)| ty);
+    let fits = types.clone().map(Type::class).eq(function.params.iter().map(|reg| reg.class()))
+        && (main.result == Type::Unit || function.result == Some(main.result.class()))
+        && types.chain([main.result]).all(exists)
+        && function.convention == Convention::Floey;
+    require(fits, "the types on the `main` line do not fit the function")
+}
+
+#[derive(Clone, Copy)]
+struct Checker<'a> {
+    function: &'a Function,
+    program: &'a Program,
+    machine: &'a Machine,
+}
+
+fn require(holds: bool, fault: Fault) -> Result<(), Fault> {
+    if holds { Ok(()) } else { Err(fault) }
+}
+
+/// A class, and whether an immediate will do.
+type Expected = (Class, bool);
+
+impl Checker<'_> {
+    fn header(self) -> Result<(), Fault> {
+        let Function { params, blocks, area, convention, .. } = self.function;
+        require(!blocks.is_empty(), Fault::End)?;
+        require(*area as usize <= 8 * FRAME_LIMIT, Fault::Declaration("the area is too large"))?;
+        let for_c = !self.function.exported || *convention == Convention::C;
+        require(for_c, Fault::Declaration("an exported function needs the C convention"))?;
+        let mut seen = SharedSet::default();
+        for &param in params {
+            self.register(param)?;
+            require(!seen.contains(param.key()), Fault::Declaration("a parameter repeats"))?;
+            seen.insert(param.key());
+        }
+        let placed = !self.function.allocated || self.arrivals().eq(params.iter().copied());
+        require(placed, Fault::Machine("parameters where the convention puts them"))
+    }
+
+    fn arrivals(self) -> impl Iterator<Item = Reg> {
+        let classes = self.function.params.iter().map(|param| param.class());
+        self.machine.convention(self.function.convention).places(classes, Kind::Incoming)
+    }
+
+    fn register(self, reg: Reg) -> Result<(), Fault> {
+        let usable = match reg.kind() {
+            Kind::Pseudo => reg.index() < self.function.pseudo_count,
+            Kind::Machine => {
+                let listed = self.machine.registers.get(reg.index());
+                listed.is_some_and(|&(_, class)| class == reg.class())
+                    && !self.machine.reserved.contains(reg)
+            }
+            Kind::Incoming => reg.index() < self.function.params.len(),
+            Kind::Slot | Kind::Outgoing => reg.index() < FRAME_LIMIT,
+        };
+        if usable && reg.is_pseudo() != self.function.allocated {
+            return Ok(());
+        }
+        Err(Fault::Register(self.machine.name(reg)))
+    }
+
+    fn block(self, block: &Block) -> Result<(), (usize, Fault)> {
+        let last = block.instrs.len().checked_sub(1).ok_or((0, Fault::End))?;
+        for (at, instr) in block.instrs.iter().enumerate() {
+            let placed = require(instr.op.is_end() == (at == last), Fault::End);
+            placed.and_then(|()| self.instr(instr)).map_err(|fault| (at, fault))?;
+        }
+        let count = match block.end().op {
+            Op::Jump => 1,
+            Op::Branch(_) => 2,
+            Op::Switch => block.targets.len().max(1),
+            _ => 0,
+        };
+        let exists = |target: &BlockId| (1..self.function.blocks.len()).contains(&target.index());
+        let fits = block.targets.len() == count && block.targets.iter().all(exists);
+        require(fits, Fault::Targets).map_err(|fault| (last, fault))
+    }
+
+    fn instr(self, instr: &Instr) -> Result<(), Fault> {
+        instr.uses().chain(instr.dest).try_for_each(|reg| self.register(reg))?;
+        let (mut expected, result) = self.signature(instr)?;
+        if let Some(mode) = instr.op.mode() {
+            require(self.can_form(mode, instr.op), Fault::Address)?;
+            expected.extend(std::iter::repeat_n((Class::Int, false), mode.registers()));
+        }
+        if expected.len() != instr.args.len() {
+            return Err(Fault::Arity(expected.len()));
+        }
+        for (at, (arg, (class, immediate))) in instr.args.iter().zip(expected).enumerate() {
+            let fits = arg.class() == class && (immediate || arg.reg().is_some());
+            require(fits, Fault::Operand(at + 1))?;
+        }
+        let dropped = matches!(instr.op, Op::Call(..)) && instr.dest.is_none();
+        require(dropped || instr.dest.map(Reg::class) == result, Fault::Result)?;
+        if self.function.allocated { self.demands(instr) } else { Ok(()) }
+    }
+
+    /// The values that `instr` takes, and the class of its result.
+    fn signature(self, instr: &Instr) -> Result<(Values, Option<Class>), Fault> {
+        let int = Class::Int;
+        let own = instr.dest.map_or(int, Reg::class);
+        let compared = |cond: Cond| [(cond.class(), false), (cond.class(), true)];
+        let accessed = |width, class| if width == Width::Word { class } else { int };
+        let takes = |values: &[Expected], result| Ok((Values::from_slice(values), result));
+        match instr.op {
+            Op::Nop | Op::Jump => takes(&[], None),
+            Op::Move => takes(&[(own, false)], Some(own)),
+            Op::Const(_) => takes(&[], Some(own)),
+            Op::Address(_) => takes(&[], Some(int)),
+            Op::Unary(op) => takes(&[(op.classes().0, false)], Some(op.classes().1)),
+            Op::Binary(op) => {
+                let (class, _) = op.classes();
+                takes(&[(class, false), (class, op.takes_immediate())], Some(class))
+            }
+            Op::BinaryLoad(op, _) => takes(&[(op.classes().0, false)], Some(op.classes().1)),
+            Op::Set(cond) => takes(&compared(cond), Some(int)),
+            Op::Select(cond) => {
+                let [a, b] = compared(cond);
+                takes(&[a, b, (own, false), (own, false)], Some(own))
+            }
+            Op::Load(width, _) => takes(&[], Some(accessed(width, own))),
+            Op::Store(width, _) => {
+                let class = instr.args.first().map_or(int, |arg| arg.class());
+                takes(&[(accessed(width, class), true)], None)
+            }
+            Op::Increase(..) => takes(&[(int, true)], None),
+            Op::Fail(_, cond) | Op::Branch(cond) => takes(&compared(cond), None),
+            Op::Switch => takes(&[(int, false)], None),
+            Op::Return => Ok((self.function.result.iter().map(|&of| (of, true)).collect(), None)),
+            Op::Call(callee, convention) => self.callee(instr, callee, convention),
+            Op::TailCall(callee) => {
+                require(self.function.convention == Convention::Floey, Fault::Callee)?;
+                let (values, result) = self.callee(instr, callee, Convention::Floey)?;
+                let fits = callee == Callee::Indirect || result == self.function.result;
+                require(fits, Fault::Result).map(|()| (values, None))
+            }
+        }
+    }
+
+    fn callee(
+        self,
+        instr: &Instr,
+        callee: Callee,
+        convention: Convention,
+    ) -> Result<(Values, Option<Class>), Fault> {
+        let any = |class: &Class| (*class, true);
+        let (values, result, expected) = match callee {
+            Callee::Function(id) => {
+                let function = self.program.functions.get(id).ok_or(Fault::Callee)?;
+                let values = function.params.iter().map(|param| any(&param.class()));
+                (values.collect(), function.result, function.convention)
+            }
+            Callee::Extern(id) => {
+                let declared = self.program.externs.get(id).ok_or(Fault::Callee)?;
+                (declared.params.iter().map(any).collect(), declared.result, Convention::C)
+            }
+            Callee::Routine(routine) => {
+                (routine.params().iter().map(any).collect(), routine.result(), Convention::C)
+            }
+            Callee::Indirect => {
+                let rest = instr.args.iter().skip(1).map(|arg| any(&arg.class()));
+                let values = [(Class::Int, false)].into_iter().chain(rest);
+                (values.collect(), instr.dest.map(Reg::class), Convention::Floey)
+            }
+        };
+        require(convention == expected, Fault::Callee).map(|()| (values, result))
+    }
+
+    fn can_form(self, mode: Mode, op: Op) -> bool {
+        let inside = |size: u64| u64::try_from(mode.offset).is_ok_and(|offset| offset <= size);
+        let bare = matches!(op, Op::Address(_)) && mode.offset == 0;
+        let symbolic = match mode.base {
+            _ if matches!(op, Op::BinaryLoad(binary, _) if !binary.takes_memory()) => false,
+            Base::Reg => return matches!(mode.scale, 0 | 1 | 2 | 4 | 8),
+            Base::None => return matches!(mode.scale, 1 | 2 | 4 | 8),
+            Base::Area => self.function.area > 0 && inside(self.function.area.into()),
+            Base::Global(id) => self.program.globals.get(id).is_some_and(|it| inside(it.size)),
+            Base::Data(id) => bare && self.program.data.get(id).is_some(),
+            Base::Function(id) => {
+                let function = self.program.functions.get(id);
+                bare && function.is_some_and(|it| it.convention == Convention::Floey)
+            }
+        };
+        symbolic && mode.scale == 0
+    }
+
+    /// What the machine asks of an allocated instruction.
+    fn demands(self, instr: &Instr) -> Result<(), Fault> {
+        let demand = |holds, what| require(holds, Fault::Machine(what));
+        let constraints = self.machine.constraints(instr);
+        let stored = instr.dest.is_some_and(Reg::in_memory);
+        demand(instr.dest.is_none_or(|dest| dest.kind() != Kind::Incoming), "no write to an `in`")?;
+        let reads_out = instr.uses().any(|reg| reg.kind() == Kind::Outgoing);
+        demand(!reads_out || instr.op.call().is_some(), "that only a call reads an `out`")?;
+        match instr.op {
+            Op::Move => return demand(!stored || !instr.uses().any(Reg::in_memory), "a register"),
+            Op::Const(word) => {
+                return demand(!stored || Operand::immediate(word).is_some(), "a register");
+            }
+            _ => demand(!stored, "a register for the result")?,
+        }
+        let (mut fixed, mut placed) = (0_u64, true);
+        self.machine.each_fixed(instr, &constraints, |at, place| {
+            placed &= instr.args[at] == place.into();
+            fixed |= 1 << at.min(63);
+        });
+        let result = constraints.result.is_none_or(|place| instr.dest == Some(place));
+        demand(placed && result, "other registers for this instruction")?;
+        if instr.op.call().is_some() {
+            return Ok(());
+        }
+        let is_dest = |at: usize| instr.args[at].reg() == instr.dest;
+        let tied = match constraints.tie {
+            Tie::First => is_dest(0),
+            Tie::Either => is_dest(0) || is_dest(1),
+            Tie::Free | Tie::Prefers(_) => true,
+        };
+        demand(tied, "the result in the first operand")?;
+        demand(instr.uses().filter(|reg| reg.in_memory()).count() <= 1, "at most one slot")?;
+        for (at, arg) in instr.args.iter().enumerate() {
+            let Some(reg) = arg.reg() else { continue };
+            demand(!reg.in_memory() || constraints.slots >> at & 1 == 1, "a register")?;
+            let spared = fixed >> at & 1 == 1 || !constraints.clobbers.contains(reg);
+            demand(spared, "no operand in a register that the instruction destroys")?;
+            let is_scratch = self.machine.scratch.contains(&reg);
+            let may_be = matches!(instr.op, Op::Binary(_) | Op::BinaryLoad(..));
+            demand(!is_scratch || may_be, "its scratch register for this instruction")?;
+        }
+        Ok(())
+    }
+
+    /// A read of a register that some path leaves unset.
+    fn unset_read(self) -> Option<(BlockId, usize, Reg)> {
+        let mut unset = MaybeUnset { checker: self, mentioned: SharedSet::default() };
+        for reg in self.function.instrs().flat_map(Instr::uses) {
+            unset.mentioned.insert(reg.key());
+        }
+        let mut start = unset.mentioned.clone();
+        self.function.params.iter().for_each(|param| start.remove(param.key()));
+        let states = solve(self.function, &mut unset, &[(0, (true, start))]).ok()?;
+        for ((id, block), (reached, mut state)) in self.function.blocks.iter().zip(states) {
+            for (at, instr) in block.instrs.iter().enumerate().filter(|_| reached) {
+                if let Some(reg) = instr.uses().find(|reg| state.contains(reg.key())) {
+                    return Some((id, at, reg));
+                }
+                unset.step(instr, &mut state);
+            }
+        }
+        None
+    }
+}
+
+type Values = smallvec::SmallVec<[Expected; 8]>;
+
+/// Whether a place is reached, and the keys of the registers that may be unset there.
+struct MaybeUnset<'a> {
+    checker: Checker<'a>,
+    mentioned: SharedSet,
+}
+
+impl MaybeUnset<'_> {
+    fn step(&self, instr: &Instr, unset: &mut SharedSet) {
+        if self.checker.function.allocated {
+            let destroyed = self.checker.machine.destroyed(instr).indices();
+            let popped = instr.uses().filter(|reg| reg.kind() == Kind::Outgoing).map(Reg::key);
+            let keys = destroyed.chain(popped).filter(|&key| self.mentioned.contains(key));
+            keys.for_each(|key| unset.insert(key));
+        }
+        instr.dest.into_iter().for_each(|dest| unset.remove(dest.key()));
+    }
+}
+
+impl Analysis for MaybeUnset<'_> {
+    type State = (bool, SharedSet);
+    const DIRECTION: Direction = Direction::Forward;
+    const TRUSTED: bool = true;
+    const SWEEPS: usize = usize::MAX;
+
+    fn transfer(&mut self, node: usize, (_, unset): &mut Self::State) {
+        let block = &self.checker.function[BlockId::new(node)];
+        block.instrs.iter().for_each(|instr| self.step(instr, unset));
+    }
+
+    fn follows(&mut self, _: usize, _: usize, (reached, _): &Self::State) -> bool {
+        *reached
+    }
+}

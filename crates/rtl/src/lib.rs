@@ -1,0 +1,26 @@
+#![doc = include_str!("../README.md")]
+
+mod builder;
+mod check;
+mod instr;
+mod machine;
+mod parse;
+mod print;
+mod program;
+mod reg;
+mod routine;
+mod witness;
+
+pub use builder::Builder;
+pub use check::{Fault, IllFormed, check, check_function};
+pub use instr::{Base, Binary, Callee, Cond, Instr, Mode, Op, Operand, Operands, Unary, Width};
+pub use machine::{CallRules, Constraints, Convention, Machine, Tie};
+pub use parse::parse;
+pub use print::Printer;
+pub use program::{
+    Block, BlockId, Constructor, DataId, DataType, Extern, ExternId, FuncId, Function, Global,
+    GlobalId, Main, Program, Type,
+};
+pub use reg::{Class, Kind, Reg, RegSet};
+pub use routine::Routine;
+pub use witness::Witness;

@@ -1,0 +1,270 @@
+//! A machine as data: its registers, its conventions, and what each instruction demands.
+
+use crate::{Binary, Callee, Class, Cond, Instr, Kind, Op, Operand, Reg, RegSet, Unary};
+
+/// How a function is called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Convention {
+    /// Between Floey functions. The callee pops its stack arguments, so any tail call is a jump.
+    Floey,
+    /// The platform's, for C.
+    C,
+    /// For rare paths: the callee saves nearly every register, so a call disturbs nothing.
+    Preserving,
+}
+
+/// What one [`Convention`] means on a machine.
+#[derive(Clone, Debug)]
+pub struct CallRules {
+    /// The registers for arguments, by [`Class`]. Further arguments go on the stack.
+    pub arguments: [Vec<Reg>; 2],
+    /// The register for the result, by [`Class`].
+    pub results: [Reg; 2],
+    /// What a call destroys, which includes all of the above that it uses. The callee saves the rest.
+    pub clobbers: RegSet,
+}
+
+/// What an instruction demands of the allocator.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Constraints {
+    /// Which operand the result shares a register with.
+    pub tie: Tie,
+    /// The registers that the first two operands must be in. Calls follow their [`CallRules`].
+    pub fixed: [Option<Reg>; 2],
+    /// The register that the result comes in.
+    pub result: Option<Reg>,
+    /// What it destroys. Unless it is a call, no operand but a fixed one may be there.
+    pub clobbers: RegSet,
+    /// Bit `i` is set if operand `i` can be a slot. At most one operand is.
+    pub slots: u8,
+}
+
+/// Which operand the result of an instruction shares a register with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Tie {
+    /// None.
+    #[default]
+    Free,
+    /// It is shorter if the result is in this operand or one after it.
+    Prefers(u8),
+    /// It must be the first: a two-address instruction.
+    First,
+    /// It must be the first or the second.
+    Either,
+}
+
+/// Everything that the register allocator knows about its target.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Machine {
+    /// The name and class of each register, by index. There are at most 64.
+    pub registers: Vec<(&'static str, Class)>,
+    /// What the allocator hands out, by [`Class`], best first.
+    pub allocatable: [Vec<Reg>; 2],
+    /// What no instruction may name, such as the stack pointer.
+    pub reserved: RegSet,
+    /// One more register of each [`Class`], which only moves and constants leave alone.
+    pub scratch: [Reg; 2],
+    /// The rules of each [`Convention`].
+    pub conventions: [CallRules; 3],
+    /// Where an indirect call takes its target from.
+    pub call_target: Reg,
+    /// The demands of each instruction other than calls, returns, moves and constants.
+    pub rules: fn(&Instr) -> Constraints,
+}
+
+const fn int(index: usize) -> Reg {
+    Reg::new(Kind::Machine, Class::Int, index)
+}
+
+const fn real(index: usize) -> Reg {
+    Reg::new(Kind::Machine, Class::Real, index)
+}
+
+const RAX: Reg = int(0);
+const RCX: Reg = int(1);
+const RDX: Reg = int(2);
+
+impl Machine {
+    /// The fewest registers of a class that [`Machine::with_registers`] leaves.
+    pub const FEWEST_REGISTERS: usize = 4;
+
+    /// x86-64 under System V. A register's index is its encoding, plus 16 for a real one.
+    pub fn x86_64() -> Machine {
+        const NAMES: [&str; 32] = [
+            "rax", "rcx", "rdx", "rbx", "rsp", "rbp", "rsi", "rdi", "r8", "r9", "r10", "r11",
+            "r12", "r13", "r14", "r15", "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6",
+            "xmm7", "xmm8", "xmm9", "xmm10", "xmm11", "xmm12", "xmm13", "xmm14", "xmm15",
+        ];
+        let class = |index| if index < 16 { Class::Int } else { Class::Real };
+        let ints = |indices: &[usize]| indices.iter().copied().map(int).collect::<Vec<_>>();
+        let reals = |count: usize| (16..16 + count).map(real).collect::<Vec<_>>();
+        let volatile = [0, 1, 2, 6, 7, 8, 9, 10, 11].map(int).into_iter().chain((16..32).map(real));
+        let volatile: RegSet = volatile.collect();
+        let rules = |ints, reals, clobbers| CallRules {
+            arguments: [ints, reals],
+            results: [RAX, real(16)],
+            clobbers,
+        };
+        Machine {
+            registers: (0..32).map(|index| (NAMES[index], class(index))).collect(),
+            allocatable: [ints(&[0, 1, 6, 7, 2, 8, 9, 10, 3, 5, 14, 15, 12, 13]), reals(15)],
+            reserved: RegSet::of(int(4)),
+            scratch: [int(11), real(31)],
+            conventions: [
+                rules(ints(&[7, 6, 2, 1, 8, 9, 0]), reals(12), volatile),
+                rules(ints(&[7, 6, 2, 1, 8, 9]), reals(8), volatile),
+                rules(ints(&[0]), Vec::new(), RegSet::of(RAX)),
+            ],
+            call_target: int(10),
+            rules: x86_64_rules,
+        }
+    }
+
+    /// A machine for tests and teaching, with three registers of each class. One is saved by the
+    /// callee and two carry arguments. Arithmetic has two addresses and no memory operands.
+    pub fn toy() -> Machine {
+        let names = ["a", "b", "c", "t", "target", "x", "y", "z", "u"];
+        let class = |index| if index < 5 { Class::Int } else { Class::Real };
+        let rules = CallRules {
+            arguments: [vec![int(0), int(1)], vec![real(5), real(6)]],
+            results: [int(0), real(5)],
+            clobbers: [int(0), int(1), int(4), real(5), real(6)].into_iter().collect(),
+        };
+        Machine {
+            registers: (0..names.len()).map(|index| (names[index], class(index))).collect(),
+            allocatable: [(0..3).map(int).collect(), (5..8).map(real).collect()],
+            reserved: RegSet::EMPTY,
+            scratch: [int(3), real(8)],
+            conventions: [rules.clone(), rules.clone(), rules],
+            call_target: int(4),
+            rules: |instr| match instr.op {
+                Op::Binary(_) => Constraints { tie: Tie::First, ..Constraints::default() },
+                // Its four operands would not fit otherwise.
+                Op::Select(_) => Constraints { slots: 0b1000, ..Constraints::default() },
+                _ => Constraints::default(),
+            },
+        }
+    }
+
+    /// This machine, allocating from only its first `count` registers of each class.
+    pub fn with_registers(mut self, count: usize) -> Machine {
+        for class in &mut self.allocatable {
+            class.truncate(count.max(Machine::FEWEST_REGISTERS));
+        }
+        self
+    }
+
+    /// The register with this index.
+    #[inline]
+    pub fn register(&self, index: usize) -> Reg {
+        Reg::new(Kind::Machine, self.registers[index].1, index)
+    }
+
+    /// How the text form writes `reg`.
+    pub fn name(&self, reg: Reg) -> String {
+        match self.registers.get(reg.index()) {
+            Some((name, _)) if reg.kind() == Kind::Machine => format!("%{name}"),
+            _ => format!("{reg:?}"),
+        }
+    }
+
+    /// The rules of `convention`.
+    #[inline]
+    pub fn convention(&self, convention: Convention) -> &CallRules {
+        &self.conventions[convention as usize]
+    }
+
+    /// What `instr` demands.
+    #[inline]
+    pub fn constraints(&self, instr: &Instr) -> Constraints {
+        let mut constraints = Constraints::default();
+        if let Some((_, convention)) = instr.op.call() {
+            let rules = self.convention(convention);
+            constraints.result = instr.dest.map(|dest| rules.results[dest.class() as usize]);
+            constraints.clobbers = rules.clobbers | RegSet::from_iter(constraints.result);
+        } else if matches!(instr.op, Op::Return) {
+            let results = self.convention(Convention::Floey).results;
+            constraints.fixed[0] = instr.args.first().map(|arg| results[arg.class() as usize]);
+        } else if !matches!(instr.op, Op::Move | Op::Const(_)) {
+            return (self.rules)(instr);
+        }
+        constraints
+    }
+
+    /// Every register that `instr` leaves without a value, once it is allocated.
+    #[inline]
+    pub fn destroyed(&self, instr: &Instr) -> RegSet {
+        match instr.op {
+            Op::Move | Op::Const(_) | Op::Nop | Op::Jump => RegSet::EMPTY,
+            _ => self.constraints(instr).clobbers | RegSet::from_iter(self.scratch),
+        }
+    }
+
+    /// Calls `visit` with the position of each operand of `instr` that has a fixed place, and that
+    /// place. `constraints` are those of `instr`.
+    #[inline]
+    pub fn each_fixed(
+        &self,
+        instr: &Instr,
+        constraints: &Constraints,
+        mut visit: impl FnMut(usize, Reg),
+    ) {
+        if let Some((callee, convention)) = instr.op.call() {
+            let target = (callee == Callee::Indirect).then_some(self.call_target);
+            let classes = instr.args.iter().skip(target.iter().len()).map(|arg| arg.class());
+            let places = self.convention(convention).places(classes, Kind::Outgoing);
+            target.into_iter().chain(places).enumerate().for_each(|(at, place)| visit(at, place));
+        } else {
+            for (at, place) in constraints.fixed.into_iter().enumerate() {
+                place.into_iter().for_each(|place| visit(at, place));
+            }
+        }
+    }
+}
+
+impl CallRules {
+    /// Where arguments of these classes go. Those on the stack are of kind `overflow`.
+    pub fn places(
+        &self,
+        classes: impl Iterator<Item = Class>,
+        overflow: Kind,
+    ) -> impl Iterator<Item = Reg> {
+        let (mut taken, mut stacked) = ([0; 2], 0);
+        classes.map(move |class| {
+            let register = self.arguments[class as usize].get(taken[class as usize]);
+            taken[class as usize] += 1;
+            stacked += usize::from(register.is_none());
+            register.copied().unwrap_or_else(|| Reg::new(overflow, class, stacked - 1))
+        })
+    }
+}
+
+fn x86_64_rules(instr: &Instr) -> Constraints {
+    use Binary::*;
+    let plain = |tie, slots| Constraints { tie, slots, ..Constraints::default() };
+    let immediate = matches!(instr.args.get(1), Some(Operand::Imm(_)));
+    // A comparison of reals reads memory only on one side, which depends on the comparison.
+    let compared = |cond: Cond| if cond.class() == Class::Real { 0 } else { 0b11 };
+    match instr.op {
+        Op::Binary(op @ (Div | Mod | MulHigh)) => Constraints {
+            fixed: [Some(RAX), None],
+            result: Some(if op == Div { RAX } else { RDX }),
+            clobbers: RegSet::of(RAX) | RegSet::of(RDX),
+            ..plain(Tie::Free, 0b10)
+        },
+        Op::Binary(Shl | Shr | UnsignedShr) if !immediate => {
+            Constraints { fixed: [None, Some(RCX)], ..plain(Tie::First, 0) }
+        }
+        Op::Binary(Mul) if immediate => plain(Tie::Free, 0b01),
+        Op::Binary(Add) => plain(Tie::Prefers(0), 0b11),
+        Op::Binary(op) if op.commutes() && !immediate => plain(Tie::Either, 0b11),
+        Op::Binary(_) => plain(Tie::First, 0b11),
+        Op::BinaryLoad(..) | Op::Unary(Unary::Neg | Unary::RealNeg) => plain(Tie::First, 0b01),
+        Op::Unary(Unary::Sqrt) => plain(Tie::Prefers(0), 0b01),
+        Op::Unary(Unary::ToReal) => plain(Tie::Free, 0b01),
+        Op::Select(cond) => plain(Tie::Prefers(2), compared(cond) | 0b1100),
+        Op::Set(cond) | Op::Branch(cond) | Op::Fail(_, cond) => plain(Tie::Free, compared(cond)),
+        _ => Constraints::default(),
+    }
+}
