@@ -1,6 +1,6 @@
 //! The limits on input. Each is far above real use, and passing one is a quick error.
 
-use crate::{Diagnostic, Span};
+use crate::{Diagnostic, Diagnostics, Span};
 
 /// Something that a program can have too much of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +16,7 @@ pub enum Limit {
     ArraySize,
     /// Operations in all further copies of polymorphic functions together.
     Instances,
-    /// Errors reported for one file.
+    /// Errors reported in one run.
     Errors,
 }
 
@@ -33,6 +33,16 @@ impl Limit {
         }
     }
 
+    /// `errors` in source order, cut short at [`Limit::Errors`] with a note that says so.
+    pub fn cap_errors(errors: Vec<Diagnostic>) -> Diagnostics {
+        let mut errors = Diagnostics::from(errors);
+        if errors.0.len() > Limit::Errors.most() {
+            errors.0.truncate(Limit::Errors.most());
+            errors.0.push(Limit::Errors.exceeded(Span::NONE));
+        }
+        errors
+    }
+
     /// The error for passing this limit at `span`.
     pub fn exceeded(self, span: Span) -> Diagnostic {
         let (name, unit, help) = match self {
@@ -45,7 +55,7 @@ impl Limit {
                 "operations",
                 "each use at new types is compiled separately; use fewer types",
             ),
-            Limit::Errors => ("errors", "for each file", "correct these to see the rest"),
+            Limit::Errors => ("errors", "in one run", "correct these to see the rest"),
         };
         let message = format!("the limit on {name} is {} {unit}", self.most());
         Diagnostic::error(span, message).with_help(help)

@@ -1,0 +1,13 @@
+#![doc = include_str!("../README.md")]
+
+mod code;
+mod declaration;
+
+pub use code::{
+    Block, BlockId, Body, BodyId, Branch, Ending, Entry, Expr, ExprId, ExprKind, Operator,
+    Statement,
+};
+pub use declaration::{
+    Alternative, Decl, DeclId, DeclKind, Ident, Import, Module, Outcome, Param, Routine, Type,
+    TypeId, TypeKind,
+};

@@ -1,0 +1,143 @@
+//! From text to tokens.
+
+use std::ops::Range;
+
+use floey_base::{Diagnostic, Limit, SourceFile, Span};
+use logos::Logos;
+
+use crate::token::Token;
+
+/// The tokens of a file, without its comments.
+#[derive(Default)]
+pub(crate) struct Tokens {
+    pub(crate) kinds: Vec<Token>,
+    pub(crate) spans: Vec<Span>,
+    pub(crate) comments: Vec<Span>,
+    /// One for each [`Token::Invalid`].
+    pub(crate) errors: Vec<Diagnostic>,
+}
+
+/// Fails only where going on is pointless: at a limit, or in a comment that never ends.
+pub(crate) fn lex(file: &SourceFile) -> Result<Tokens, Diagnostic> {
+    let mut tokens = Tokens::default();
+    let mut place = Place::default();
+    let mut lexer = Token::lexer(file.text());
+    while let Some(token) = lexer.next() {
+        let (span, text) = (file.span(lexer.span()), lexer.slice());
+        let token = match token {
+            Ok(Token::Comment) => {
+                tokens.comments.push(span);
+                continue;
+            }
+            Ok(Token::Name) if text.starts_with(char::is_uppercase) => Token::UpperName,
+            Ok(Token::Arrow) if !place.binds(&tokens.kinds) => {
+                // `a<-1` is `a < -1`. The arrow `←` is one character, so its `-` gets no text.
+                let minus = if text == "<-" { span.end - 1 } else { span.end };
+                tokens.push(Token::Lt, Span::new(span.start, minus));
+                tokens.push(Token::Minus, Span::new(minus, span.end));
+                continue;
+            }
+            Ok(token) => token,
+            Err(()) if text.starts_with("{-") => {
+                let opening = Span::new(span.start, span.start + 2);
+                return Err(Diagnostic::error(opening, "this comment is never closed")
+                    .with_help("end it with `-}`; comments nest, so each `{-` needs its own"));
+            }
+            Err(()) => {
+                if tokens.errors.len() <= Limit::Errors.most() {
+                    tokens.errors.push(invalid(file, lexer.span()));
+                }
+                Token::Invalid
+            }
+        };
+        place.advance(token, tokens.kinds.last().copied());
+        if place.nesting > Limit::Nesting.most() {
+            return Err(Limit::Nesting.exceeded(span));
+        }
+        tokens.push(token, span);
+    }
+    Ok(tokens)
+}
+
+impl Tokens {
+    fn push(&mut self, token: Token, span: Span) {
+        self.kinds.push(token);
+        self.spans.push(span);
+    }
+}
+
+fn invalid(file: &SourceFile, bytes: Range<usize>) -> Diagnostic {
+    let (message, help) = match file.text().as_bytes()[bytes.start] {
+        b'\'' => ("malformed character literal", r"write one character, as in 'A' or '\n'"),
+        b'"' => ("this path has no closing quote", r#"write it as in `import "lists.floey"`"#),
+        b';' => ("unexpected `;`", "a statement ends with `.`"),
+        b'!' => ("unexpected `!`", "write `not(…)`"),
+        b'&' => ("unexpected `&`", "write `&&`"),
+        b'%' => ("unexpected `%`", "write `mod`"),
+        b'#' => ("unexpected `#`", "a comment starts with `--`"),
+        _ => return file.unexpected_character(bytes.start),
+    };
+    Diagnostic::error(file.span(bytes), message).with_help(help)
+}
+
+/// Just enough of the grammar to count nesting, and to tell `<-` from `<` and `-`.
+#[derive(Default)]
+struct Place {
+    nesting: usize,
+    /// The parentheses and index brackets that are open in this statement.
+    inline_depth: usize,
+    in_expression: bool,
+    in_loop_header: bool,
+}
+
+impl Place {
+    /// Whether a `<-` after these tokens gives a value to a name.
+    fn binds(&self, before: &[Token]) -> bool {
+        if self.in_loop_header {
+            return self.inline_depth == 1
+                && matches!(before, [.., Token::OpenParen | Token::Comma, _]);
+        }
+        self.inline_depth == 0 && !self.in_expression
+    }
+
+    fn advance(&mut self, token: Token, previous: Option<Token>) {
+        use Token::*;
+        match token {
+            OpenParen | OpenBracket | OpenBrace => self.nesting += 1,
+            CloseParen | CloseBracket | CloseBrace => self.nesting = self.nesting.saturating_sub(1),
+            _ => {}
+        }
+        match token {
+            Dot | OpenBrace => *self = Place { nesting: self.nesting, ..Place::default() },
+            OpenBracket if previous == Some(Of) => {}
+            OpenParen | OpenBracket => self.inline_depth += 1,
+            CloseParen | CloseBracket => self.inline_depth = self.inline_depth.saturating_sub(1),
+            Arrow | Return | Case => self.in_expression = true,
+            Loop => self.in_loop_header = true,
+            _ => {}
+        }
+    }
+}
+
+/// The value of a [`Token::Char`].
+pub(crate) fn character(file: &SourceFile, span: Span) -> Result<char, Diagnostic> {
+    file.check_encoding(span)?;
+    let quoted = &file.text()[file.range(span)];
+    let text = &quoted[1..quoted.len() - 1];
+    let value = match text.strip_prefix('\\') {
+        None => text.chars().next(),
+        Some("0") => Some('\0'),
+        Some("t") => Some('\t'),
+        Some("n") => Some('\n'),
+        Some("r") => Some('\r'),
+        Some("\\") => Some('\\'),
+        Some("'") => Some('\''),
+        Some(escape) => (escape.strip_prefix("u{").and_then(|rest| rest.strip_suffix('}')))
+            .and_then(|digits| u32::from_str_radix(digits, 16).ok())
+            .and_then(char::from_u32),
+    };
+    value.ok_or_else(|| {
+        Diagnostic::error(span, format!("`{text}` is not a character"))
+            .with_help(r"the escapes are \0 \t \n \r \\ \' and \u{e9}, with a Unicode scalar value")
+    })
+}

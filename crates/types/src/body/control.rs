@@ -1,0 +1,291 @@
+//! Bodies, entries, loops and decisions.
+
+use floey_ast::{BlockId, BodyId, Branch, Ending, ExprId, Ident};
+use floey_base::{Diagnostic, Name, Span};
+use floey_tree::{Atoms, End, Node, NodeId, Op, Outcome, TypeId};
+use hashbrown::HashMap;
+use smallvec::{SmallVec, smallvec};
+
+use super::BodyChecker;
+use super::expression::Terms;
+use crate::infer::{Instance, Term};
+use crate::scope::{Meaning, Space};
+use crate::{cycles, deeper};
+
+/// The entries of one body, and the exits among them.
+pub(super) struct EntryList {
+    /// The entry whose code is being checked.
+    current: Option<usize>,
+    exits: Vec<(usize, usize)>,
+    targets: Vec<Ident>,
+}
+
+type Branches = SmallVec<[NodeId; 4]>;
+
+impl BodyChecker<'_> {
+    pub(super) fn body(&mut self, id: BodyId) {
+        let (file, outside) = (self.file, self.checker.scope.mark());
+        let body = &file.module.bodies[id];
+        self.checker.require_distinct(body.entries.iter().map(|entry| file.ident(entry.name)));
+        let (first, depth) = (self.entries.len(), self.lists.len());
+        for (position, entry) in body.entries.iter().enumerate() {
+            let name = file.ident(entry.name);
+            let node = self.add_node(Some(name.name));
+            let types = self.checker.param_types(file, &entry.params);
+            let types: Terms = types.into_iter().map(|ty| self.unifier.known(ty)).collect();
+            self.add_params(node, entry.params.iter().map(|param| param.name), &types);
+            let meaning = Meaning::Entry { node, body: depth, position };
+            self.checker.scope.bind(Space::Label, name.name, meaning);
+            self.entries.push((node, name));
+        }
+        self.lists.push(EntryList { current: None, exits: Vec::new(), targets: Vec::new() });
+
+        let start = self.checker.scope.mark();
+        self.block(body.block);
+        for (position, entry) in body.entries.iter().enumerate() {
+            self.checker.scope.restore(start);
+            self.lists[depth].current = Some(position);
+            self.enter(self.entries[first + position].0);
+            deeper(|| self.body(entry.body));
+        }
+        self.checker.scope.restore(outside);
+        if let Some(list) = self.lists.pop().filter(|list| !list.exits.is_empty()) {
+            self.refuse_cycles(body.entries.len(), &list);
+        }
+    }
+
+    fn refuse_cycles(&mut self, count: usize, list: &EntryList) {
+        let group = cycles::groups(count, &list.exits);
+        let mut reported = vec![false; count];
+        for (&(from, to), target) in list.exits.iter().zip(&list.targets) {
+            if group[from] == group[to] && !std::mem::replace(&mut reported[group[to]], true) {
+                let name = &self.checker.names[target.name];
+                let message = format!("this exit to `{name}` makes a cycle of entries");
+                self.checker.error(
+                    target.span,
+                    message,
+                    "only a `loop` can be reached from within itself",
+                );
+            }
+        }
+    }
+
+    fn add_node(&mut self, label: Option<Name>) -> NodeId {
+        let node = self.function.nodes.push(Node::vacant());
+        self.function[node].label = label;
+        node
+    }
+
+    /// Leaves the block's variables in scope.
+    fn block(&mut self, id: BlockId) {
+        let (file, node) = (self.file, self.node);
+        let block = &file.module.blocks[id];
+        block.statements.iter().for_each(|statement| self.statement(statement));
+        let mut span = block.span;
+        let end = deeper(|| match &block.ending {
+            Ending::Exit(target, args) => self.exit(file.ident(*target), args),
+            Ending::Return(value) => self.returned(*value, &mut span),
+            Ending::Case(subject, branches) => self.case(*subject, branches, span),
+            Ending::Control(name, args, branches) => {
+                self.control(file.ident(*name), args, branches, span)
+            }
+            Ending::Loop(name, bindings, body) => {
+                self.start_loop(file.ident(*name), bindings, *body)
+            }
+        });
+        self.function[node].span = span;
+        self.function[node].end = end.unwrap_or_else(|| End::Return(self.wrong().atom));
+    }
+
+    fn exit(&mut self, label: Ident, args: &[ExprId]) -> Option<End> {
+        let target = match self.checker.look_up(Space::Label, label) {
+            Some(Meaning::Entry { node, body, position }) => {
+                let list = &mut self.lists[body];
+                if let Some(current) = list.current {
+                    list.exits.push((current, position));
+                    list.targets.push(label);
+                }
+                node
+            }
+            Some(Meaning::Loop(node)) => node,
+            Some(Meaning::Branch(branch)) => {
+                let Outcome::Branches(branches) = &self.function.outcome else { return None };
+                let fields = branches[branch as usize].fields.iter();
+                let types: Terms = fields.map(|&field| self.unifier.known(field)).collect();
+                return Some(End::Leave {
+                    branch,
+                    args: self.arguments(label, "argument", args, &types),
+                });
+            }
+            _ => {
+                self.untyped(args);
+                return None;
+            }
+        };
+        let params = self.function[target].params.iter();
+        let types: Terms = params.map(|&param| self.variables[param].ty).collect();
+        Some(End::Exit { target, args: self.arguments(label, "argument", args, &types) })
+    }
+
+    fn returned(&mut self, expr: ExprId, span: &mut Span) -> Option<End> {
+        let operation = self.operation(expr);
+        let Outcome::Value(result) = self.function.outcome else {
+            let message = "a control operation cannot `return`".into();
+            self.checker.error(*span, message, "a `def` leaves by `exit` to one of its branches");
+            return None;
+        };
+        let result = self.unifier.known(result);
+        self.require_type(operation.ty, result, self.span_of(expr));
+        if let Op::Call(callee) = operation.op {
+            *span = self.span_of(expr);
+            return Some(End::TailCall { callee, args: operation.args });
+        }
+        Some(End::Return(self.computed(operation, self.span_of(expr)).atom))
+    }
+
+    fn start_loop(
+        &mut self,
+        name: Ident,
+        bindings: &[(Ident, ExprId)],
+        body: BodyId,
+    ) -> Option<End> {
+        let (args, types): (Atoms, Terms) = bindings
+            .iter()
+            .map(|binding| self.value(binding.1))
+            .map(|value| (value.atom, value.ty))
+            .unzip();
+        let target = self.add_node(Some(name.name));
+        self.add_params(target, bindings.iter().map(|binding| binding.0), &types);
+        self.checker.scope.bind(Space::Label, name.name, Meaning::Loop(target));
+        self.enter(target);
+        self.body(body);
+        Some(End::Exit { target, args })
+    }
+
+    /// The constructor of the first branch tells the type.
+    fn case(&mut self, subject: ExprId, branches: &[Branch], span: Span) -> Option<End> {
+        let value = self.value(subject);
+        let first = self.file.ident(branches.first()?.label);
+        let Some(Meaning::Constructor(built, _)) = self.checker.look_up(Space::Constructor, first)
+        else {
+            return self.unknown_branches(branches);
+        };
+        let mut instance = Instance::new();
+        let ty = self.unifier.instantiate(&self.checker.types, built, &mut instance);
+        self.require_type(value.ty, ty, self.span_of(subject));
+        let names: SmallVec<[Name; 4]> = match built {
+            TypeId::BOOL => {
+                ["False", "True"].iter().map(|text| self.checker.names.intern(text)).collect()
+            }
+            TypeId::UNIT => smallvec![first.name],
+            _ => {
+                self.checker.types.types.constructors(built).iter().map(|each| each.name).collect()
+            }
+        };
+        let branches = self.branches(branches, &names, span, |body, tag| {
+            body.field_types(built, tag, &mut instance)
+        });
+        Some(End::Case { subject: value.atom, branches })
+    }
+
+    fn control(
+        &mut self,
+        name: Ident,
+        args: &[ExprId],
+        branches: &[Branch],
+        span: Span,
+    ) -> Option<End> {
+        let Some(Meaning::Routine(id)) = self.checker.look_up(Space::Control, name) else {
+            self.untyped(args);
+            return self.unknown_branches(branches);
+        };
+        let (callee, args, mut instance) = self.call_routine(name, id, args);
+        let Outcome::Branches(specs) = self.checker.routines[id].outcome().clone() else {
+            return None;
+        };
+        let names: Vec<Name> = specs.iter().map(|spec| spec.name).collect();
+        let branches = self.branches(branches, &names, span, |body, position| {
+            let fields = specs[position].fields.iter();
+            fields
+                .map(|&field| body.unifier.instantiate(&body.checker.types, field, &mut instance))
+                .collect()
+        });
+        Some(End::Control { callee, args, branches })
+    }
+
+    /// Checks the branches of a decision that has been reported.
+    fn unknown_branches(&mut self, branches: &[Branch]) -> Option<End> {
+        for branch in branches {
+            self.branch(branch, &[]);
+        }
+        None
+    }
+
+    /// One node for each of `names`, in their order.
+    fn branches(
+        &mut self,
+        branches: &[Branch],
+        names: &[Name],
+        span: Span,
+        mut field_types: impl FnMut(&mut Self, usize) -> Terms,
+    ) -> Branches {
+        let wide: Option<HashMap<Name, usize>> =
+            (names.len() > 8).then(|| names.iter().copied().zip(0..).collect());
+        let mut nodes: SmallVec<[Option<NodeId>; 4]> = smallvec![None; names.len()];
+        let mut all_known = true;
+        for branch in branches {
+            let label = self.file.ident(branch.label);
+            let position = match &wide {
+                Some(positions) => positions.get(&label.name).copied(),
+                None => names.iter().position(|&name| name == label.name),
+            };
+            let Some(position) = position else {
+                self.report_stray_branch(label, names);
+                all_known = false;
+                self.branch(branch, &[]);
+                continue;
+            };
+            let types = field_types(self, position);
+            self.checker.require_count(label, "variable", types.len(), branch.binders.len());
+            if nodes[position].replace(self.branch(branch, &types)).is_some() {
+                let message = format!("a second branch for `{}`", &self.checker.names[label.name]);
+                self.checker.error(label.span, message, "name every alternative once");
+            }
+        }
+        let missing = names.iter().zip(&nodes).filter(|(_, node)| node.is_none());
+        if all_known && nodes.contains(&None) {
+            let message = format!("no branch for {}", self.listed(missing.map(|(&name, _)| name)));
+            self.checker.error(span, message, "name every alternative once");
+        }
+        nodes.into_iter().flatten().collect()
+    }
+
+    fn report_stray_branch(&mut self, label: Ident, names: &[Name]) {
+        if self.checker.has_enough_errors() {
+            return;
+        }
+        let texts = &self.checker.names;
+        let error = Diagnostic::error(
+            label.span,
+            format!("`{}` is not an alternative here", &texts[label.name]),
+        )
+        .with_help(format!("the alternatives are {}", self.listed(names.iter().copied())))
+        .suggesting(&texts[label.name], names.iter().map(|&name| &texts[name]));
+        self.checker.errors.push(error);
+    }
+
+    fn listed(&self, mut names: impl Iterator<Item = Name>) -> String {
+        let shown = names.by_ref().take(8).map(|name| format!("`{}`", &self.checker.names[name]));
+        let shown = shown.collect::<Vec<_>>().join(", ");
+        if names.next().is_some() { shown + " and more" } else { shown }
+    }
+
+    fn branch(&mut self, branch: &Branch, types: &[Term]) -> NodeId {
+        let (node, outside) = (self.add_node(None), self.checker.scope.mark());
+        self.add_params(node, branch.binders.iter().copied(), types);
+        self.enter(node);
+        self.block(branch.block);
+        self.checker.scope.restore(outside);
+        node
+    }
+}

@@ -1,0 +1,159 @@
+//! One function's body: checked, and written as Tree in the same walk.
+//!
+//! Types are not known until the whole body has been seen, so the walk leaves three things open for
+//! [`finish`]: each variable's type, each literal, and which primitive each operator is.
+
+mod control;
+mod expression;
+mod finish;
+
+use floey_ast::{self as ast, Ident};
+use floey_base::{IdVec, Name, Span};
+use floey_tree::{Atom, Function, NodeId, Outcome, TypeId, Var};
+
+use crate::checker::{Checker, File, RoutineId};
+use crate::infer::{Term, Unifier};
+use crate::scope::{Meaning, Space};
+
+/// Checks `routine`, and fills in its template.
+pub(crate) fn check(checker: &mut Checker, file: &File, routine: &ast::Routine, id: RoutineId) {
+    let function = checker.routines[id].template.clone();
+    if let Outcome::Branches(branches) = &function.outcome {
+        for (position, branch) in (0..).zip(branches) {
+            checker.scope.bind(Space::Label, branch.name, Meaning::Branch(position));
+        }
+    }
+    let types = checker.routines[id].params.clone();
+    let mut body = Box::new(BodyChecker {
+        checker,
+        file,
+        function,
+        node: NodeId::ROOT,
+        unifier: Unifier::default(),
+        variables: IdVec::new(),
+        literals: Vec::new(),
+        calls: Vec::new(),
+        pointees: Vec::new(),
+        entries: Vec::new(),
+        lists: Vec::new(),
+    });
+    let terms: Vec<Term> = types.into_iter().map(|ty| body.unifier.known(ty)).collect();
+    body.add_params(NodeId::ROOT, routine.params.iter().map(|param| param.name), &terms);
+    body.enter(NodeId::ROOT);
+    body.body(routine.body);
+    body.finish(id);
+}
+
+struct BodyChecker<'a> {
+    checker: &'a mut Checker,
+    file: &'a File,
+    function: Function,
+    /// The node that is being written.
+    node: NodeId,
+    unifier: Unifier,
+    variables: IdVec<Var, Variable>,
+    /// Until the end, every constant in the code is a position in this list.
+    literals: Vec<(Literal, Term, Span)>,
+    /// Every callee in the code is a position in this list.
+    calls: Vec<(RoutineId, Vec<Term>, Span)>,
+    /// The `t` of each use of a memory operation.
+    pointees: Vec<(Term, Span)>,
+    entries: Vec<(NodeId, Ident)>,
+    /// The entry lists of the enclosing bodies, outermost first.
+    lists: Vec<control::EntryList>,
+}
+
+struct Variable {
+    ty: Term,
+    is_read: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Literal {
+    /// Its digits, in the names of the file.
+    Integer(Name),
+    Word(u64),
+    Null,
+}
+
+/// A checked expression.
+#[derive(Clone, Copy)]
+struct Value {
+    atom: Atom,
+    ty: Term,
+}
+
+impl BodyChecker<'_> {
+    /// A variable that the source names, or a temporary. `ident` is in the file's names.
+    fn add_var(&mut self, ident: Option<Ident>, ty: Term, span: Span) -> Var {
+        let ident = ident.map(|ident| self.file.ident(ident));
+        let name = ident.map(|ident| ident.name).filter(|&name| &self.checker.names[name] != "_");
+        self.variables.push(Variable { ty, is_read: false });
+        self.function.add_var(name, TypeId::UNIT, ident.map_or(span, |ident| ident.span))
+    }
+
+    /// Parameters beyond `types` get a type that fits anything; the caller reports them.
+    fn add_params(
+        &mut self,
+        node: NodeId,
+        idents: impl Iterator<Item = Ident> + Clone,
+        types: &[Term],
+    ) {
+        self.checker.require_distinct(idents.clone().map(|ident| self.file.ident(ident)));
+        for (position, ident) in idents.enumerate() {
+            let ty = types.get(position).copied().unwrap_or_else(|| self.wrong().ty);
+            let var = self.add_var(Some(ident), ty, ident.span);
+            self.function[node].params.push(var);
+        }
+    }
+
+    /// Goes on writing at `node`, with its parameters in scope.
+    fn enter(&mut self, node: NodeId) {
+        self.node = node;
+        self.function[node].params.clone().into_iter().for_each(|var| self.bind(var));
+    }
+
+    fn bind(&mut self, var: Var) {
+        if let Some(name) = self.function.vars[var].name {
+            self.checker.scope.bind(Space::Variable, name, Meaning::Variable(var));
+        }
+    }
+
+    /// Stands in for an expression that has been reported.
+    fn wrong(&mut self) -> Value {
+        let ty = self.unifier.known(self.checker.types.wrong);
+        self.literal(Literal::Word(0), ty, Span::NONE)
+    }
+
+    fn literal(&mut self, literal: Literal, ty: Term, span: Span) -> Value {
+        self.literals.push((literal, ty, span));
+        Value { atom: Atom::Const(TypeId::UNIT, self.literals.len() as u64 - 1), ty }
+    }
+
+    /// Reports a value of type `found` where `expected` is needed. Tells whether they fit.
+    fn require_type(&mut self, found: Term, expected: Term, span: Span) -> bool {
+        if self.checker.has_enough_errors()
+            || self.unifier.unify(&self.checker.types, found, expected)
+        {
+            return true;
+        }
+        let [expected, found] = [expected, found].map(|term| self.describe(term));
+        let help = match (expected.as_str(), found.as_str()) {
+            ("`Int`", "`Real`") => "no conversion is implicit; `toInt(…)` rounds toward zero",
+            ("`Real`", "`Int`") => "no conversion is implicit; write `toReal(…)`",
+            ("`Int`" | "`Int` or `Real`", "`Char`") => "`ord(…)` gives the number of a character",
+            ("`Char`", "`Int`" | "`Int` or `Real`") => "`chr(…)` gives the character with a number",
+            ("`Bool`", "`Int`" | "`Int` or `Real`") => "compare the number, as in `n != 0`",
+            _ if expected.contains(" or ") => {
+                "operators work on scalars; take data apart with `case`"
+            }
+            _ => "change the value, or the type that is declared for it",
+        };
+        self.checker.error(span, format!("expected {expected}, found {found}"), help);
+        false
+    }
+
+    fn describe(&mut self, term: Term) -> String {
+        self.unifier.describe(&self.checker.types, &self.checker.names, term)
+    }
+}

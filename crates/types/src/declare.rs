@@ -1,0 +1,270 @@
+//! Declarations. Those of one scope see each other in any order, so each scope is taken in three
+//! rounds: the names of its types, then every signature, then the bodies.
+
+use floey_ast::{self as ast, Alternative, DeclKind, Ident, TypeKind};
+use floey_base::{Diagnostic, Limit, Span};
+use floey_tree::{
+    Array, BranchSpec, Constructor, Data, DataId, Extern, Function, Outcome, Type, TypeId,
+};
+use hashbrown::HashSet;
+
+use crate::checker::{Checker, File, Routine, RoutineId};
+use crate::scope::{Meaning, Space};
+use crate::{body, deeper};
+
+type Declaration<'a> = (&'a File, &'a ast::Decl);
+
+pub(crate) const POINTEES: &str = "a `Ptr` points to an `Int`, `Real`, `Char`, `Bool` or `Ptr`";
+
+impl Checker {
+    /// Checks every file, and gives the main function of the first.
+    pub(crate) fn check_program(&mut self, files: &[File]) -> Option<RoutineId> {
+        let top_level = files.iter().flat_map(|file| declarations(file, &file.module.top_level));
+        let routines = self.check_scope(&top_level.collect::<Vec<_>>());
+        let Some(main) = files[0].module.main.map(|main| files[0].ident(main)) else {
+            routines.into_iter().for_each(|id| self.routines[id].template.exported = true);
+            return None;
+        };
+        if let Meaning::Routine(id) = self.look_up(Space::Function, main)? {
+            return Some(id);
+        }
+        let message = format!("`{}` cannot be the main function", &self.names[main.name]);
+        self.error(main.span, message, "name a `fun` of this program");
+        None
+    }
+
+    /// Leaves the declarations in scope, and gives the routines among them.
+    fn check_scope(&mut self, scope: &[Declaration<'_>]) -> Vec<RoutineId> {
+        self.require_distinct(scope.iter().map(|(file, decl)| file.ident(decl.name)));
+        self.declare_data(scope);
+        let mut routines = Vec::new();
+        for &(file, decl) in scope {
+            let name = file.ident(decl.name);
+            match &decl.kind {
+                DeclKind::Array(sizes, element) => self.declare_array(file, name, sizes, *element),
+                DeclKind::Extern(params, result) => {
+                    self.declare_extern(file, name, params, *result)
+                }
+                DeclKind::Routine(routine) => {
+                    routines.push((file, routine, self.declare_routine(file, name, routine)));
+                }
+                _ => {}
+            }
+        }
+        for &(file, routine, id) in &routines {
+            let outside = self.scope.mark();
+            if !routine.decls.is_empty() {
+                for param in &routine.params {
+                    let name = file.ident(param.name).name;
+                    self.scope.bind(Space::Variable, name, Meaning::OuterVariable);
+                }
+                let local: Vec<_> = declarations(file, &routine.decls).collect();
+                deeper(|| self.check_scope(&local));
+            }
+            body::check(self, file, routine, id);
+            self.scope.restore(outside);
+        }
+        routines.into_iter().map(|(_, _, id)| id).collect()
+    }
+
+    fn declare_data(&mut self, scope: &[Declaration<'_>]) {
+        let mut declared = Vec::new();
+        for &(file, decl) in scope {
+            let DeclKind::Data(variables, constructors) = &decl.kind else { continue };
+            let name = file.ident(decl.name);
+            let variables = variables.iter().map(|&variable| file.ident(variable));
+            self.require_distinct(variables.clone());
+            let data = Data::new(name.name, variables.map(|ident| ident.name).collect(), name.span);
+            let id = self.types.types.data.push(data);
+            self.scope.bind(Space::Type, name.name, Meaning::Data(id));
+            declared.push((file, id, constructors));
+        }
+        self.require_distinct(declared.iter().flat_map(|&(file, _, constructors)| {
+            constructors.iter().map(|constructor| file.ident(constructor.name))
+        }));
+        for (file, id, constructors) in declared {
+            self.declare_constructors(file, id, constructors);
+        }
+    }
+
+    fn declare_constructors(&mut self, file: &File, id: DataId, constructors: &[Alternative]) {
+        let variables = self.types.types.data[id].variables.clone();
+        let variables: Box<[TypeId]> =
+            variables.into_iter().map(|name| self.types.intern(Type::Variable(name))).collect();
+        let own: HashSet<TypeId> = variables.iter().copied().collect();
+        let built = self.types.intern(Type::Data(id, variables));
+        for (tag, constructor) in (0..).zip(constructors) {
+            let name = file.ident(constructor.name).name;
+            let mut fields = self.written_types(file, &constructor.fields);
+            for (field, &written) in fields.iter_mut().zip(&constructor.fields) {
+                let variables = self.types.variables([*field]);
+                let stray = variables.into_iter().find(|variable| !own.contains(variable));
+                if let Some(&Type::Variable(stray)) = stray.map(|stray| &self.types[stray]) {
+                    let (data, stray) = (self.types.types.data[id].name, &self.names[stray]);
+                    let help = format!("declare it: `data {} {stray} = …`", &self.names[data]);
+                    let message = format!("the type variable `{stray}` is not bound here");
+                    self.error(file.module.types[written].head.span, message, help);
+                    *field = self.types.wrong;
+                }
+            }
+            self.types.types.data[id].constructors.push(Constructor { name, fields });
+            self.scope.bind(Space::Constructor, name, Meaning::Constructor(built, tag));
+        }
+    }
+
+    fn declare_array(&mut self, file: &File, name: Ident, sizes: &[Ident], written: ast::TypeId) {
+        let sizes: Vec<u64> = sizes
+            .iter()
+            .map(|size| file.module.names[size.name].parse().unwrap_or(u64::MAX))
+            .collect();
+        // An empty dimension must not excuse the others, whose product is a stride.
+        let elements = sizes.iter().fold(1_u64, |all, &size| all.saturating_mul(size.max(1)));
+        match self.array_elements.checked_add(elements) {
+            Some(total) if total <= Limit::ArraySize.most() as u64 => self.array_elements = total,
+            _ => self.errors.push(Limit::ArraySize.exceeded(name.span)),
+        }
+
+        let mut element = self.written_type(file, written);
+        let span = file.module.types[written].head.span;
+        let constructors = self.types.types.constructors(element);
+        let has_start = matches!(self.types[element], Type::Data(..) | Type::Ptr(_))
+            .then(|| constructors.iter().any(|constructor| constructor.fields.is_empty()));
+        if self.types.has_variables(element) {
+            let message = "the elements of an array cannot have a type variable".into();
+            self.error(span, message, "there is one array for the whole run, so it has one type");
+            element = self.types.wrong;
+        } else if has_start == Some(false) {
+            let message = "the elements of this array have no initial value".into();
+            self.error(span, message, "use a scalar, or a type with a constructor without fields");
+        }
+        let id = self.arrays.push(Array::new(name.name, sizes, element, name.span));
+        self.scope.bind(Space::Array, name.name, Meaning::Array(id));
+    }
+
+    fn declare_extern(
+        &mut self,
+        file: &File,
+        name: Ident,
+        params: &[ast::Param],
+        result: ast::TypeId,
+    ) {
+        self.require_distinct(params.iter().map(|param| file.ident(param.name)));
+        let mut foreign_type = |written, may_be_unit| {
+            let ty = self.written_type(file, written);
+            if self.types.can_be_pointed_to(ty) || may_be_unit && ty == TypeId::UNIT {
+                return ty;
+            }
+            let help = "use `Int`, `Real`, `Bool`, `Char` or `Ptr t`; a result may also be `Unit`";
+            let message = "a C function cannot take or give this type".into();
+            self.error(file.module.types[written].head.span, message, help);
+            self.types.wrong
+        };
+        let params =
+            params.iter().map(|each| (file.ident(each.name).name, foreign_type(each.ty, false)));
+        let declared =
+            Extern::new(name.name, params.collect(), foreign_type(result, true), name.span);
+
+        let id =
+            *self.symbols.entry(name.name).or_insert_with(|| self.externs.push(declared.clone()));
+        let first = &self.externs[id];
+        let types = |each: &Extern| {
+            (each.params.iter().map(|param| param.1).collect::<Vec<_>>(), each.result)
+        };
+        if types(first) != types(&declared) {
+            let message = format!("the C function `{}` has two signatures", &self.names[name.name]);
+            let error =
+                Diagnostic::error(name.span, message).with_related(first.span, "the other one");
+            self.errors.push(error.with_help("declare it once, at the top level"));
+        }
+        self.scope.bind(Space::Function, name.name, Meaning::Extern(id));
+    }
+
+    fn declare_routine(&mut self, file: &File, name: Ident, routine: &ast::Routine) -> RoutineId {
+        let params = self.param_types(file, &routine.params);
+        let mut signature = params.clone();
+        let (space, outcome) = match &routine.outcome {
+            ast::Outcome::Value(result) => {
+                signature.push(self.written_type(file, *result));
+                (Space::Function, Outcome::Value(signature[params.len()]))
+            }
+            ast::Outcome::Branches(branches) => {
+                self.require_distinct(branches.iter().map(|branch| file.ident(branch.name)));
+                let branches = branches.iter().map(|branch| {
+                    let fields = self.written_types(file, &branch.fields);
+                    signature.extend(&fields);
+                    BranchSpec { name: file.ident(branch.name).name, fields }
+                });
+                (Space::Control, Outcome::Branches(branches.collect()))
+            }
+        };
+        let id = self.routines.push(Routine {
+            variables: self.types.variables(signature),
+            params,
+            template: Function::new(name.name, outcome, name.span),
+            calls: Vec::new(),
+        });
+        self.scope.bind(space, name.name, Meaning::Routine(id));
+        id
+    }
+
+    pub(crate) fn param_types(&mut self, file: &File, params: &[ast::Param]) -> Vec<TypeId> {
+        (params.chunk_by(|a, b| a.ty == b.ty))
+            .flat_map(|group| {
+                std::iter::repeat_n(self.written_type(file, group[0].ty), group.len())
+            })
+            .collect()
+    }
+
+    fn written_types(&mut self, file: &File, written: &[ast::TypeId]) -> Vec<TypeId> {
+        written.iter().map(|&ty| self.written_type(file, ty)).collect()
+    }
+
+    fn written_type(&mut self, file: &File, written: ast::TypeId) -> TypeId {
+        let ast::Type { head, kind } = &file.module.types[written];
+        let head = file.ident(*head);
+        let TypeKind::Named(arguments) = kind else {
+            return self.types.intern(Type::Variable(head.name));
+        };
+        let arguments = deeper(|| self.written_types(file, arguments));
+        self.applied(head, arguments).unwrap_or(self.types.wrong)
+    }
+
+    fn applied(&mut self, head: Ident, arguments: Vec<TypeId>) -> Option<TypeId> {
+        let meaning = self.look_up(Space::Type, head)?;
+        let needed = match meaning {
+            Meaning::Data(id) => self.types.types.data[id].variables.len(),
+            Meaning::Ptr => 1,
+            _ => 0,
+        };
+        if !self.require_count(head, "type argument", needed, arguments.len())
+            || arguments.contains(&self.types.wrong)
+        {
+            return None;
+        }
+        let ty = match meaning {
+            Meaning::BuiltInType(ty) => ty,
+            Meaning::Data(id) => self.types.intern(Type::Data(id, arguments.into())),
+            _ if self.types.can_be_pointed_to(arguments[0]) => {
+                self.types.intern(Type::Ptr(arguments[0]))
+            }
+            _ => {
+                self.error(head.span, "`Ptr` cannot point to this type".into(), POINTEES);
+                return None;
+            }
+        };
+        self.within_size_limit(ty, head.span).then_some(ty)
+    }
+
+    pub(crate) fn within_size_limit(&mut self, ty: TypeId, span: Span) -> bool {
+        let fits = self.types.size(ty) <= Limit::TypeSize.most();
+        self.errors.extend((!fits).then(|| Limit::TypeSize.exceeded(span)));
+        fits
+    }
+}
+
+fn declarations<'a>(
+    file: &'a File,
+    ids: &'a [ast::DeclId],
+) -> impl Iterator<Item = Declaration<'a>> {
+    ids.iter().map(move |&id| (file, &file.module.decls[id]))
+}

@@ -1,0 +1,143 @@
+//! Makes the program from the checked routines: one function for each routine and each list of
+//! types at which it is used.
+//!
+//! ```text
+//! fun first(p: Pair a b): a        fun first(p: Pair Int Char): Int
+//! … first(Pair(1, 'x')) …     →    fun first(p: Pair Real Real): Real
+//! … first(Pair(0.5, 1.5)) …
+//! ```
+
+use floey_base::{Diagnostic, Id, IdVec, Limit};
+use floey_tree::{Atom, End, FuncId, Function, Node, Op, Outcome, Program, Type, TypeId};
+use hashbrown::HashMap;
+
+use crate::checker::{Checker, RoutineId};
+use crate::type_table::TypeTable;
+
+/// Keeps every routine without type variables, used or not, in source order.
+pub(crate) fn program(
+    mut checker: Checker,
+    main: Option<RoutineId>,
+) -> Result<Program, Diagnostic> {
+    let mut instances = Instances::default();
+    let mut program = Program::default();
+    for (id, routine) in checker.routines.iter() {
+        if main == Some(id) {
+            program.main = Some(instances.of(id, vec![TypeId::INT; routine.variables.len()]));
+        } else if routine.variables.is_empty() || routine.template.exported {
+            instances.of(id, routine.variables.clone());
+        }
+    }
+    let kept = instances.wanted.len();
+    let mut is_made = IdVec::filled(false, checker.routines.len());
+    let mut copied = 0;
+    while let Some((id, types)) =
+        instances.wanted.get(FuncId::new(program.functions.len())).cloned()
+    {
+        let routine = &mut checker.routines[id];
+        let mut function = if types.is_empty() {
+            let emptied = Function::new(
+                routine.template.name,
+                Outcome::Branches(vec![]),
+                routine.template.span,
+            );
+            std::mem::replace(&mut routine.template, emptied)
+        } else {
+            routine.template.clone()
+        };
+        function.exported &= program.functions.len() < kept;
+        if std::mem::replace(&mut is_made[id], true) {
+            copied +=
+                function.vars.len() + function.nodes.values().iter().map(Node::size).sum::<usize>();
+            if copied > Limit::Instances.most() {
+                return Err(Limit::Instances.exceeded(function.span));
+            }
+        }
+
+        let known = routine.variables.iter().copied().zip(types).collect();
+        let mut substitution = Substitution { types: &mut checker.types, known, largest: 0 };
+        let callees: Vec<FuncId> = (routine.calls.iter())
+            .map(|call| {
+                instances
+                    .of(call.callee, call.types.iter().map(|&ty| substitution.apply(ty)).collect())
+            })
+            .collect();
+        rewrite(&mut function, &callees, &mut substitution);
+        if substitution.largest > Limit::TypeSize.most() {
+            return Err(Limit::TypeSize.exceeded(function.span));
+        }
+        program.functions.push(function);
+    }
+    program.decls.names = checker.names;
+    program.decls.types = checker.types.types;
+    program.decls.arrays = checker.arrays;
+    program.decls.externs = checker.externs;
+    Ok(program)
+}
+
+#[derive(Default)]
+struct Instances {
+    wanted: IdVec<FuncId, (RoutineId, Vec<TypeId>)>,
+    ids: HashMap<(RoutineId, Vec<TypeId>), FuncId>,
+}
+
+impl Instances {
+    fn of(&mut self, routine: RoutineId, types: Vec<TypeId>) -> FuncId {
+        *self.ids.entry((routine, types)).or_insert_with_key(|key| self.wanted.push(key.clone()))
+    }
+}
+
+struct Substitution<'a> {
+    types: &'a mut TypeTable,
+    known: HashMap<TypeId, TypeId>,
+    /// The size of the largest type that it has made.
+    largest: usize,
+}
+
+impl Substitution<'_> {
+    /// A variable that only an entry mentions stands for no value that a run can make, so any type
+    /// will do.
+    fn apply(&mut self, ty: TypeId) -> TypeId {
+        if !self.types.has_variables(ty) {
+            return ty;
+        } else if let Some(&known) = self.known.get(&ty) {
+            return known;
+        }
+        let made = match self.types[ty].clone() {
+            Type::Data(data, parts) => {
+                let parts = crate::deeper(|| parts.iter().map(|&part| self.apply(part)).collect());
+                self.types.intern(Type::Data(data, parts))
+            }
+            _ => TypeId::INT,
+        };
+        self.largest = self.largest.max(self.types.size(made));
+        self.known.insert(ty, made);
+        made
+    }
+}
+
+fn rewrite(function: &mut Function, callees: &[FuncId], substitution: &mut Substitution<'_>) {
+    let mut apply = |ty: &mut TypeId| *ty = substitution.apply(*ty);
+    match &mut function.outcome {
+        Outcome::Value(result) => apply(result),
+        Outcome::Branches(branches) => {
+            branches.iter_mut().flat_map(|branch| &mut branch.fields).for_each(&mut apply)
+        }
+    }
+    function.vars.values_mut().iter_mut().for_each(|variable| apply(&mut variable.ty));
+    for node in function.nodes.values_mut() {
+        node.each_operand_mut(|atom| {
+            if let Atom::Const(ty, _) | Atom::Undefined(ty) = atom {
+                apply(ty);
+            }
+        });
+        for assign in &mut node.assigns {
+            if let Op::Call(callee) = &mut assign.op {
+                *callee = callees[callee.index()];
+            }
+        }
+        if let End::Control { callee, .. } | End::TailCall { callee, .. } = &mut node.end {
+            *callee = callees[callee.index()];
+        }
+    }
+}
