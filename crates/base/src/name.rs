@@ -42,6 +42,11 @@ impl Names {
         self.table.find(self.hasher.hash_one(text), |&name| &self[name] == text).copied()
     }
 
+    /// The text of `name`, if it is of this table.
+    pub fn get(&self, name: Name) -> Option<&str> {
+        (name.index() < self.count()).then(|| &self[name])
+    }
+
     /// How many names there are. Their indices are `0..count`.
     pub fn count(&self) -> usize {
         self.ends.len()

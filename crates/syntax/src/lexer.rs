@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use floey_base::{Diagnostic, Limit, SourceFile, Span};
+use floey_base::{Diagnostic, Limit, Literal, SourceFile, Span};
 use logos::Logos;
 
 use crate::token::Token;
@@ -124,19 +124,7 @@ pub(crate) fn character(file: &SourceFile, span: Span) -> Result<char, Diagnosti
     file.check_encoding(span)?;
     let quoted = &file.text()[file.range(span)];
     let text = &quoted[1..quoted.len() - 1];
-    let value = match text.strip_prefix('\\') {
-        None => text.chars().next(),
-        Some("0") => Some('\0'),
-        Some("t") => Some('\t'),
-        Some("n") => Some('\n'),
-        Some("r") => Some('\r'),
-        Some("\\") => Some('\\'),
-        Some("'") => Some('\''),
-        Some(escape) => (escape.strip_prefix("u{").and_then(|rest| rest.strip_suffix('}')))
-            .and_then(|digits| u32::from_str_radix(digits, 16).ok())
-            .and_then(char::from_u32),
-    };
-    value.ok_or_else(|| {
+    Literal::unescape(text).ok_or_else(|| {
         Diagnostic::error(span, format!("`{text}` is not a character"))
             .with_help(r"the escapes are \0 \t \n \r \\ \' and \u{e9}, with a Unicode scalar value")
     })

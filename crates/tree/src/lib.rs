@@ -1,17 +1,23 @@
 #![doc = include_str!("../README.md")]
 
+mod builder;
+mod check;
 mod code;
 mod effects;
 mod flow;
 mod function;
+mod print;
 mod program;
 mod types;
 mod witness;
 
+pub use builder::Builder;
+pub use check::{Malformed, check, check_function};
 pub use code::{Access, Assign, Atom, Atoms, End, Node, NodeId, Op, Var};
 pub use effects::{CallGraph, Effects};
 pub use flow::Flow;
 pub use function::{BranchSpec, Function, Outcome, Variable};
+pub use print::{print, print_function};
 pub use program::{Array, ArrayId, Declarations, Dialect, Extern, ExternId, FuncId, Program};
 pub use types::{Constructor, Data, DataId, Type, TypeId, Types};
 pub use witness::{Origin, Witness};

@@ -145,6 +145,19 @@ impl Types {
         }
     }
 
+    /// The word that an array element of type `ty` starts as: zero, or the tag of the first
+    /// constructor without fields. `None` if there can be no such array.
+    pub fn initial_word(&self, ty: TypeId) -> Option<u64> {
+        match self[ty] {
+            Type::Data(..) => (0..)
+                .zip(self.constructors(ty))
+                .find(|(_, each)| each.fields.is_empty())
+                .map(|found| found.0),
+            Type::Ptr(_) | Type::Variable(_) => None,
+            _ => Some(0),
+        }
+    }
+
     /// The field types of one constructor of `ty`, at the arguments of `ty`.
     pub fn fields(&mut self, ty: TypeId, tag: usize) -> Vec<TypeId> {
         let Type::Data(data, arguments) = &self[ty] else { return Vec::new() };

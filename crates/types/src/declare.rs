@@ -126,14 +126,11 @@ impl Checker {
 
         let mut element = self.written_type(file, written);
         let span = file.module.types[written].head.span;
-        let constructors = self.types.types.constructors(element);
-        let has_start = matches!(self.types[element], Type::Data(..) | Type::Ptr(_))
-            .then(|| constructors.iter().any(|constructor| constructor.fields.is_empty()));
         if self.types.has_variables(element) {
             let message = "the elements of an array cannot have a type variable".into();
             self.error(span, message, "there is one array for the whole run, so it has one type");
             element = self.types.wrong;
-        } else if has_start == Some(false) {
+        } else if element != self.types.wrong && self.types.types.initial_word(element).is_none() {
             let message = "the elements of this array have no initial value".into();
             self.error(span, message, "use a scalar, or a type with a constructor without fields");
         }

@@ -1,0 +1,231 @@
+//! The well-formedness check. It trusts nothing: any index may be out of range.
+
+mod typing;
+
+use floey_base::{Id, IdVec, Name, Span};
+
+use crate::{Atom, End, Flow, Function, NodeId, Op, Outcome, Program, Type, TypeId, Var};
+
+/// Why a program is not well-formed, and where.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("in {place}: {reason}")]
+#[non_exhaustive]
+pub struct Malformed {
+    /// The declaration, or the function and node, in words.
+    pub place: String,
+    /// The source of the faulty code, if it has one.
+    pub span: Span,
+    /// The rule that is broken.
+    pub reason: String,
+}
+
+/// Checks the declarations and every function.
+pub fn check(program: &Program) -> Result<(), Malformed> {
+    let fault = |reason| Malformed { place: "the declarations".into(), span: Span::NONE, reason };
+    check_declarations(program).map_err(fault)?;
+    program.functions.values().iter().try_for_each(|function| check_function(program, function))
+}
+
+/// Checks one function against the declarations and signatures of `program`, which need not hold
+/// it. In the code that its root reaches:
+///
+/// - every index is in range, and every operand has the type that its place needs;
+/// - every variable is defined once, and that definition dominates each use;
+/// - nothing leads to the root, and nothing but its own decision leads to a branch;
+/// - every cycle is entered through one node.
+pub fn check_function(program: &Program, function: &Function) -> Result<(), Malformed> {
+    let name = program.decls.names.get(function.name).unwrap_or("?");
+    let at = |Fault { node, span, reason }| {
+        let label = function.nodes.get(node).and_then(|node| program.decls.names.get(node.label?));
+        let label = label.map_or(String::new(), |label| format!(" (`{label}`)"));
+        Malformed { place: format!("`{name}`, node {}{label}", node.index()), span, reason }
+    };
+    let whole = |reason| at(Fault { node: NodeId::ROOT, span: function.span, reason });
+    check_signature(program, function).map_err(whole)?;
+    check_edges(function).map_err(at)?;
+    let flow = Flow::new(function);
+    require(flow.is_reducible(), || "a cycle has more than one way in".into()).map_err(whole)?;
+    check_code(program, function, &flow).map_err(at)
+}
+
+type Checked<T = ()> = Result<T, String>;
+
+struct Fault {
+    node: NodeId,
+    span: Span,
+    reason: String,
+}
+
+fn require(holds: bool, reason: impl FnOnce() -> String) -> Checked {
+    if holds { Ok(()) } else { Err(reason()) }
+}
+
+fn known_name(program: &Program, name: Name) -> Checked {
+    require(program.decls.names.get(name).is_some(), || format!("{name:?} does not exist"))
+}
+
+fn known_type(program: &Program, ty: TypeId) -> Checked {
+    require(program.decls.types.contains(ty), || format!("{ty:?} does not exist"))
+}
+
+fn check_declarations(program: &Program) -> Checked {
+    let types = &program.decls.types;
+    let is_foreign =
+        |ty| matches!(types[ty], Type::Int | Type::Real | Type::Char | Type::Bool | Type::Ptr(_));
+    for ty in (0..types.count()).map(TypeId::new) {
+        let fits = match &types[ty] {
+            &Type::Ptr(pointee) => pointee < ty && is_foreign(pointee),
+            Type::Data(data, arguments) => {
+                arguments.iter().all(|&argument| argument < ty)
+                    && types
+                        .data
+                        .get(*data)
+                        .is_some_and(|data| data.variables.len() == arguments.len())
+            }
+            &Type::Variable(name) => known_name(program, name).is_ok(),
+            _ => true,
+        };
+        require(fits, || format!("{:?} is not a type", types[ty]))?;
+    }
+    for data in types.data.values() {
+        data.variables
+            .iter()
+            .chain([&data.name])
+            .try_for_each(|&name| known_name(program, name))?;
+        require(!data.constructors.is_empty(), || "a data type has no constructor".into())?;
+        for constructor in &data.constructors {
+            known_name(program, constructor.name)?;
+            constructor.fields.iter().try_for_each(|&field| known_type(program, field))?;
+        }
+    }
+    for array in program.decls.arrays.values() {
+        known_name(program, array.name).and(known_type(program, array.element))?;
+        require(!array.sizes.is_empty(), || "an array has no dimension".into())?;
+        let has_start = types.initial_word(array.element).is_some();
+        require(has_start, || "the elements of an array have no initial value".into())?;
+    }
+    for foreign in program.decls.externs.values() {
+        known_name(program, foreign.name).and(known_type(program, foreign.result))?;
+        for &(name, ty) in &foreign.params {
+            known_name(program, name).and(known_type(program, ty))?;
+        }
+        let fits = foreign.params.iter().all(|param| is_foreign(param.1))
+            && (foreign.result == TypeId::UNIT || is_foreign(foreign.result));
+        require(fits, || "a C function takes or gives a type that C lacks".into())?;
+    }
+    let main = program.main.map(|main| program.functions.get(main).map(|main| &main.outcome));
+    require(matches!(main, None | Some(Some(Outcome::Value(_)))), || {
+        "`main` is not a function".into()
+    })
+}
+
+fn check_signature(program: &Program, function: &Function) -> Checked {
+    known_name(program, function.name)?;
+    require(!function.nodes.is_empty(), || "there is no root".into())?;
+    match &function.outcome {
+        Outcome::Value(result) => known_type(program, *result),
+        Outcome::Branches(branches) => branches.iter().try_for_each(|branch| {
+            known_name(program, branch.name)?;
+            branch.fields.iter().try_for_each(|&field| known_type(program, field))
+        }),
+    }
+}
+
+/// What [`Flow`] takes for granted, and the rule on ways into a branch.
+fn check_edges(function: &Function) -> Result<(), Fault> {
+    let mut is_branch: IdVec<NodeId, Option<bool>> = IdVec::filled(None, function.nodes.len());
+    let mut pending = vec![NodeId::ROOT];
+    while let Some(node) = pending.pop() {
+        let end = &function[node].end;
+        let decides = !matches!(end, End::Exit { .. });
+        for &next in end.successors() {
+            let reason = match is_branch.get(next) {
+                None => "does not exist",
+                Some(_) if next == NodeId::ROOT => "is the root",
+                Some(None) => {
+                    is_branch[next] = Some(decides);
+                    pending.push(next);
+                    continue;
+                }
+                Some(Some(false)) if !decides => continue,
+                Some(Some(_)) => "is a branch with a second way in",
+            };
+            let reason = format!("it leads to node {}, which {reason}", next.index());
+            return Err(Fault { node, span: function[node].span, reason });
+        }
+    }
+    Ok(())
+}
+
+fn check_code(program: &Program, function: &Function, flow: &Flow) -> Result<(), Fault> {
+    let mut scope =
+        Scope { program, function, flow, homes: IdVec::filled(None, function.vars.len()) };
+    for id in flow.order() {
+        let node = &function[id];
+        let at = |span| move |reason| Fault { node: id, span, reason };
+        node.label
+            .into_iter()
+            .try_for_each(|label| known_name(program, label))
+            .map_err(at(node.span))?;
+        node.params.iter().try_for_each(|&var| scope.define(var, id)).map_err(at(node.span))?;
+        for assign in &node.assigns {
+            (scope.read(&assign.args, id).and_then(|()| scope.define(assign.var, id)))
+                .and_then(|()| typing::assign(program, function, assign))
+                .map_err(|reason| {
+                    format!("{} <- {}: {reason}", scope.name(assign.var), verb(assign.op))
+                })
+                .map_err(at(assign.span))?;
+        }
+        (scope
+            .read(node.end.operands(), id)
+            .and_then(|()| typing::end(program, function, &node.end)))
+        .map_err(at(node.span))?;
+    }
+    Ok(())
+}
+
+fn verb(op: Op) -> String {
+    match op {
+        Op::Prim(prim) => format!("{prim:?}"),
+        Op::Get(_) => "Get".into(),
+        Op::Put(_) => "Put".into(),
+        _ => format!("{op:?}"),
+    }
+}
+
+/// The variables that are defined so far, in a walk that takes dominators first.
+struct Scope<'a> {
+    program: &'a Program,
+    function: &'a Function,
+    flow: &'a Flow,
+    homes: IdVec<Var, Option<NodeId>>,
+}
+
+impl Scope<'_> {
+    fn define(&mut self, var: Var, node: NodeId) -> Checked {
+        let variable =
+            self.function.vars.get(var).ok_or_else(|| format!("{var:?} does not exist"))?;
+        known_type(self.program, variable.ty)?;
+        variable.name.into_iter().try_for_each(|name| known_name(self.program, name))?;
+        let is_new = self.homes[var].replace(node).is_none();
+        require(is_new, || format!("{} is defined twice", self.name(var)))
+    }
+
+    fn read(&self, atoms: &[Atom], node: NodeId) -> Checked {
+        atoms.iter().try_for_each(|&atom| match atom {
+            Atom::Var(var) => {
+                let home = self.homes.get(var).copied().flatten();
+                require(home.is_some_and(|home| self.flow.dominates(home, node)), || {
+                    format!("{} is read where no definition dominates", self.name(var))
+                })
+            }
+            _ => typing::constant(self.program, atom),
+        })
+    }
+
+    fn name(&self, var: Var) -> String {
+        let name =
+            self.function.vars.get(var).and_then(|each| self.program.decls.names.get(each.name?));
+        name.map_or_else(|| format!("{var:?}"), |name| format!("`{name}` ({var:?})"))
+    }
+}

@@ -1,0 +1,139 @@
+//! Names for types and constructors.
+//!
+//! Local data types may share a constructor's name, and a program prints that name. So only the
+//! constructors that are never printed can be renamed. Where two printed ones clash, the later type
+//! is declared one *layer* further in, inside a function that wraps the rest of the program, and the
+//! hidden constructors are reached through helper functions declared beside them.
+
+use floey_base::{Id, IdVec, Name};
+use hashbrown::HashMap;
+
+use super::spelling::{Taken, upper};
+use crate::{Program, Type, TypeId, Types};
+
+/// `Bool`, `Unit` or a data type.
+pub(super) struct Family {
+    pub(super) name: String,
+    pub(super) variables: Vec<Name>,
+    pub(super) constructors: Vec<(String, Vec<TypeId>)>,
+    pub(super) layer: usize,
+    /// The `def` that decides on it, if its constructors are hidden. With a tag appended, the
+    /// function that builds it.
+    pub(super) helper: Option<String>,
+}
+
+impl Family {
+    /// `Bool` and `Unit` come first.
+    pub(super) const BUILT_IN: usize = 2;
+
+    pub(super) fn index_of(types: &Types, ty: TypeId) -> Option<usize> {
+        match types[ty] {
+            Type::Bool => Some(0),
+            Type::Unit => Some(1),
+            Type::Data(data, _) => Some(Family::BUILT_IN + data.index()),
+            _ => None,
+        }
+    }
+}
+
+/// Every family. `printed` are the types of all that the program prints. Helper names start with
+/// `prefix`.
+pub(super) fn families(program: &Program, printed: Vec<TypeId>, prefix: &str) -> Vec<Family> {
+    let (names, types) = (&program.decls.names, &program.decls.types);
+    let family = |name, variables, constructors| Family {
+        name,
+        variables,
+        constructors,
+        layer: 0,
+        helper: None,
+    };
+    let mut families = vec![
+        family("Bool".into(), vec![], vec![("False".into(), vec![]), ("True".into(), vec![])]),
+        family("Unit".into(), vec![], vec![("Unit".into(), vec![])]),
+    ];
+    let mut taken = Taken::default();
+    taken.claim_all(["Int", "Real", "Char", "Bool", "Unit", "Ptr"].map(String::from).into());
+    let wanted = types.data.values().iter().map(|data| upper(&names[data.name]));
+    for (data, name) in types.data.values().iter().zip(taken.claim_all(wanted.collect())) {
+        let constructors =
+            data.constructors.iter().map(|each| (upper(&names[each.name]), each.fields.clone()));
+        families.push(family(name, data.variables.clone(), constructors.collect()));
+    }
+
+    let outside = program.main.map_or(Vec::new(), |main| signature(&program.functions[main]));
+    let needed_outside = mentioned(types, outside.clone()).iter().rposition(|&is| is).unwrap_or(0);
+    // A library has no main function to wrap, so its clashes can only be renamed.
+    let mut keeps_names =
+        mentioned(types, if program.main.is_some() { [printed, outside].concat() } else { vec![] });
+    keeps_names[..Family::BUILT_IN].fill(true);
+    rename_constructors(&mut families, &keeps_names);
+    assign_layers(types, &mut families, needed_outside, prefix);
+    families
+}
+
+fn signature(function: &crate::Function) -> Vec<TypeId> {
+    let result =
+        if let crate::Outcome::Value(result) = function.outcome { Some(result) } else { None };
+    function.params().iter().map(|&param| function.vars[param].ty).chain(result).collect()
+}
+
+/// For each family, whether a value of one of the `pending` types can hold one of it.
+fn mentioned(types: &Types, mut pending: Vec<TypeId>) -> Vec<bool> {
+    let mut found = vec![false; Family::BUILT_IN + types.data.len()];
+    let mut seen = IdVec::filled(false, types.count());
+    while let Some(ty) = pending.pop() {
+        if let (false, Type::Data(data, arguments)) =
+            (std::mem::replace(&mut seen[ty], true), &types[ty])
+        {
+            pending.extend(arguments);
+            if !std::mem::replace(&mut found[Family::BUILT_IN + data.index()], true) {
+                pending.extend(types.constructors(ty).iter().flat_map(|each| &each.fields));
+            }
+        }
+    }
+    found
+}
+
+fn rename_constructors(families: &mut [Family], keeps_names: &[bool]) {
+    let (mut taken, mut renamable) = (Taken::default(), Vec::new());
+    for (family, &keeps) in families.iter_mut().zip(keeps_names) {
+        for (name, _) in &mut family.constructors {
+            if keeps {
+                taken.reserve(name);
+            } else {
+                renamable.push(name);
+            }
+        }
+    }
+    let given = taken.claim_all(renamable.iter().map(|name| name.to_string()).collect());
+    renamable.into_iter().zip(given).for_each(|(name, given)| *name = given);
+}
+
+/// Families up to `needed_outside` stay in the outermost layer.
+fn assign_layers(types: &Types, families: &mut [Family], needed_outside: usize, prefix: &str) {
+    let mut latest_family: IdVec<TypeId, usize> = IdVec::new();
+    for ty in (0..types.count()).map(TypeId::new) {
+        let parts = if let Type::Data(_, parts) = &types[ty] { &parts[..] } else { &[] };
+        let own = Family::index_of(types, ty).unwrap_or(0);
+        latest_family.push(parts.iter().map(|&part| latest_family[part]).fold(own, usize::max));
+    }
+    // A layer can start only at a family that no earlier one refers to or past.
+    let (mut referred_to, mut cut, mut layer) = (needed_outside.max(1), 0, 0);
+    let mut owners: HashMap<String, usize> = HashMap::new();
+    for index in 0..families.len() {
+        cut = if index > referred_to { index } else { cut };
+        families[index].layer = layer;
+        for (name, fields) in families[index].constructors.clone() {
+            referred_to =
+                fields.iter().map(|&field| latest_family[field]).fold(referred_to, usize::max);
+            let Some(hidden) = owners.insert(name, index).filter(|&hidden| hidden < cut) else {
+                continue;
+            };
+            if families[hidden].layer == layer {
+                layer += 1;
+                families[cut..=index].iter_mut().for_each(|family| family.layer = layer);
+            }
+            families[hidden].helper = Some(format!("{prefix}{}'", families[hidden].name));
+        }
+    }
+}
