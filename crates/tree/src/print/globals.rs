@@ -4,8 +4,8 @@ use floey_base::{Id, IdVec, Name, Notation, Sort};
 use floey_graph::Edges;
 
 use super::families::{Family, families};
-use super::spelling::{Taken, lower};
-use crate::{ArrayId, Atom, ExternId, FuncId, NodeId, Op, Program, Type, TypeId};
+use super::spelling::{Taken, lower, written_type};
+use crate::{ArrayId, Atom, DataId, ExternId, FuncId, NodeId, Op, Program, TypeId};
 
 pub(super) struct Globals<'a> {
     pub(super) program: &'a Program,
@@ -69,35 +69,8 @@ impl<'a> Globals<'a> {
     }
 
     pub(super) fn type_text(&self, ty: TypeId) -> String {
-        let types = &self.program.decls.types;
-        let mut text = String::new();
-        // `None` closes a parenthesis.
-        let mut pending = vec![Some(ty)];
-        while let Some(next) = pending.pop() {
-            let Some(ty) = next else {
-                text.push(')');
-                continue;
-            };
-            let parts = match &types[ty] {
-                Type::Ptr(pointee) => std::slice::from_ref(pointee),
-                Type::Data(_, arguments) => arguments,
-                _ => &[],
-            };
-            if !text.is_empty() {
-                text.push_str(if parts.is_empty() { " " } else { " (" });
-                pending.extend((!parts.is_empty()).then_some(None));
-            }
-            match types[ty] {
-                Type::Int => text.push_str("Int"),
-                Type::Real => text.push_str("Real"),
-                Type::Char => text.push_str("Char"),
-                Type::Ptr(_) => text.push_str("Ptr"),
-                Type::Variable(name) => text.push_str(&self.type_variable(name)),
-                _ => text.extend(self.family_of(ty).map(|family| family.name.as_str())),
-            }
-            pending.extend(parts.iter().rev().copied().map(Some));
-        }
-        text
+        let data_name = |data: DataId| self.families[Family::BUILT_IN + data.index()].name.as_str();
+        written_type(&self.program.decls, ty, data_name)
     }
 }
 

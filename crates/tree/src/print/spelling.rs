@@ -1,6 +1,8 @@
-//! Names that the language accepts, made from any text.
+//! Names and types as the language accepts them, made from any text.
 
 use hashbrown::HashMap;
+
+use crate::{DataId, Declarations, Type, TypeId};
 
 const RESERVED: [&str; 16] = [
     "import", "data", "array", "fun", "def", "extern", "begin", "entry", "exit", "return", "case",
@@ -24,6 +26,46 @@ pub(super) fn upper(text: &str) -> String {
     let name = letters(text);
     let fits = name.starts_with(char::is_uppercase) && name != "NaN" && name != "Infinity";
     if fits { name } else { format!("T{name}") }
+}
+
+impl Declarations {
+    /// A type as source text writes it, such as `List (Ptr Int)`.
+    pub fn type_name(&self, ty: TypeId) -> String {
+        written_type(self, ty, |data| &self.names[self.types.data[data].name])
+    }
+}
+
+pub(super) fn written_type<'a>(
+    decls: &Declarations,
+    ty: TypeId,
+    data_name: impl Fn(DataId) -> &'a str,
+) -> String {
+    let mut text = String::new();
+    // `None` closes a parenthesis.
+    let mut pending = vec![Some(ty)];
+    while let Some(next) = pending.pop() {
+        let Some(ty) = next else {
+            text.push(')');
+            continue;
+        };
+        let (name, parts): (&str, &[TypeId]) = match &decls.types[ty] {
+            Type::Int => ("Int", &[]),
+            Type::Real => ("Real", &[]),
+            Type::Char => ("Char", &[]),
+            Type::Bool => ("Bool", &[]),
+            Type::Unit => ("Unit", &[]),
+            Type::Ptr(pointee) => ("Ptr", std::slice::from_ref(pointee)),
+            Type::Data(data, arguments) => (data_name(*data), arguments),
+            Type::Variable(name) => (&lower(&decls.names[*name]), &[]),
+        };
+        if !text.is_empty() {
+            text.push_str(if parts.is_empty() { " " } else { " (" });
+            pending.extend((!parts.is_empty()).then_some(None));
+        }
+        text.push_str(name);
+        pending.extend(parts.iter().rev().copied().map(Some));
+    }
+    text
 }
 
 fn letters(text: &str) -> String {

@@ -1,0 +1,146 @@
+//! The arguments of the main function, read from text.
+
+use floey_base::Literal;
+use floey_tree::{Dialect, FuncId, Program, Type, TypeId, Types};
+
+use super::heap::{Heap, Shape};
+use crate::BadArguments;
+
+pub(super) fn parse(
+    program: &Program,
+    id: FuncId,
+    args: &[&str],
+    heap: &mut Heap,
+) -> Result<Vec<u64>, BadArguments> {
+    let function = &program.functions[id];
+    let bad = |problem| BadArguments { problem, expected: expected(program, id) };
+    if args.len() != function.params().len() {
+        let plural = if args.len() == 1 { "" } else { "s" };
+        return Err(bad(format!("the program was given {} argument{plural}", args.len())));
+    }
+    let mut reader = Reader { program, types: None, heap, rest: "" };
+    let values = args.iter().zip(function.params()).map(|(&text, &param)| {
+        let ty = function.vars[param].ty;
+        let problem =
+            || bad(format!("`{text}` is not a value of type {}", program.decls.type_name(ty)));
+        reader.argument(text, ty).ok_or_else(problem)
+    });
+    values.collect()
+}
+
+fn expected(program: &Program, id: FuncId) -> String {
+    let (function, decls) = (&program.functions[id], &program.decls);
+    let params = function.params().iter().map(|&param| {
+        let variable = function.vars[param];
+        format!(
+            "{}: {}",
+            variable.name.map_or("_", |name| &decls.names[name]),
+            decls.type_name(variable.ty)
+        )
+    });
+    match params.collect::<Vec<_>>().join(", ") {
+        none if none.is_empty() => "none".into(),
+        params => format!("({params})"),
+    }
+}
+
+struct Reader<'a> {
+    program: &'a Program,
+    /// A copy of the program's types, to which the types of fields can be added.
+    types: Option<Types>,
+    heap: &'a mut Heap,
+    rest: &'a str,
+}
+
+/// Something whose closing parenthesis is still to come.
+enum Open {
+    Parenthesis,
+    Constructor(Shape, Vec<u64>),
+}
+
+impl<'a> Reader<'a> {
+    fn argument(&mut self, text: &'a str, mut ty: TypeId) -> Option<u64> {
+        if let (TypeId::CHAR, Ok(bare)) = (ty, text.parse::<char>()) {
+            return Some(bare.into());
+        }
+        self.rest = text;
+        let mut open = Vec::new();
+        loop {
+            while self.eat('(') {
+                open.push(Open::Parenthesis);
+            }
+            let mut value = match self.head(ty)? {
+                Ok(value) => value,
+                Err(shape) => {
+                    ty = shape.fields[0];
+                    open.push(Open::Constructor(shape, Vec::new()));
+                    continue;
+                }
+            };
+            loop {
+                match open.pop() {
+                    None => return self.rest.trim().is_empty().then_some(value),
+                    Some(Open::Parenthesis) => self.eat(')').then_some(())?,
+                    Some(Open::Constructor(shape, mut fields)) => {
+                        fields.push(value);
+                        if let Some(&next) = shape.fields.get(fields.len()) {
+                            self.eat(',').then_some(())?;
+                            ty = next;
+                            open.push(Open::Constructor(shape, fields));
+                            break;
+                        }
+                        self.eat(')').then_some(())?;
+                        self.heap.shapes.push(shape);
+                        value =
+                            self.heap.construct(self.heap.shapes.len() as u32 - 1, &fields).ok()?;
+                    }
+                }
+            }
+        }
+    }
+
+    /// A whole value, or a constructor whose fields come next.
+    fn head(&mut self, ty: TypeId) -> Option<Result<u64, Shape>> {
+        let decls = &self.program.decls;
+        let word = self.word();
+        Some(Ok(match self.types.as_ref().unwrap_or(&decls.types)[ty] {
+            Type::Int => word.parse::<i64>().ok()?.cast_unsigned(),
+            // In Floey, `-0` is an integer literal, which has no sign to keep.
+            Type::Real if decls.dialect == Dialect::Floey && word.parse() == Ok(0_i64) => 0,
+            Type::Real => word.parse::<f64>().ok()?.to_bits(),
+            Type::Char => Literal::unescape(word.strip_prefix('\'')?.strip_suffix('\'')?)?.into(),
+            Type::Bool => word.to_ascii_lowercase().parse::<bool>().ok()?.into(),
+            Type::Unit => (word == "Unit").then_some(0)?,
+            Type::Data(data, _) => {
+                let constructors = &decls.types.data[data].constructors;
+                let tag = constructors.iter().position(|each| &decls.names[each.name] == word)?;
+                let fields = self.types.get_or_insert_with(|| decls.types.clone()).fields(ty, tag);
+                match (self.eat('('), fields.is_empty()) {
+                    (true, false) => {
+                        return Some(Err(Shape { tag: tag as u32, fields: fields.into() }));
+                    }
+                    (opened, true) if !opened || self.eat(')') => tag as u64,
+                    _ => return None,
+                }
+            }
+            _ => return None,
+        }))
+    }
+
+    fn word(&mut self) -> &'a str {
+        let text = self.rest.trim_start();
+        // The first character in quotes may be one that otherwise ends a word.
+        let quoted = text
+            .strip_prefix('\'')
+            .and_then(|rest| rest.chars().next())
+            .map_or(0, |first| 1 + first.len_utf8());
+        let length = text[quoted..].find(|next: char| "(),".contains(next) || next.is_whitespace());
+        let (word, rest) = text.split_at(length.map_or(text.len(), |length| quoted + length));
+        self.rest = rest;
+        word
+    }
+
+    fn eat(&mut self, punctuation: char) -> bool {
+        self.rest.trim_start().strip_prefix(punctuation).map(|rest| self.rest = rest).is_some()
+    }
+}
