@@ -3,7 +3,7 @@
 use floey_base::{Effect, Id, IdVec, Prim};
 use floey_graph::Edges;
 
-use crate::{Assign, Atom, End, FuncId, Function, NodeId, Op, Program};
+use crate::{Assign, Atom, End, FuncId, Function, Node, NodeId, Op, Program};
 
 /// Who calls whom, grouped into sets of mutually recursive functions.
 #[derive(Clone, Debug)]
@@ -92,13 +92,17 @@ fn callees(function: &Function, edges: &Edges) -> Vec<FuncId> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Effects {
     functions: IdVec<FuncId, Effect>,
+    memory_is_typed: bool,
 }
 
 impl Effects {
     /// Classifies every function, bottom-up. Any loop or recursion may not end.
     pub fn new(program: &Program) -> Effects {
-        let mut effects =
-            Effects { functions: IdVec::filled(Effect::NONE, program.functions.len()) };
+        let mut effects = Effects {
+            functions: IdVec::filled(Effect::NONE, program.functions.len()),
+            memory_is_typed: program.decls.externs.is_empty()
+                && !program.functions.values().iter().any(|function| function.exported),
+        };
         let mut own = Vec::with_capacity(program.functions.len());
         let mut calls = IdVec::new();
         for function in program.functions.values() {
@@ -162,6 +166,16 @@ impl Effects {
             Op::Get(_) => Effect::READS | Effect::FAILS,
             Op::Put(_) => Effect::WRITES | Effect::FAILS,
         }
+    }
+
+    /// The class of everything in a node.
+    pub fn of_node(&self, node: &Node) -> Effect {
+        node.assigns.iter().fold(self.of_end(&node.end), |all, assign| all | self.of(assign))
+    }
+
+    /// Whether no cell is reached through pointers of two types, which only C code can arrange.
+    pub fn memory_is_typed(&self) -> bool {
+        self.memory_is_typed
     }
 
     /// The class of the call that a node ends in, if it ends in one.

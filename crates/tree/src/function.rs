@@ -5,6 +5,7 @@ use std::ops::{Index, IndexMut};
 use floey_base::{Id, IdVec, Name, Span};
 use floey_graph::Graph;
 
+use crate::context::Growth;
 use crate::{Atom, Node, NodeId, TypeId, Var, Witness};
 
 /// A `fun` or a `def`. Its graph of nodes is reducible; nodes that the root does not reach, and
@@ -25,7 +26,8 @@ pub struct Function {
     /// Its nodes, [`NodeId::ROOT`] first.
     pub nodes: IdVec<NodeId, Node>,
     /// How the code relates to what it was before the current pass, if a checker asked.
-    pub witness: Witness,
+    pub witness: Option<Box<Witness>>,
+    pub(crate) growth: Growth,
 }
 
 /// How a function or control operation ends.
@@ -68,7 +70,8 @@ impl Function {
             exported: false,
             vars: IdVec::new(),
             nodes: vec![Node::vacant()].into(),
-            witness: Witness::default(),
+            witness: None,
+            growth: Growth::default(),
         }
     }
 
@@ -80,6 +83,11 @@ impl Function {
     /// The parameters.
     pub fn params(&self) -> &[Var] {
         &self[NodeId::ROOT].params
+    }
+
+    /// The [size](Node::size) of all its nodes, garbage included.
+    pub fn size(&self) -> usize {
+        self.nodes.values().iter().map(Node::size).sum()
     }
 
     /// The type of an operand.

@@ -2,7 +2,10 @@
 
 mod builder;
 mod check;
+pub mod analysis;
 mod code;
+mod context;
+pub mod edit;
 mod effects;
 mod flow;
 mod function;
@@ -14,10 +17,11 @@ mod witness;
 pub use builder::Builder;
 pub use check::{Malformed, check, check_function};
 pub use code::{Access, Assign, Atom, Atoms, End, Node, NodeId, Op, Var};
+pub use context::{Budget, Context, Goal, Settings};
 pub use effects::{CallGraph, Effects};
 pub use flow::Flow;
 pub use function::{BranchSpec, Function, Outcome, Variable};
 pub use print::{print, print_function};
 pub use program::{Array, ArrayId, Declarations, Dialect, Extern, ExternId, FuncId, Program};
 pub use types::{Constructor, Data, DataId, Type, TypeId, Types};
-pub use witness::{Origin, Witness};
+pub use witness::{CallSite, Origin, Witness};

@@ -1,0 +1,81 @@
+//! Facts about a function that several passes need. Each holds for the function as it was given.
+
+mod address;
+mod decision;
+mod memory;
+mod stretches;
+
+pub use decision::{Decision, Question};
+pub use memory::{Memory, Version};
+pub use stretches::Stretches;
+
+use floey_base::IdVec;
+
+use crate::{Flow, Function, NodeId, Var};
+
+/// The node that defines each variable; the root for garbage.
+pub fn homes(function: &Function, flow: &Flow) -> IdVec<Var, NodeId> {
+    let mut homes = IdVec::filled(NodeId::ROOT, function.vars.len());
+    for node in flow.order() {
+        function[node].definitions().for_each(|var| homes[var] = node);
+    }
+    homes
+}
+
+/// How often each variable is an operand.
+pub fn use_counts(function: &Function, flow: &Flow) -> IdVec<Var, u32> {
+    let mut counts = IdVec::filled(0, function.vars.len());
+    for node in flow.order() {
+        function[node].each_operand(|atom| atom.var().into_iter().for_each(|var| counts[var] += 1));
+    }
+    counts
+}
+
+/// A loop with one way in, as every loop has in normal form.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Loop {
+    /// Its header.
+    pub header: NodeId,
+    /// The node whose exit starts it.
+    pub start: NodeId,
+    /// How many loops deep its inside goes: zero for an innermost loop.
+    pub height: usize,
+    /// Its [size](crate::Node::size), inner loops included.
+    pub size: usize,
+    /// Its nodes that are in no inner loop, header first, in order.
+    pub own: Vec<NodeId>,
+}
+
+impl Loop {
+    /// The loops that have one way in, inner loops before the loops around them.
+    pub fn all(function: &Function, flow: &Flow) -> Vec<Loop> {
+        let blank =
+            |header: NodeId| Loop { header, start: header, height: 0, size: 0, own: Vec::new() };
+        let mut loops: Vec<Loop> = flow.headers().rev().map(blank).collect();
+        if loops.is_empty() {
+            return loops;
+        }
+        let mut place: IdVec<NodeId, usize> = IdVec::filled(0, function.nodes.len());
+        loops.iter().enumerate().for_each(|(index, found)| place[found.header] = index);
+        for node in flow.order() {
+            if let Some(header) = flow.loop_of(node) {
+                loops[place[header]].own.push(node);
+                loops[place[header]].size += function[node].size();
+            }
+        }
+        for index in 0..loops.len() {
+            let Loop { header, height, size, .. } = loops[index];
+            if let Some(outer) = flow.outer_loop(header).map(|outer| &mut loops[place[outer]]) {
+                outer.height = outer.height.max(height + 1);
+                outer.size += size;
+            }
+        }
+        loops.retain_mut(|found| {
+            let mut ways_in = flow.ways_in(found.header);
+            found.start = ways_in.next().unwrap_or(found.header);
+            ways_in.next().is_none()
+        });
+        loops
+    }
+}

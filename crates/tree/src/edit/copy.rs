@@ -1,0 +1,87 @@
+//! Copies of regions of a function.
+
+use floey_base::Id;
+use hashbrown::{HashMap, HashSet};
+
+use crate::{Atom, End, Function, Node, NodeId};
+
+/// Copies nodes with their variables; see [the module](super) for how that is put right.
+///
+/// A branch has one way in. So when a decision is copied without one of its branches, that branch
+/// becomes an entry, and the decision and its copy each get a stub that exits to it.
+#[derive(Debug, Default)]
+pub struct Copies {
+    stubs: HashSet<NodeId>,
+    any: bool,
+}
+
+impl Copies {
+    /// Copies `region`. Edges within it lead to the copies, and edges that leave it stay as they
+    /// are. Returns the copy of each node.
+    pub fn region(
+        &mut self,
+        function: &mut Function,
+        region: &[NodeId],
+    ) -> HashMap<NodeId, NodeId> {
+        self.any = true;
+        let first = function.nodes.len();
+        let copies: HashMap<NodeId, NodeId> = region
+            .iter()
+            .enumerate()
+            .map(|(index, &node)| (node, NodeId::new(first + index)))
+            .collect();
+        for &node in region {
+            function.copy_node(node);
+        }
+        for &node in region {
+            let is_decision = !function[node].end.branches().is_empty();
+            for position in 0..function[node].end.successors().len() {
+                let next = function[node].end.successors()[position];
+                let copied_next = match copies.get(&next) {
+                    Some(&copy) => copy,
+                    None if is_decision => self.second_way_in(function, node, position),
+                    None => next,
+                };
+                function[copies[&node]].end.successors_mut()[position] = copied_next;
+            }
+        }
+        copies
+    }
+
+    /// A new stub for branch number `position` of `decision`.
+    fn second_way_in(
+        &mut self,
+        function: &mut Function,
+        decision: NodeId,
+        position: usize,
+    ) -> NodeId {
+        let mut branch = function[decision].end.successors()[position];
+        if !self.stubs.contains(&branch) {
+            let params = function[branch].params.clone();
+            let end = End::exit(branch, params.iter().copied().map(Atom::Var));
+            let stub = Node { params, ..Node::new(end, function[decision].span) };
+            branch = function.add_node_before(branch, stub);
+            function[decision].end.successors_mut()[position] = branch;
+            self.stubs.insert(branch);
+        }
+        let second = function.copy_node(branch);
+        self.stubs.insert(second);
+        second
+    }
+
+    /// Gives every variable one definition again, and tells whether anything was copied.
+    pub fn finish(self, function: &mut Function) -> bool {
+        if self.any {
+            function.restore_single_definitions();
+        }
+        self.any
+    }
+}
+
+impl Function {
+    fn copy_node(&mut self, node: NodeId) -> NodeId {
+        let copy = self.nodes.push(self[node].clone());
+        self.testify(|witness| witness.set_origin(copy, witness.origin(node)));
+        copy
+    }
+}

@@ -1,0 +1,154 @@
+//! One forward pass that folds constants, propagates copies and skips what that makes unreachable.
+
+use bitvec::vec::BitVec;
+use floey_base::Id;
+use smallvec::SmallVec;
+
+use super::Substitution;
+use crate::{Assign, Atom, Context, End, Flow, Function, NodeId, Op, TypeId};
+
+/// The value of an operation on constants, if it has one.
+#[inline]
+pub fn fold(op: Op, args: &[Atom]) -> Option<Atom> {
+    match op {
+        Op::Copy => args.first().copied(),
+        Op::Prim(prim) => {
+            let word = match *args {
+                [Atom::Const(_, a)] => prim.eval(&[a]),
+                [Atom::Const(_, a), Atom::Const(_, b)] => prim.eval(&[a, b]),
+                _ => None,
+            };
+            let word = word?.ok()?;
+            Some(Atom::Const(TypeId::of_sort(prim.result())?, word))
+        }
+        _ => None,
+    }
+}
+
+/// What a pass has done with an assignment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rewrite {
+    /// Nothing.
+    Kept,
+    /// It computes the same value another way now.
+    Changed,
+    /// It can go: this operand has its value.
+    Replaced(Atom),
+}
+
+/// The state of a forward pass. For each node in [`Flow::order`], call [`Sweep::enter`], and if
+/// that says so, [`Sweep::assigns`] and [`Sweep::leave`].
+#[derive(Debug)]
+pub struct Sweep<'a> {
+    flow: &'a Flow,
+    substitution: Substitution,
+    reached: BitVec,
+    /// Whether the function has changed.
+    pub changed: bool,
+    /// Whether a decision has been removed, so that the flow is out of date.
+    pub pruned: bool,
+}
+
+impl<'a> Sweep<'a> {
+    /// A pass over `function` that starts with the replacements in `substitution`.
+    pub fn new(function: &Function, flow: &'a Flow, substitution: Substitution) -> Sweep<'a> {
+        let mut reached = BitVec::repeat(false, function.nodes.len());
+        reached.set(NodeId::ROOT.index(), true);
+        Sweep { flow, substitution, reached, changed: false, pruned: false }
+    }
+
+    /// Tells whether `node` can still be reached. A parameter of an entry that always gets the same
+    /// value gives way to that value.
+    pub fn enter(&mut self, function: &Function, node: NodeId) -> bool {
+        if !self.reached[node.index()] {
+            return false;
+        }
+        if !function[node].params.is_empty() && !self.flow.is_header(node) {
+            let live = self.flow.predecessors(node).filter(|from| self.reached[from.index()]);
+            let exits: SmallVec<[&[Atom]; 4]> = live
+                .filter_map(|from| match &function[from].end {
+                    End::Exit { args, .. } => Some(args.as_slice()),
+                    _ => None,
+                })
+                .collect();
+            if let Some((first, rest)) = exits.split_first() {
+                for (position, &param) in function[node].params.iter().enumerate() {
+                    if rest.iter().all(|args| args[position] == first[position]) {
+                        self.substitution.set(param, first[position]);
+                    }
+                }
+            }
+        }
+        true
+    }
+
+    /// Brings the operands of `node` up to date, folds what it can, and offers each remaining
+    /// assignment to `rewrite`, during which the node has no assignments.
+    #[inline]
+    pub fn assigns(
+        &mut self,
+        function: &mut Function,
+        node: NodeId,
+        context: &mut Context<'_>,
+        mut rewrite: impl FnMut(&Function, &mut Assign, &mut Context<'_>) -> Rewrite,
+    ) {
+        let mut assigns = std::mem::take(&mut function[node].assigns);
+        assigns.retain_mut(|assign| {
+            self.changed |= self.substitution.apply_to(&mut assign.args);
+            let value = if let Some(value) = fold(assign.op, &assign.args) {
+                if assign.op != Op::Copy {
+                    context.did(assign.span, "folding", "computed a constant");
+                }
+                value
+            } else {
+                let (value, stays) = match rewrite(function, assign, context) {
+                    Rewrite::Kept => return true,
+                    Rewrite::Changed => (Atom::Var(assign.var), true),
+                    Rewrite::Replaced(value) => (value, false),
+                };
+                function.testify(|witness| {
+                    witness.values.extend(witness.source_var(assign.var).zip(Some(value)))
+                });
+                if stays {
+                    self.changed = true;
+                    return true;
+                }
+                value
+            };
+            // A temporary takes the name that the source gave to its value.
+            if let Some(var) = value.var().filter(|&var| function.vars[var].name.is_none()) {
+                function.vars[var].name = function.vars[assign.var].name;
+            }
+            self.substitution.set(assign.var, value);
+            self.changed = true;
+            false
+        });
+        function[node].assigns = assigns;
+        self.changed |= self.substitution.apply_to(function[node].end.operands_mut());
+    }
+
+    /// Replaces the decision that ends `node` by an exit to its branch number `tag`.
+    pub fn take_branch(
+        &mut self,
+        function: &mut Function,
+        node: NodeId,
+        tag: usize,
+        fields: &[Atom],
+    ) {
+        function[node].end = End::exit(function[node].end.branches()[tag], fields.iter().copied());
+        self.changed = true;
+        self.pruned = true;
+    }
+
+    /// Decides a `case` on a constant, and notes which nodes come next.
+    pub fn leave(&mut self, function: &mut Function, node: NodeId, context: &mut Context<'_>) {
+        if let End::Case { subject: Atom::Const(_, tag), .. } = function[node].end {
+            context.did(function[node].span, "folding", "decided a case on a constant");
+            self.take_branch(function, node, tag as usize, &[]);
+        }
+        for next in function[node].end.successors() {
+            self.reached.set(next.index(), true);
+        }
+    }
+}
