@@ -136,6 +136,13 @@ pub struct Assign {
     pub span: Span,
 }
 
+impl Assign {
+    /// `var <- prim(args)`.
+    pub fn prim(var: Var, prim: Prim, args: &[Atom], span: Span) -> Assign {
+        Assign { var, op: Op::Prim(prim), args: Atoms::from_slice(args), span }
+    }
+}
+
 /// How a node ends.
 #[derive(Clone, Debug, PartialEq)]
 pub enum End {

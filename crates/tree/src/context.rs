@@ -2,12 +2,14 @@
 
 use floey_base::{Name, Obstacle, Remarks, Span};
 
-use crate::{Declarations, Effects, Function, Program};
+use crate::{Declarations, Effects, FuncId, Function, Program};
 
 /// What the optimizer tries to lower.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Goal {
+    /// The number of operations executed, on every input: no run may get longer.
+    Operations,
     /// The run time of machine code.
     #[default]
     Speed,
@@ -59,20 +61,22 @@ pub struct Context<'a> {
     pub effects: &'a Effects,
     /// The goal and the budget.
     pub settings: Settings,
-    function: Name,
+    /// The index of the function in its program.
+ pub id: FuncId,
+ function: Name,
     remarks: &'a mut Remarks,
 }
 
 impl<'a> Context<'a> {
-    /// The surroundings of `function`.
-    pub fn new(
+    /// The surroundings of `function`, whose index is `id`.
+ pub fn new(id: FuncId,
         function: &Function,
         decls: &'a Declarations,
         effects: &'a Effects,
         settings: Settings,
         remarks: &'a mut Remarks,
     ) -> Context<'a> {
-        Context { decls, effects, settings, function: function.name, remarks }
+        Context { id, decls, effects, settings, function: function.name, remarks }
     }
 
     /// Reports a rewrite.
@@ -134,8 +138,8 @@ impl Program {
     ) -> bool {
         let effects = Effects::new(self);
         let mut changed = false;
-        for function in self.functions.values_mut() {
-            let mut context = Context::new(function, &self.decls, &effects, settings, remarks);
+        for (id, function) in self.functions.iter_mut() {
+            let mut context = Context::new(id, function, &self.decls, &effects, settings, remarks);
             changed |= pass(function, &mut context);
         }
         changed

@@ -51,8 +51,8 @@ pub struct Witness {
     /// The source's stores that were left out because they are overwritten.
     pub dead_stores: Vec<Var>,
     /// The calls that were replaced by the callee's code, in order. Each appends to the source a
-    /// copy of all the callee's variables and nodes, and then, for an assignment, a node for what
-    /// follows it. Origins refer to the source so extended.
+    /// copy of all the callee's variables and nodes, then for an assignment a node for what follows
+    /// it, and a variable for each tail call that is none any more. Origins refer to the source so extended.
     pub unfolded: Vec<CallSite>,
     /// The target loop parameter that holds what is still to be added to, or multiplied with, the
     /// result of the source's current recursive call.

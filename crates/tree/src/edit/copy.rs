@@ -3,7 +3,8 @@
 use floey_base::Id;
 use hashbrown::{HashMap, HashSet};
 
-use crate::{Atom, End, Function, Node, NodeId};
+use crate::analysis::Loop;
+use crate::{Atom, End, Flow, Function, Node, NodeId};
 
 /// Copies nodes with their variables; see [the module](super) for how that is put right.
 ///
@@ -12,6 +13,7 @@ use crate::{Atom, End, Function, Node, NodeId};
 #[derive(Debug, Default)]
 pub struct Copies {
     stubs: HashSet<NodeId>,
+    reserved: HashSet<NodeId>,
     any: bool,
 }
 
@@ -46,6 +48,40 @@ impl Copies {
             }
         }
         copies
+    }
+
+    /// [Reserves](Copies::reserve) a loop and copies it. Nothing leads to the copy yet.
+    pub fn whole_loop(
+        &mut self,
+        function: &mut Function,
+        flow: &Flow,
+        header: NodeId,
+    ) -> HashMap<NodeId, NodeId> {
+        self.reserve(flow, header);
+        self.region(function, &flow.loop_nodes(header).collect::<Vec<_>>())
+    }
+
+    /// Copies the first iteration of a loop ahead of it.
+    pub fn peel(&mut self, function: &mut Function, flow: &Flow, peeled: &Loop) {
+        let copies = self.whole_loop(function, flow, peeled.header);
+        function.redirect(peeled.start, copies[&peeled.header]);
+        flow.latches(peeled.header)
+            .for_each(|latch| function.redirect(copies[&latch], peeled.header));
+    }
+
+    /// Reserves a loop for copying. The loops in it and around it are then no longer
+    /// [free](Copies::is_free), since `flow` does not know the nodes that copying adds.
+    pub fn reserve(&mut self, flow: &Flow, header: NodeId) {
+        self.reserved.extend(flow.loop_nodes(header).filter(|&node| flow.is_header(node)));
+        let mut around = flow.outer_loop(header);
+        while let Some(outer) = around.filter(|&outer| self.reserved.insert(outer)) {
+            around = flow.outer_loop(outer);
+        }
+    }
+
+    /// Whether a loop can still be copied.
+    pub fn is_free(&self, header: NodeId) -> bool {
+        !self.reserved.contains(&header)
     }
 
     /// A new stub for branch number `position` of `decision`.

@@ -1,0 +1,188 @@
+//! The decisions that every path to a node has made, and how they came out.
+
+use floey_base::{Effect, IdVec, Prim};
+use floey_tree::analysis::{Decision, Memory, Question, Version};
+use floey_tree::edit::fold;
+use floey_tree::{Assign, Atom, Atoms, Effects, End, Flow, Function, NodeId, Op, TypeId};
+use hashbrown::HashMap;
+
+/// How a decision came out: the branch, and what it carried. An assignment has one branch.
+#[derive(Clone, Debug)]
+pub(crate) struct Choice {
+    pub(crate) tag: usize,
+    pub(crate) fields: Atoms,
+}
+
+struct Record {
+    choice: Choice,
+    /// The choice holds in all that this node dominates, once it is made.
+    node: NodeId,
+    version: Version,
+    /// An earlier record of the same decision, from before a write.
+    hidden: Option<usize>,
+}
+
+/// A table that is scoped by dominance. Nodes must be visited in the order of the flow, so that a
+/// record which does not hold at one node holds at no later one.
+pub(crate) struct History<'a> {
+    flow: &'a Flow,
+    effects: &'a Effects,
+    pub(crate) memory: Memory,
+    latest: HashMap<Decision, usize>,
+    records: Vec<Record>,
+    tags: IdVec<NodeId, u32>,
+    node: NodeId,
+}
+
+impl<'a> History<'a> {
+    pub(crate) fn new(function: &Function, flow: &'a Flow, effects: &'a Effects) -> History<'a> {
+        let expected = function.vars.len().min(1 << 16);
+        History {
+            flow,
+            effects,
+            memory: Memory::new(function, flow, effects),
+            latest: HashMap::with_capacity(expected),
+            records: Vec::with_capacity(expected),
+            tags: IdVec::filled(0, function.nodes.len()),
+            node: NodeId::ROOT,
+        }
+    }
+
+    /// Moves on to `node`. If it is a branch, the decision above it has come out its way.
+    pub(crate) fn enter(&mut self, function: &Function, node: NodeId) {
+        self.node = node;
+        let Some(above) = self.flow.parent(node).filter(|_| !self.flow.is_join(node)) else {
+            return;
+        };
+        let Some(decision) = Decision::of_end(&function[above].end) else { return };
+        if !decision.question.effect(&decision.args, self.effects).is_droppable() {
+            return;
+        }
+        let (tag, version) = (self.tags[node], self.memory.at_start(node));
+        let fields: Atoms = function[node].params.iter().copied().map(Atom::Var).collect();
+        if decision.question == Question::Case && !fields.is_empty() {
+            let subject = decision.args[0];
+            let rebuilding = Question::Value(Op::Construct(tag), function.type_of(subject));
+            self.note(Decision::new(rebuilding, fields.clone()), Choice::value(subject), version);
+        }
+        self.note(decision, Choice { tag: tag as usize, fields }, version);
+    }
+
+    /// Notes how the current node ends, once that is final.
+    pub(crate) fn leave(&mut self, end: &End) {
+        end.branches().iter().enumerate().for_each(|(tag, &branch)| self.tags[branch] = tag as u32);
+    }
+
+    /// The value of an assignment of the current node, if it is known; otherwise it is from now on.
+    pub(crate) fn recall_or_learn(&mut self, function: &Function, assign: &Assign) -> Option<Atom> {
+        let version = self.memory.after(assign.var);
+        if let Some(value) = self.value(function, assign, &assign.args, version) {
+            return Some(value);
+        }
+        match (assign.op, assign.args.split_last()) {
+            (Op::Prim(Prim::Store), Some((&stored, pointer))) => {
+                let load = Question::Value(Op::Prim(Prim::Load), function.type_of(stored));
+                self.note(
+                    Decision::new(load, Atoms::from_slice(pointer)),
+                    Choice::value(stored),
+                    version,
+                );
+            }
+            (Op::Put(access), Some((&stored, indices))) => {
+                let get = Question::Value(Op::Get(access), function.type_of(stored));
+                self.note(
+                    Decision::new(get, Atoms::from_slice(indices)),
+                    Choice::value(stored),
+                    version,
+                );
+            }
+            _ if !self.effects.of(assign).is_droppable() => {}
+            (op, _) => {
+                if let Op::Construct(tag) = op {
+                    let choice = Choice { tag: tag as usize, fields: assign.args.clone() };
+                    self.note(case_on(assign.var.into()), choice, version);
+                }
+                self.note(
+                    Decision::of_assign(function, assign),
+                    Choice::value(assign.var.into()),
+                    version,
+                );
+            }
+        }
+        None
+    }
+
+    /// The value that `assign` would have with these operands in this version of memory.
+    pub(crate) fn value(
+        &mut self,
+        function: &Function,
+        assign: &Assign,
+        args: &[Atom],
+        version: Version,
+    ) -> Option<Atom> {
+        if !self.effects.of(assign).is_droppable() {
+            return None;
+        }
+        let is_truth = |atom: &Atom| function.type_of(*atom) == TypeId::BOOL;
+        if matches!(assign.op, Op::Prim(_)) && args.iter().all(is_truth) {
+            let known: Atoms = args.iter().map(|&arg| self.truth(function, arg)).collect();
+            if let Some(value) = fold(assign.op, &known) {
+                return Some(value);
+            }
+        }
+        let decision =
+            Decision::new(Question::of_assign(function, assign), Atoms::from_slice(args));
+        self.recall(function, &decision, version).map(|choice| choice.fields[0])
+    }
+
+    fn truth(&mut self, function: &Function, atom: Atom) -> Atom {
+        let version = self.memory.at_start(self.node);
+        self.recall(function, &case_on(atom), version)
+            .map_or(atom, |choice| Atom::bool(choice.tag == 1))
+    }
+
+    /// How `decision` comes out at the current node, in this version of memory.
+    pub(crate) fn recall(
+        &mut self,
+        function: &Function,
+        decision: &Decision,
+        version: Version,
+    ) -> Option<&Choice> {
+        let latest = self.latest.get_mut(decision)?;
+        while !self.flow.dominates(self.records[*latest].node, self.node) {
+            *latest = self.records[*latest].hidden?;
+        }
+        let record = &self.records[*latest];
+        if decision.question.effect(&decision.args, self.effects).has(Effect::READS) {
+            let op = match decision.question {
+                Question::Value(op, _) => op,
+                Question::Control(callee) => Op::Call(callee),
+                Question::Case => return None,
+            };
+            if !self.memory.is_unchanged(function, op, &decision.args, record.version, version) {
+                return None;
+            }
+        }
+        Some(&record.choice)
+    }
+
+    fn note(&mut self, decision: Decision, choice: Choice, version: Version) {
+        let mut hidden = self.latest.insert(decision, self.records.len());
+        while let Some(record) = hidden.map(|index| &self.records[index])
+            && !self.flow.dominates(record.node, self.node)
+        {
+            hidden = record.hidden;
+        }
+        self.records.push(Record { choice, node: self.node, version, hidden });
+    }
+}
+
+impl Choice {
+    fn value(value: Atom) -> Choice {
+        Choice { tag: 0, fields: Atoms::from_slice(&[value]) }
+    }
+}
+
+pub(crate) fn case_on(subject: Atom) -> Decision {
+    Decision::new(Question::Case, Atoms::from_slice(&[subject]))
+}

@@ -1,0 +1,135 @@
+//! Invariants that only some paths compute (thesis 5.3.3). Once a path has computed one, it goes on
+//! in a copy of the loop, where [`repeat`](crate::repeat) finds the invariant in its history. No
+//! path computes anything that it did not compute before.
+//!
+//! ```text
+//! loop a(t <- x) { case t>200 of            case x>200 of [True. return x |False. y <- x*2.
+//!   [True. return x                     ⇒     loop a(t <- x+y) { case t>200 of
+//!   |False. y <- x*2. exit a(t+y)] }            [True. return x |False. y <- x*2. exit a(t+y)] }]
+//! ```
+
+use floey_base::Span;
+use floey_tree::analysis::Loop;
+use floey_tree::edit::Copies;
+use floey_tree::{Atom, Context, End, Flow, Function, Goal, NodeId, Var};
+use hashbrown::HashSet;
+
+use super::Survey;
+
+/// Unless every operation counts, only innermost loops up to this size are worth a copy.
+const LARGEST_WORTH_IT: usize = 48;
+
+/// Peels each loop for one invariant, and tells whether there were any.
+pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
+    let Some(survey) = Survey::new(function, context.effects) else { return false };
+    let mut copies = Copies::default();
+    for found in &survey.loops {
+        let is_worth_it = context.settings.goal == Goal::Operations
+            || found.height == 0 && found.size <= LARGEST_WORTH_IT;
+        if !is_worth_it || !copies.is_free(found.header) {
+            continue;
+        }
+        let Some((span, informed)) =
+            found.own.iter().find_map(|&node| informed_by(function, &survey, found, node, context))
+        else {
+            continue;
+        };
+        let plans: Vec<Plan> = informed
+            .iter()
+            .map(|&node| Plan::new(function, &survey.flow, found.header, node))
+            .collect();
+        let size = plans
+            .iter()
+            .flat_map(|plan| &plan.rest)
+            .map(|&node| function[node].size())
+            .sum::<usize>()
+            + plans.len() * found.size;
+        if context.afford(
+            function,
+            size,
+            (span, "unrolling", "peeled a loop so that an invariant is computed once"),
+        ) {
+            copy(function, &survey.flow, found.header, &plans, &mut copies);
+        }
+    }
+    copies.finish(function)
+}
+
+/// If `node` has an invariant: its span, and the nodes of the loop in which its outcome is known.
+fn informed_by(
+    function: &Function,
+    survey: &Survey,
+    found: &Loop,
+    node: NodeId,
+    context: &Context<'_>,
+) -> Option<(Span, Vec<NodeId>)> {
+    let mut invariants: HashSet<Var> = HashSet::new();
+    let mut first = None;
+    let are_invariant = |atoms: &[Atom], invariants: &HashSet<Var>| {
+        atoms.iter().all(|&atom| {
+            survey.is_outside(found, atom)
+                || atom.var().is_some_and(|var| invariants.contains(&var))
+        })
+    };
+    for assign in &function[node].assigns {
+        if are_invariant(&assign.args, &invariants)
+            && survey.is_repeatable(function, found, assign, context.effects.of(assign))
+        {
+            invariants.insert(assign.var);
+            first = first.or(Some(assign.span));
+        }
+    }
+    let end = &function[node].end;
+    if !end.branches().is_empty()
+        && context.effects.of_end(end).is_pure()
+        && are_invariant(end.operands(), &invariants)
+    {
+        let staying = end
+            .branches()
+            .iter()
+            .copied()
+            .filter(|&branch| survey.flow.in_loop(found.header, branch));
+        return Some((function[node].span, staying.collect()));
+    }
+    Some((first?, vec![node]))
+}
+
+/// The paths through one node of a loop.
+struct Plan {
+    /// The nodes of the loop that it dominates.
+    informed: Vec<NodeId>,
+    /// The rest of an iteration that passes it, which other iterations share.
+    rest: Vec<NodeId>,
+}
+
+impl Plan {
+    fn new(function: &Function, flow: &Flow, header: NodeId, through: NodeId) -> Plan {
+        let mut plan = Plan { informed: Vec::new(), rest: Vec::new() };
+        let mut reached: HashSet<NodeId> = HashSet::from([through]);
+        for node in flow.loop_nodes(header) {
+            if reached.contains(&node) {
+                reached.extend(function[node].end.successors());
+                if flow.dominates(through, node) { &mut plan.informed } else { &mut plan.rest }
+                    .push(node);
+            }
+        }
+        plan
+    }
+}
+
+fn copy(function: &mut Function, flow: &Flow, header: NodeId, plans: &[Plan], copies: &mut Copies) {
+    // Every copy is taken before any exit changes.
+    let mut redirections = Vec::new();
+    for plan in plans {
+        let new_header = copies.whole_loop(function, flow, header)[&header];
+        let rest = copies.region(function, &plan.rest);
+        for node in plan.informed.iter().copied().chain(plan.rest.iter().map(|node| rest[node])) {
+            if let End::Exit { target, .. } = function[node].end {
+                let new_target =
+                    if target == header { Some(new_header) } else { rest.get(&target).copied() };
+                redirections.extend(new_target.map(|target| (node, target)));
+            }
+        }
+    }
+    redirections.into_iter().for_each(|(node, target)| function.redirect(node, target));
+}

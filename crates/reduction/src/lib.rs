@@ -1,0 +1,16 @@
+#![doc = include_str!("../README.md")]
+
+mod factor;
+mod first_iterations;
+mod history;
+mod invariant;
+mod repeat;
+mod sink;
+mod thread;
+
+pub use factor::factor;
+pub use first_iterations::peel_first_iterations;
+pub use invariant::{hoist, peel, split, unswitch};
+pub use repeat::repeat;
+pub use sink::sink;
+pub use thread::thread;

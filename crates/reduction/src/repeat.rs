@@ -1,0 +1,77 @@
+//! Repeat reduction (thesis 5.1): a decision that has been made is not made again.
+//!
+//! History follows dominators, so it also reaches into entries and loops. A read is reused until a
+//! write that may alias it, and a write tells what a read of its cell gives.
+//!
+//! ```text
+//! x <- SS(a). t <- 5*a.                      x <- SS(a). t <- 5*a.
+//! case x of [SS(b). return 5*b |FF. …]   ⇒   return t
+//! ```
+
+use floey_base::{IdVec, Prim};
+use floey_tree::analysis::{Decision, Question};
+use floey_tree::edit::{Rewrite, Substitution, Sweep};
+use floey_tree::{Atom, Context, End, Flow, Function, NodeId, Op, Outcome, Var};
+
+use crate::history::History;
+
+const RULE: &str = "repetition";
+
+/// Removes repeated decisions, and tells whether there were any.
+pub fn repeat(function: &mut Function, context: &mut Context<'_>) -> bool {
+    let flow = Flow::new(function);
+    let mut history = History::new(function, &flow, context.effects);
+    let mut sweep = Sweep::new(function, &flow, Substitution::default());
+    let mut negation_of: IdVec<Var, Option<Var>> = IdVec::filled(None, function.vars.len());
+    for node in flow.order() {
+        if !sweep.enter(function, node) {
+            continue;
+        }
+        history.enter(function, node);
+        sweep.assigns(function, node, context, |function, assign, context| {
+            if assign.op == Op::Prim(Prim::Not) {
+                negation_of[assign.var] = assign.args[0].var();
+            }
+            history.recall_or_learn(function, assign).map_or(Rewrite::Kept, |value| {
+                context.did(assign.span, RULE, "reused a value that is already known");
+                Rewrite::Replaced(value)
+            })
+        });
+        if let End::Case { subject, branches } = &mut function[node].end
+            && let Some(negated) = subject.var().and_then(|var| negation_of[var])
+        {
+            *subject = Atom::Var(negated);
+            branches.swap(0, 1);
+            sweep.changed = true;
+        }
+        reduce_end(function, node, &mut history, &mut sweep, context);
+        sweep.leave(function, node, context);
+        history.leave(&function[node].end);
+    }
+    sweep.changed
+}
+
+fn reduce_end(
+    function: &mut Function,
+    node: NodeId,
+    history: &mut History<'_>,
+    sweep: &mut Sweep<'_>,
+    context: &mut Context<'_>,
+) {
+    let version = history.memory.at_end(node);
+    if let Some(decision) = Decision::of_end(&function[node].end) {
+        if let Some(choice) = history.recall(function, &decision, version) {
+            context.did(function[node].span, RULE, "took the branch that is already known");
+            sweep.take_branch(function, node, choice.tag, &choice.fields);
+        }
+    } else if let (End::TailCall { callee, args }, &Outcome::Value(result)) =
+        (&function[node].end, &function.outcome)
+    {
+        let call = Decision::new(Question::Value(Op::Call(*callee), result), args.clone());
+        if let Some(choice) = history.recall(function, &call, version) {
+            context.did(function[node].span, RULE, "returned the result of an equal call");
+            function[node].end = End::Return(choice.fields[0]);
+            sweep.changed = true;
+        }
+    }
+}

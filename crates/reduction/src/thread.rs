@@ -1,0 +1,233 @@
+//! Threading: an exit gets its own copy of an entry when what is known at the exit pays off there.
+//!
+//! That is so when the exit decides the entry's branch; when it has already made a call that the
+//! entry repeats; and when it computes an argument that only some branches need. This pass only
+//! copies. [`repeat`](crate::repeat) and [`sink`](crate::sink) then take the gain.
+//!
+//! ```text
+//! case c of [True. exit j(1) |False. exit j(n)]         case c of [True. k <- 1. case k>0 of …
+//! entry j(k: Int) { case k>0 of […] }               ⇒             |False. exit j(n)]
+//! ```
+
+use floey_base::{IdVec, Span};
+use floey_tree::analysis::{Decision, Question, Stretches, use_counts};
+use floey_tree::edit::{Copies, fold};
+use floey_tree::{Atom, Atoms, Context, End, Flow, Function, Goal, NodeId, Op, Var};
+
+use crate::history::History;
+use crate::sink::rarer_place;
+
+/// Entries with more code than this are not looked into.
+const MOST_CODE: usize = 40;
+
+/// One exit, and the nodes that it should get copies of.
+struct Plan {
+    from: NodeId,
+    region: Vec<NodeId>,
+    remark: (Span, &'static str, &'static str),
+}
+
+/// Threads exits through entries, and tells whether there were any.
+pub fn thread(function: &mut Function, context: &mut Context<'_>) -> bool {
+    let flow = Flow::new(function);
+    let plans = plans(function, &flow, context);
+    let mut copies = Copies::default();
+    // A node that was copied as part of a larger region is left for the next round.
+    let mut is_taken: IdVec<NodeId, Option<NodeId>> = IdVec::filled(None, function.nodes.len());
+    for Plan { from, region, remark } in plans {
+        let entry = region[0];
+        let is_free = is_taken[from].is_none()
+            && region.iter().all(|&node| is_taken[node].is_none_or(|by| by == entry));
+        let size = region.iter().map(|&node| function[node].size()).sum();
+        if is_free && context.afford(function, size, remark) {
+            region.iter().for_each(|&node| is_taken[node] = Some(entry));
+            let copy = copies.region(function, &region)[&entry];
+            function.redirect(from, copy);
+        }
+    }
+    copies.finish(function)
+}
+
+fn plans(function: &Function, flow: &Flow, context: &Context<'_>) -> Vec<Plan> {
+    let limit = context.effort(MOST_CODE);
+    let is_pure_call =
+        |op: Op| matches!(op, Op::Call(callee) if context.effects.of_function(callee).is_pure());
+    let calls_in = |node: NodeId| {
+        function[node].assigns.iter().filter(|assign| is_pure_call(assign.op)).count()
+    };
+    let repeats_calls = flow.order().map(calls_in).sum::<usize>() > 1;
+    let is_small_entry = |node: NodeId| {
+        flow.is_join(node) && !flow.is_header(node) && function[node].size() <= limit
+    };
+    let decides = |node: NodeId| !function[node].end.branches().is_empty();
+    if !flow.order().any(|node| is_small_entry(node) && (repeats_calls || decides(node))) {
+        return Vec::new();
+    }
+
+    let mut trial = Trial {
+        history: History::new(function, flow, context.effects),
+        values: IdVec::filled(None, function.vars.len()),
+        bound: Vec::new(),
+    };
+    let lazy = (context.settings.goal == Goal::Operations).then(|| Laziness::new(function, flow));
+    let mut plans = Vec::new();
+    for from in flow.order() {
+        trial.history.enter(function, from);
+        for assign in &function[from].assigns {
+            trial.history.recall_or_learn(function, assign);
+        }
+        trial.history.leave(&function[from].end);
+        let End::Exit { target, .. } = function[from].end else { continue };
+        if !is_small_entry(target) {
+            continue;
+        }
+        let mut plan = |region: Vec<NodeId>, message: &'static str| {
+            plans.push(Plan { from, region, remark: (function[from].span, "threading", message) });
+        };
+        if decides(target) && trial.decides_branch(function, from, target, context) {
+            plan(vec![target], "threaded an exit through the entry whose branch it decides");
+        } else if repeats_calls
+            && let Some(region) = small_tail(function, flow, target, limit)
+            && trial.repeats_call(function, from, &region, context)
+        {
+            plan(region, "copied an entry that repeats a call made before this exit");
+        } else if decides(target)
+            && lazy.as_ref().is_some_and(|lazy| lazy.wastes_argument(function, flow, from, context))
+        {
+            plan(
+                vec![target],
+                "copied an entry so that an argument is computed only where it is needed",
+            );
+        }
+    }
+    plans
+}
+
+/// All that `entry` dominates, if that is little and has no loop.
+fn small_tail(
+    function: &Function,
+    flow: &Flow,
+    entry: NodeId,
+    limit: usize,
+) -> Option<Vec<NodeId>> {
+    let tail = flow.dominated(entry);
+    let is_small = tail.len() <= limit
+        && tail.clone().map(|node| function[node].size()).sum::<usize>() <= limit;
+    (is_small && !tail.clone().any(|node| flow.is_header(node))).then(|| tail.collect())
+}
+
+/// Runs an entry in thought, with what is known at one exit.
+struct Trial<'a> {
+    history: History<'a>,
+    values: IdVec<Var, Option<Atom>>,
+    bound: Vec<Var>,
+}
+
+impl Trial<'_> {
+    fn decides_branch(
+        &mut self,
+        function: &Function,
+        from: NodeId,
+        entry: NodeId,
+        context: &Context<'_>,
+    ) -> bool {
+        self.run(function, from, &[entry], context);
+        let end = &function[entry].end;
+        let args = self.operands(end.operands());
+        let Some(question) = Question::of_end(end)
+            .filter(|question| question.effect(&args, context.effects).is_pure())
+        else {
+            return false;
+        };
+        let version = self.history.memory.at_end(from);
+        question == Question::Case && args[0].word().is_some()
+            || self.history.recall(function, &Decision::new(question, args), version).is_some()
+    }
+
+    fn repeats_call(
+        &mut self,
+        function: &Function,
+        from: NodeId,
+        region: &[NodeId],
+        context: &Context<'_>,
+    ) -> bool {
+        self.run(function, from, region, context);
+        let mut assigns = region.iter().flat_map(|&node| &function[node].assigns);
+        assigns.any(|assign| matches!(assign.op, Op::Call(_)) && self.values[assign.var].is_some())
+    }
+
+    fn run(&mut self, function: &Function, from: NodeId, region: &[NodeId], context: &Context<'_>) {
+        self.bound.drain(..).for_each(|var| self.values[var] = None);
+        for (&param, &arg) in function[region[0]].params.iter().zip(function[from].end.operands()) {
+            self.values[param] = Some(arg);
+            self.bound.push(param);
+        }
+        let version = self.history.memory.at_end(from);
+        for assign in region.iter().flat_map(|&node| &function[node].assigns) {
+            if context.effects.of(assign).is_pure() {
+                let args = self.operands(&assign.args);
+                self.values[assign.var] = fold(assign.op, &args)
+                    .or_else(|| self.history.value(function, assign, &args, version));
+                self.bound.push(assign.var);
+            }
+        }
+    }
+
+    fn operands(&self, atoms: &[Atom]) -> Atoms {
+        atoms
+            .iter()
+            .map(|&atom| atom.var().and_then(|var| self.values[var]).unwrap_or(atom))
+            .collect()
+    }
+}
+
+/// Finds parameters that some paths through their entry do not need.
+struct Laziness {
+    stretches: Stretches,
+    counts: IdVec<Var, u32>,
+    above_uses: IdVec<Var, Option<NodeId>>,
+}
+
+impl Laziness {
+    fn new(function: &Function, flow: &Flow) -> Laziness {
+        let mut above_uses: IdVec<Var, Option<NodeId>> = IdVec::filled(None, function.vars.len());
+        for node in flow.order() {
+            function[node].each_operand(|atom| {
+                if let Atom::Var(var) = atom {
+                    above_uses[var] = Some(
+                        above_uses[var].map_or(node, |above| flow.common_dominator(above, node)),
+                    );
+                }
+            });
+        }
+        Laziness {
+            stretches: Stretches::new(function, flow),
+            counts: use_counts(function, flow),
+            above_uses,
+        }
+    }
+
+    /// Whether the exit that ends `from` computes a value only to pass it to such a parameter.
+    fn wastes_argument(
+        &self,
+        function: &Function,
+        flow: &Flow,
+        from: NodeId,
+        context: &Context<'_>,
+    ) -> bool {
+        let End::Exit { target, args } = &function[from].end else { return false };
+        let is_sometimes_needed = |param: Var| {
+            self.above_uses[param]
+                .is_some_and(|above| rarer_place(flow, &self.stretches, *target, above).is_some())
+        };
+        let mut wasted: Vec<Var> = std::iter::zip(args, &function[*target].params)
+            .filter_map(|(arg, &param)| {
+                arg.var().filter(|&var| self.counts[var] == 1 && is_sometimes_needed(param))
+            })
+            .collect();
+        wasted.sort_unstable();
+        function[from].assigns.iter().any(|assign| {
+            wasted.binary_search(&assign.var).is_ok() && context.effects.of(assign).is_pure()
+        })
+    }
+}
