@@ -62,14 +62,15 @@ pub struct Context<'a> {
     /// The goal and the budget.
     pub settings: Settings,
     /// The index of the function in its program.
- pub id: FuncId,
- function: Name,
+    pub id: FuncId,
+    function: Name,
     remarks: &'a mut Remarks,
 }
 
 impl<'a> Context<'a> {
     /// The surroundings of `function`, whose index is `id`.
- pub fn new(id: FuncId,
+    pub fn new(
+        id: FuncId,
         function: &Function,
         decls: &'a Declarations,
         effects: &'a Effects,

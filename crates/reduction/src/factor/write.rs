@@ -139,7 +139,9 @@ impl Writer<'_> {
         let first = function.nodes.push(Node::vacant());
         let mut size = 0;
         let mut pending = vec![Unwritten { shape, node: first, known: 0, branch: None }];
-        while let Some(Unwritten { shape, node, known, branch }) = pending.pop().filter(|_| size <= most) {
+        while let Some(Unwritten { shape, node, known, branch }) =
+            pending.pop().filter(|_| size <= most)
+        {
             self.forget_after(known);
             if let Some((subject, sample)) = branch {
                 self.hold(subject, Atom::UNIT);
@@ -174,7 +176,12 @@ impl Writer<'_> {
                     end.operands_mut().copy_from_slice(&operands[skipped..]);
                     for (next, &shape) in end.successors_mut().iter_mut().zip(branches) {
                         let old = std::mem::replace(next, function.nodes.push(Node::vacant()));
-                        pending.push(Unwritten { shape, node: *next, known: self.trail.len(), branch: Some((*subject, old)) });
+                        pending.push(Unwritten {
+                            shape,
+                            node: *next,
+                            known: self.trail.len(),
+                            branch: Some((*subject, old)),
+                        });
                     }
                     end
                 }

@@ -1,0 +1,14 @@
+#![doc = include_str!("../README.md")]
+
+mod arguments;
+mod inline;
+mod prune;
+mod recursion;
+mod splice;
+mod unfold;
+
+pub use arguments::arguments;
+pub use inline::inline;
+pub use prune::prune;
+pub use recursion::recursion;
+pub use unfold::unfold;

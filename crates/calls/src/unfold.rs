@@ -1,0 +1,47 @@
+//! Inlines a small recursive function into itself, level by level. Its base cases then cost no call,
+//! and a pure call that two levels both make is made once.
+//!
+//! ```text
+//! fun f(n) { … f(n-1) + f(n-2) }   ⇒   fun f(n) { … (… f(n-2) + f(n-3)) + (… f(n-3) + f(n-4)) }
+//! ```
+
+use floey_tree::{Context, Function};
+
+use crate::splice::{Call, calls, splice};
+
+const LARGEST_RESULT: usize = 100;
+const MOST_LEVELS: usize = 3;
+
+/// Unfolds the calls that `function` makes of itself, and tells whether there were any.
+pub fn unfold(function: &mut Function, context: &mut Context<'_>) -> bool {
+    let (id, size) = (context.id, function.size());
+    if 2 * size > LARGEST_RESULT
+        || !function
+            .nodes
+            .values()
+            .iter()
+            .flat_map(|node| node.callees())
+            .any(|callee| callee == id)
+    {
+        return false;
+    }
+    let original = function.clone();
+    let own_calls: Vec<Call> =
+        calls(function).into_iter().filter(|call| call.callee == id).collect();
+    let mut level = own_calls.clone();
+    let mut copies = 0;
+    for _ in 0..MOST_LEVELS {
+        let remark = (function.span, "unfolding", "inlined a function into itself");
+        if (1 + copies + level.len()) * size > LARGEST_RESULT
+            || !context.afford(function, level.len() * size, remark)
+        {
+            break;
+        }
+        copies += level.len();
+        level = level
+            .iter()
+            .flat_map(|call| splice(function, call.site, &original, &own_calls))
+            .collect();
+    }
+    copies > 0
+}

@@ -1,0 +1,83 @@
+//! Algebraic identities, and comparisons that the branches already taken decide.
+//!
+//! Rewrites one assignment at a time and leaves the operands that it no longer needs to the normalizer.
+//!
+//! ```text
+//! case n<10 of [True. q <- a/n. r <- a-q*n.         case n<10 of [True. r <- a mod n.
+//!   case n>=20 of [True. … |False. return r] …  ⇒     return r …
+//! ```
+
+use floey_tree::analysis::use_counts;
+use floey_tree::edit::{Rewrite, Substitution, Sweep};
+use floey_tree::{Assign, Atom, Context, Flow, Function};
+
+use crate::facts::{Definition, Facts, integer_comparison};
+use crate::identities::{Rules, Simpler};
+
+/// Simplifies operations, and tells whether there were any.
+pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
+    let flow = Flow::new(function);
+    let mut uses = use_counts(function, &flow);
+    let mut facts = Facts::new(function, &flow);
+    let mut sweep = Sweep::new(function, &flow, Substitution::default());
+    let mut used_facts = false;
+    for node in flow.order() {
+        if !sweep.enter(function, node) {
+            continue;
+        }
+        facts.enter(function, node);
+        sweep.assigns(function, node, context, |_, assign, context| {
+            facts.define(assign);
+            let Some(definition) = facts.definition(assign.var.into()) else {
+                return Rewrite::Kept;
+            };
+            let rules = Rules { facts: &facts, uses: &uses, goal: context.settings.goal };
+            let simpler = simplify(&rules, definition);
+            let implied = match simpler.unwrap_or(Simpler::Computes(definition)) {
+                Simpler::Computes(definition) => implied(&facts, definition),
+                Simpler::Is(_) => None,
+            };
+            if let Some(truth) = implied {
+                used_facts = true;
+                context.did(
+                    assign.span,
+                    "implication",
+                    "decided a comparison from what is known of its operands",
+                );
+                return Rewrite::Replaced(truth);
+            }
+            let Some(simpler) = simpler else { return Rewrite::Kept };
+            context.did(assign.span, "algebra", "simplified an operation");
+            match simpler {
+                Simpler::Is(value) => {
+                    value.var().into_iter().for_each(|var| uses[var] += uses[assign.var]);
+                    Rewrite::Replaced(value)
+                }
+                Simpler::Computes((prim, a, b)) => {
+                    *assign =
+                        Assign::prim(assign.var, prim, &[a, b][..prim.params().len()], assign.span);
+                    assign.args.iter().filter_map(|arg| arg.var()).for_each(|var| uses[var] += 1);
+                    facts.define(assign);
+                    Rewrite::Changed
+                }
+            }
+        });
+        sweep.leave(function, node, context);
+    }
+    if used_facts {
+        function.testify(|witness| witness.ranges = Some(Vec::new()));
+    }
+    sweep.changed
+}
+
+/// The result of one rule, and of a second on that.
+fn simplify(rules: &Rules<'_>, definition: Definition) -> Option<Simpler> {
+    Some(match rules.apply(definition)? {
+        Simpler::Computes(better) => rules.apply(better).unwrap_or(Simpler::Computes(better)),
+        value => value,
+    })
+}
+
+pub(crate) fn implied(facts: &Facts<'_>, (prim, a, b): Definition) -> Option<Atom> {
+    facts.compare(integer_comparison(prim)?, a, b).map(Atom::bool)
+}

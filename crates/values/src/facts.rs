@@ -1,0 +1,194 @@
+//! What the branches taken so far say about integers: their ranges, and how pairs are ordered.
+
+use floey_base::{Comparison, IdVec, Prim, Sort};
+use floey_tree::{Assign, Atom, End, Flow, Function, NodeId, Op, TypeId, Var};
+use hashbrown::HashMap;
+
+use crate::interval::Interval;
+
+/// How many definitions deep a range or a condition is followed.
+const DEEPEST: usize = 3;
+
+/// Which of less, equal and greater are still possible, one bit each.
+type Orders = u8;
+const LESS: Orders = 1;
+const EQUAL: Orders = 2;
+const GREATER: Orders = 4;
+
+fn orders(comparison: Comparison) -> Orders {
+    match comparison {
+        Comparison::Eq => EQUAL,
+        Comparison::Ne => LESS | GREATER,
+        Comparison::Lt => LESS,
+        Comparison::Le => LESS | EQUAL,
+        Comparison::Gt => GREATER,
+        Comparison::Ge => GREATER | EQUAL,
+    }
+}
+
+/// A primitive on one or two operands; one operand stands twice.
+pub(crate) type Definition = (Prim, Atom, Atom);
+
+/// Nodes must be entered in the order of the flow: a fact is dropped on leaving what its node dominates.
+pub(crate) struct Facts<'a> {
+    flow: &'a Flow,
+    definitions: IdVec<Var, Option<Definition>>,
+    ranges: IdVec<Var, Interval>,
+    pairs: HashMap<(Atom, Atom), Orders>,
+    /// What each fact replaced, and the node that it holds in.
+    undo: Vec<(NodeId, Undo)>,
+    node: NodeId,
+}
+
+enum Undo {
+    Range(Var, Interval),
+    Pair((Atom, Atom), Orders),
+}
+
+impl<'a> Facts<'a> {
+    pub(crate) fn new(function: &Function, flow: &'a Flow) -> Facts<'a> {
+        let definitions = IdVec::filled(None, function.vars.len());
+        let ranges = IdVec::filled(Interval::ALL, function.vars.len());
+        Facts {
+            flow,
+            definitions,
+            ranges,
+            pairs: HashMap::new(),
+            undo: Vec::new(),
+            node: NodeId::ROOT,
+        }
+    }
+
+    pub(crate) fn enter(&mut self, function: &Function, node: NodeId) {
+        while let Some((_, undo)) =
+            self.undo.pop_if(|(holder, _)| !self.flow.dominates(*holder, node))
+        {
+            match undo {
+                Undo::Range(var, range) => self.ranges[var] = range,
+                Undo::Pair(pair, orders) => _ = self.pairs.insert(pair, orders),
+            }
+        }
+        self.node = node;
+        if let Some(parent) = self.flow.parent(node)
+            && let End::Case { subject, branches } = &function[parent].end
+            && function.type_of(*subject) == TypeId::BOOL
+            && branches.contains(&node)
+        {
+            self.assume(*subject, branches[1] == node, DEEPEST);
+        }
+    }
+
+    pub(crate) fn define(&mut self, assign: &Assign) {
+        if let (Op::Prim(prim), &[a] | &[a, _]) = (assign.op, assign.args.as_slice()) {
+            self.definitions[assign.var] = Some((prim, a, assign.args[assign.args.len() - 1]));
+        }
+    }
+
+    pub(crate) fn definition(&self, atom: Atom) -> Option<Definition> {
+        self.definitions[atom.var()?]
+    }
+
+    /// From here on, in all that the current node dominates, `atom` lies in `range`.
+    pub(crate) fn narrow(&mut self, atom: Atom, range: Interval) {
+        if let Atom::Var(var) = atom {
+            self.undo.push((self.node, Undo::Range(var, self.ranges[var])));
+            self.ranges[var] = self.ranges[var].within(range);
+        }
+    }
+
+    pub(crate) fn range(&self, atom: Atom) -> Interval {
+        self.range_within(atom, DEEPEST)
+    }
+
+    fn range_within(&self, atom: Atom, depth: usize) -> Interval {
+        let Atom::Var(var) = atom else {
+            return atom.as_int().map_or(Interval::ALL, Interval::exactly);
+        };
+        match self.definitions[var] {
+            Some((prim, a, b)) if depth > 0 && Interval::follows(prim) => {
+                self.ranges[var].within(Interval::of(
+                    prim,
+                    self.range_within(a, depth - 1),
+                    self.range_within(b, depth - 1),
+                ))
+            }
+            _ => self.ranges[var],
+        }
+    }
+
+    /// The outcome of comparing two integers, if it is known.
+    pub(crate) fn compare(&self, comparison: Comparison, a: Atom, b: Atom) -> Option<bool> {
+        if a > b {
+            return self.compare(comparison.swapped(), b, a);
+        }
+        let (left, right) = (self.range(a), self.range(b));
+        let possible = [
+            (LESS, left.low < right.high),
+            (GREATER, left.high > right.low),
+            (EQUAL, left.low <= right.high && right.low <= left.high),
+        ];
+        let by_range = possible
+            .iter()
+            .filter(|(_, is_possible)| *is_possible)
+            .fold(0, |all, (order, _)| all | order);
+        let possible = if a == b {
+            EQUAL
+        } else {
+            by_range & self.pairs.get(&(a, b)).copied().unwrap_or(by_range)
+        };
+        let wanted = orders(comparison);
+        (possible & wanted == 0 || possible & !wanted == 0).then_some(possible & wanted != 0)
+    }
+
+    fn assume(&mut self, condition: Atom, holds: bool, depth: usize) {
+        let Some((prim, a, b)) = self.definition(condition).filter(|_| depth > 0) else { return };
+        match (prim, holds) {
+            (Prim::Not, _) => self.assume(a, !holds, depth - 1),
+            (Prim::BoolAnd, true) | (Prim::BoolOr, false) => {
+                self.assume(a, holds, depth - 1);
+                self.assume(b, holds, depth - 1);
+            }
+            _ => {
+                if let Some(comparison) = integer_comparison(prim) {
+                    let comparison = if holds { comparison } else { comparison.negated() };
+                    let (left, right) = (self.range(a), self.range(b));
+                    self.order(comparison, (a, left), (b, right));
+                    self.order(comparison.swapped(), (b, right), (a, left));
+                }
+            }
+        }
+    }
+
+    fn order(
+        &mut self,
+        comparison: Comparison,
+        (a, own): (Atom, Interval),
+        (b, other): (Atom, Interval),
+    ) {
+        let Interval { low, high } = Interval::ALL;
+        let range = match comparison {
+            Comparison::Eq => other,
+            Comparison::Lt => Interval { low, high: other.high.saturating_sub(1) },
+            Comparison::Le => Interval { low, high: other.high },
+            Comparison::Gt => Interval { low: other.low.saturating_add(1), high },
+            Comparison::Ge => Interval { low: other.low, high },
+            Comparison::Ne if other.constant() == Some(own.low) => {
+                Interval { low: own.low.saturating_add(1), high }
+            }
+            Comparison::Ne if other.constant() == Some(own.high) => {
+                Interval { low, high: own.high.saturating_sub(1) }
+            }
+            Comparison::Ne => Interval::ALL,
+        };
+        self.narrow(a, range);
+        if a < b {
+            let possible = self.pairs.entry((a, b)).or_insert(LESS | EQUAL | GREATER);
+            self.undo.push((self.node, Undo::Pair((a, b), *possible)));
+            *possible &= orders(comparison);
+        }
+    }
+}
+
+pub(crate) fn integer_comparison(prim: Prim) -> Option<Comparison> {
+    prim.comparison().filter(|_| prim.params()[0] == Sort::Int)
+}

@@ -1,0 +1,14 @@
+#![doc = include_str!("../README.md")]
+
+mod algebra;
+mod cells;
+mod dead_stores;
+mod facts;
+mod identities;
+mod interval;
+mod ranges;
+
+pub use algebra::algebra;
+pub use cells::cells;
+pub use dead_stores::dead_stores;
+pub use ranges::ranges;

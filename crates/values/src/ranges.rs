@@ -1,0 +1,150 @@
+//! Ranges of integers through entries and loops. They remove index checks, decide comparisons, and
+//! turn division of what cannot be negative by a power of two into a shift or a mask.
+//!
+//! A loop's binding is first assumed to stay at its starting range. A bound that some iteration
+//! breaks is given up, and once all that is left holds, what the iterations really give narrows it.
+//!
+//! ```text
+//! loop lp(i <- 0) { case i<100 of [True. a[i] <- i/2. exit lp(i+1) …   ⇒   unchecked a[i] <- shr(i, 1)
+//! ```
+
+use floey_base::{IdVec, Prim};
+use floey_tree::edit::{Rewrite, Substitution, Sweep};
+use floey_tree::{Assign, Atom, Context, End, Flow, Function, Goal, NodeId, Op, TypeId, Var};
+
+use crate::algebra::implied;
+use crate::facts::Facts;
+use crate::interval::Interval;
+
+const MOST_WIDENINGS: usize = 6;
+const NARROWINGS: usize = 2;
+
+type Ranges = IdVec<Var, Option<Interval>>;
+
+/// Uses ranges where they make code faster, and tells whether they did.
+pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
+    let could_gain = |assign: &Assign| {
+        matches!(assign.op, Op::Get(_) | Op::Put(_)) || power_of_two_divisor(assign).is_some()
+    };
+    if context.settings.goal != Goal::Speed
+        || !function.nodes.values().iter().flat_map(|node| &node.assigns).any(could_gain)
+    {
+        return false;
+    }
+    let flow = Flow::new(function);
+    let ranges = solve(function, &flow);
+    let mut facts = Facts::new(function, &flow);
+    let mut sweep = Sweep::new(function, &flow, Substitution::default());
+    for node in flow.order() {
+        if !sweep.enter(function, node) {
+            continue;
+        }
+        facts.enter(function, node);
+        for &param in &function[node].params {
+            facts.narrow(param.into(), ranges[param].unwrap_or(Interval::ALL));
+        }
+        sweep.assigns(function, node, context, |_, assign, context| {
+            facts.define(assign);
+            improve(assign, &facts, context)
+        });
+        sweep.leave(function, node, context);
+    }
+    let claims =
+        ranges.iter().filter_map(|(var, range)| range.map(|range| (var, range.low, range.high)));
+    function.testify(|witness| witness.ranges = Some(claims.collect()));
+    sweep.changed
+}
+
+fn power_of_two_divisor(assign: &Assign) -> Option<i64> {
+    let Op::Prim(Prim::IntDiv | Prim::IntMod) = assign.op else { return None };
+    assign.args[1].as_int().filter(|&divisor| divisor > 1 && divisor.count_ones() == 1)
+}
+
+fn improve(assign: &mut Assign, facts: &Facts<'_>, context: &mut Context<'_>) -> Rewrite {
+    if let Op::Get(access) | Op::Put(access) = &mut assign.op {
+        let before = access.in_bounds;
+        for (dimension, (&size, &index)) in
+            context.decls.arrays[access.array].sizes.iter().zip(&assign.args).enumerate().take(32)
+        {
+            let Interval { low, high } = facts.range(index);
+            access.in_bounds |= u32::from(low >= 0 && high.cast_unsigned() < size) << dimension;
+        }
+        if access.in_bounds == before {
+            return Rewrite::Kept;
+        }
+        context.did(assign.span, "ranges", "removed an index check");
+        return Rewrite::Changed;
+    }
+    if let Some(divisor) =
+        power_of_two_divisor(assign).filter(|_| facts.range(assign.args[0]).low >= 0)
+    {
+        let (prim, operand) = match assign.op {
+            Op::Prim(Prim::IntDiv) => (Prim::Shr, i64::from(divisor.trailing_zeros())),
+            _ => (Prim::IntAnd, divisor - 1),
+        };
+        (assign.op, assign.args[1]) = (Op::Prim(prim), Atom::int(operand));
+        context.did(assign.span, "ranges", "divided a value that is never negative by its bits");
+        return Rewrite::Changed;
+    }
+    facts
+        .definition(assign.var.into())
+        .and_then(|definition| implied(facts, definition))
+        .map_or(Rewrite::Kept, Rewrite::Replaced)
+}
+
+/// A range for each integer parameter of an entry or loop, such that every exit keeps within them.
+fn solve(function: &Function, flow: &Flow) -> Ranges {
+    let mut assumed: Ranges = IdVec::filled(None, function.vars.len());
+    let mut proved = assumed.clone();
+    let mut narrowings = 0;
+    for _ in 0..MOST_WIDENINGS + NARROWINGS {
+        let (ranges, again) = propagate(function, flow, &assumed);
+        let mut holds = true;
+        for (var, given) in again.iter() {
+            let Some((given, range)) =
+                given.zip(ranges[var]).filter(|&(given, range)| !range.contains(given))
+            else {
+                continue;
+            };
+            let low = if given.low < range.low { i64::MIN } else { given.low };
+            let high = if given.high > range.high { i64::MAX } else { given.high };
+            assumed[var] = Some(Interval { low, high }.hull(assumed[var].unwrap_or(given)));
+            holds = false;
+        }
+        if holds {
+            (proved, assumed) = (ranges, again);
+            narrowings += 1;
+        }
+        if narrowings > NARROWINGS || narrowings > 0 && !holds || flow.headers().next().is_none() {
+            break;
+        }
+    }
+    proved
+}
+
+/// One pass, in which each loop's binding also takes the values in `assumed`. Returns the range of
+/// every parameter, and what the exits back to each loop give it.
+fn propagate(function: &Function, flow: &Flow, assumed: &Ranges) -> (Ranges, Ranges) {
+    let mut ranges = assumed.clone();
+    let mut again: Ranges = IdVec::filled(None, function.vars.len());
+    let mut facts = Facts::new(function, flow);
+    for node in flow.order() {
+        facts.enter(function, node);
+        for &param in function[node].params.iter().filter(|_| node != NodeId::ROOT) {
+            facts.narrow(param.into(), ranges[param].unwrap_or(Interval::ALL));
+        }
+        function[node].assigns.iter().for_each(|assign| facts.define(assign));
+        let End::Exit { target, args } = &function[node].end else { continue };
+        let table = if flow.dominates(*target, node) { &mut again } else { &mut ranges };
+        for (&param, &arg) in function[*target]
+            .params
+            .iter()
+            .zip(args)
+            .filter(|&(_, &arg)| function.type_of(arg) == TypeId::INT)
+        {
+            let given = facts.range(arg);
+            table[param] = Some(table[param].map_or(given, |range| range.hull(given)));
+        }
+    }
+    (ranges, again)
+}
