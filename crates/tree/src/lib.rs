@@ -1,8 +1,8 @@
 #![doc = include_str!("../README.md")]
 
+pub mod analysis;
 mod builder;
 mod check;
-pub mod analysis;
 mod code;
 mod context;
 pub mod edit;
