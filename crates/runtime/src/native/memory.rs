@@ -1,0 +1,77 @@
+//! Regions for `alloc`, and cells for data values.
+
+use super::{Global, c, run};
+
+pub(super) const HUGE_PAGE: usize = 2 << 20;
+/// Cells are carved from chunks of this size, and never go back to the system.
+const CHUNK: usize = 32 * HUGE_PAGE;
+/// How much is carved at a time: little enough to stay in the nearest cache.
+const BATCH: usize = 8 << 10;
+
+static NEXT: Global<usize> = Global::new(0);
+static END: Global<usize> = Global::new(0);
+
+routines! {
+    /// A region from `malloc`, so that C code can free it.
+    pub(crate) extern "C" fn floey_alloc(count: i64, cell_size: usize) -> *mut u8 {
+        if count <= 0 {
+            run::fail(format_args!("cannot allocate {count} cells"));
+        }
+        let size = (count as usize).saturating_mul(cell_size);
+        let region = obtained(c::malloc(size));
+        prefer_huge_pages(region as usize, size);
+        region
+    }
+
+    pub(crate) unsafe extern "C" fn floey_free(region: *mut u8) {
+        // SAFETY: the program promises that the region came from `alloc`.
+        unsafe { c::free(region) }
+    }
+
+    /// A list of fresh cells, for a free list that has run out.
+    pub(crate) extern "C" fn floey_cells(size: usize) -> usize {
+        let size = size.clamp(8, usize::MAX / 2).next_multiple_of(8);
+        let length = (BATCH / size).max(1) * size;
+        if END.get() - NEXT.get() < length {
+            let (first, chunk) = (END.get() == 0, length.max(CHUNK));
+            let start = obtained(map(chunk, c::PROT_READ_WRITE)) as usize;
+            // A small program should not pay for clearing a huge page.
+            let small = if first { HUGE_PAGE / 8 } else { 0 };
+            let next = (start + small).next_multiple_of(HUGE_PAGE) - small;
+            NEXT.set(if length <= BATCH { next } else { start });
+            END.set(start + chunk);
+            prefer_huge_pages(start + small, chunk - small);
+        }
+        let start = NEXT.replace(NEXT.get() + length);
+        for cell in (start..start + length).step_by(size) {
+            let next = if cell + size < start + length { cell + size } else { 0 };
+            // SAFETY: the cell lies in the part of a chunk that was just set aside.
+            unsafe { (cell as *mut usize).write(next) };
+        }
+        start
+    }
+}
+
+/// Ends the run if an allocation failed.
+pub(super) fn obtained(region: *mut u8) -> *mut u8 {
+    if region.is_null() { run::fail(format_args!("out of memory")) } else { region }
+}
+
+/// Fresh pages, or null.
+pub(super) fn map(size: usize, access: i32) -> *mut u8 {
+    // SAFETY: a new anonymous mapping touches nothing that exists.
+    match unsafe { c::mmap(0, size, access, c::MAP_PRIVATE_ANONYMOUS_NORESERVE, -1, 0) } {
+        c::MAP_FAILED => core::ptr::null_mut(),
+        start => start as *mut u8,
+    }
+}
+
+/// One fault for 2 MB is much cheaper than 512 faults.
+#[inline]
+pub(super) fn prefer_huge_pages(start: usize, size: usize) {
+    let (first, end) = (start.next_multiple_of(HUGE_PAGE), (start + size) / HUGE_PAGE * HUGE_PAGE);
+    if first < end {
+        // SAFETY: this advice changes no contents.
+        unsafe { c::madvise(first, end - first, c::MADV_HUGEPAGE) };
+    }
+}

@@ -1,0 +1,31 @@
+//! The runtime proper. Compiled code runs on one thread at a time, which is what makes its global
+//! state sound.
+
+mod arguments;
+mod c;
+mod description;
+pub(crate) mod memory;
+mod output;
+pub(crate) mod print;
+pub(crate) mod run;
+
+use core::cell::Cell;
+
+/// A variable of the one thread that runs compiled code.
+struct Global<T>(Cell<T>);
+
+// SAFETY: callers of compiled code promise to use one thread at a time.
+unsafe impl<T> Sync for Global<T> {}
+
+impl<T> Global<T> {
+    const fn new(value: T) -> Global<T> {
+        Global(Cell::new(value))
+    }
+}
+
+impl<T> core::ops::Deref for Global<T> {
+    type Target = Cell<T>;
+    fn deref(&self) -> &Cell<T> {
+        &self.0
+    }
+}
