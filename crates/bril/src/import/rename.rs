@@ -1,0 +1,209 @@
+//! Writes the Tree of a reducible graph, walking down its dominator tree with the current value of
+//! every local. Constants and copies leave no assignment behind.
+//!
+//! A block with several ways in becomes an entry. Any other continues the node of its predecessor,
+//! or is one of that node's branches.
+
+use floey_base::{Id, IdVec, Name, Span};
+use floey_graph::{Dominators, Edges};
+use floey_tree::{Assign, Atom, End, Function, Node, NodeId, Op, Outcome, TypeId, Var};
+use smallvec::SmallVec;
+
+use super::blocks::{Action, Blocks, Local, Step, Transfer};
+use super::joins;
+use crate::module::{self, Type};
+
+/// `types` and `names` translate into the program's tables.
+pub(super) fn function(
+    source: &module::Function,
+    graph: &Blocks,
+    (edges, dominators): &(Edges, Dominators),
+    types: &mut impl FnMut(Type) -> TypeId,
+    names: &mut impl FnMut(Name) -> Name,
+) -> Function {
+    let result = source.result.map_or(TypeId::UNIT, &mut *types);
+    let locals: IdVec<Local, _> = graph
+        .locals
+        .values()
+        .iter()
+        .map(|&(name, ty)| (name.map(&mut *names), types(ty)))
+        .collect();
+    let mut renamer = Renamer {
+        graph,
+        edges,
+        function: Function::new(names(source.name), Outcome::Value(result), source.span),
+        result,
+        values: locals.values().iter().map(|&(_, ty)| Atom::Undefined(ty)).collect(),
+        locals,
+        overwritten: Vec::with_capacity(graph.steps.len()),
+        params: joins::candidates(graph, edges, dominators),
+        nodes: vec![NodeId::ROOT; graph.blocks.len()],
+    };
+    renamer.params[0] = (0..source.params.len()).map(Local::new).collect();
+    for block in edges.order().filter(|&block| edges.predecessors(block).len() > 1) {
+        renamer.nodes[block] = renamer.function.nodes.push(Node::vacant());
+        renamer.function[renamer.nodes[block]].label = graph.blocks[block].label.map(&mut *names);
+    }
+    // How much had been overwritten when each dominator of the current block began.
+    let mut marks = Vec::new();
+    for block in dominators.preorder() {
+        if let Some(&mark) = marks.get(dominators.depth(block)) {
+            renamer
+                .overwritten
+                .drain(mark..)
+                .rev()
+                .for_each(|(local, value)| renamer.values[local] = value);
+            marks.truncate(dominators.depth(block));
+        }
+        marks.push(renamer.overwritten.len());
+        renamer.block(block, source.span);
+    }
+    if renamer.params[1..].iter().any(|params| !params.is_empty()) {
+        remove_unread_params(&mut renamer.function);
+    }
+    renamer.function
+}
+
+struct Renamer<'a> {
+    graph: &'a Blocks,
+    edges: &'a Edges,
+    function: Function,
+    result: TypeId,
+    locals: IdVec<Local, (Option<Name>, TypeId)>,
+    values: IdVec<Local, Atom>,
+    overwritten: Vec<(Local, Atom)>,
+    params: Vec<SmallVec<[Local; 4]>>,
+    /// The node that each block is written into.
+    nodes: Vec<NodeId>,
+}
+
+impl Renamer<'_> {
+    fn block(&mut self, block: usize, function_span: Span) {
+        let (graph, node) = (self.graph, self.nodes[block]);
+        let span = graph.blocks[block].span;
+        for position in 0..self.params[block].len() {
+            let var = self.define(
+                Some(self.params[block][position]),
+                if block == 0 { function_span } else { span },
+            );
+            self.function[node].params.push(var);
+        }
+        let steps = graph.steps_of(block);
+        let operations =
+            steps.iter().filter(|step| matches!(step.action, Action::Op(op) if op != Op::Copy));
+        self.function[node].assigns.reserve(operations.count());
+        steps.iter().for_each(|step| self.step(node, step));
+        let end = match graph.blocks[block].end {
+            Transfer::Jump(target) if self.is_join(target) => self.exit(target),
+            Transfer::Jump(target) => return self.nodes[target] = node,
+            Transfer::Branch(condition, targets) => End::Case {
+                subject: self.values[condition],
+                branches: targets.iter().map(|&target| self.branch(target, span)).collect(),
+            },
+            Transfer::Return(value) => self.returned(node, value),
+        };
+        (self.function[node].end, self.function[node].span) = (end, span);
+    }
+
+    fn is_join(&self, block: usize) -> bool {
+        self.edges.predecessors(block).len() > 1
+    }
+
+    fn exit(&self, target: usize) -> End {
+        End::exit(self.nodes[target], self.params[target].iter().map(|&local| self.values[local]))
+    }
+
+    fn branch(&mut self, target: usize, span: Span) -> NodeId {
+        if self.is_join(target) {
+            return self.function.nodes.push(Node::new(self.exit(target), span));
+        }
+        self.nodes[target] = self.function.nodes.push(Node::vacant());
+        self.nodes[target]
+    }
+
+    /// A call whose result is returned at once is a tail call.
+    fn returned(&mut self, node: NodeId, value: Option<Local>) -> End {
+        let nothing =
+            if self.result == TypeId::UNIT { Atom::UNIT } else { Atom::Undefined(self.result) };
+        let value = value.map_or(nothing, |local| self.values[local]);
+        let Function { nodes, vars, .. } = &mut self.function;
+        let is_returned =
+            |var| value == Atom::Var(var) || value == Atom::UNIT && vars[var].ty == TypeId::UNIT;
+        match nodes[node]
+            .assigns
+            .pop_if(|last| matches!(last.op, Op::Call(_)) && is_returned(last.var))
+        {
+            Some(Assign { op: Op::Call(callee), args, .. }) => End::TailCall { callee, args },
+            _ => End::Return(value),
+        }
+    }
+
+    fn step(&mut self, node: NodeId, step: &Step) {
+        let args = self.graph.args_of(step);
+        match (step.action, step.dest) {
+            (Action::Const(word), Some(dest)) => {
+                self.set(dest, Atom::Const(self.locals[dest].1, word))
+            }
+            (Action::Undefined, Some(dest)) => self.set(dest, Atom::Undefined(self.locals[dest].1)),
+            (Action::Op(Op::Copy), Some(dest)) => self.set(dest, self.values[args[0]]),
+            (Action::Op(op), dest) => {
+                let args = args.iter().map(|&arg| self.values[arg]).collect();
+                let var = self.define(dest, step.span);
+                self.function[node].assigns.push(Assign { var, op, args, span: step.span });
+            }
+            (_, None) => {}
+        }
+    }
+
+    fn define(&mut self, local: Option<Local>, span: Span) -> Var {
+        let (name, ty) = local.map_or((None, TypeId::UNIT), |local| self.locals[local]);
+        let var = self.function.add_var(name, ty, span);
+        local.into_iter().for_each(|local| self.set(local, var.into()));
+        var
+    }
+
+    fn set(&mut self, local: Local, value: Atom) {
+        self.overwritten.push((local, std::mem::replace(&mut self.values[local], value)));
+    }
+}
+
+/// Removes the parameters of entries that are only ever passed on to others like them.
+fn remove_unread_params(function: &mut Function) {
+    let mut is_read = IdVec::filled(false, function.vars.len());
+    // For each parameter, a linked list in `passed` of the variables that exits give it.
+    let mut latest = IdVec::filled(u32::MAX, function.vars.len());
+    let mut passed: Vec<(Var, u32)> = Vec::new();
+    for node in function.nodes.values() {
+        let mut operands = node.end.operands();
+        if let End::Exit { target, .. } = node.end {
+            for (&param, arg) in function[target].params.iter().zip(std::mem::take(&mut operands)) {
+                let position = passed.len() as u32;
+                passed.extend(
+                    arg.var().map(|arg| (arg, std::mem::replace(&mut latest[param], position))),
+                );
+            }
+        }
+        let read = node.assigns.iter().flat_map(|assign| &assign.args).chain(operands);
+        read.filter_map(|atom| atom.var()).for_each(|var| is_read[var] = true);
+    }
+    let mut pending: Vec<u32> =
+        latest.iter().filter(|&(var, _)| is_read[var]).map(|(_, &first)| first).collect();
+    while let Some(position) = pending.pop() {
+        if let Some(&(arg, earlier)) = passed.get(position as usize) {
+            pending.push(earlier);
+            pending.extend((!std::mem::replace(&mut is_read[arg], true)).then(|| latest[arg]));
+        }
+    }
+    for id in function.nodes.ids() {
+        if let End::Exit { target, ref args } = function[id].end
+            && function[target].params.iter().any(|&param| !is_read[param])
+        {
+            let kept =
+                args.iter().zip(&function[target].params).filter(|&(_, &param)| is_read[param]);
+            function[id].end = End::exit(target, kept.map(|(&arg, _)| arg));
+        }
+    }
+    function.nodes.values_mut()[1..]
+        .iter_mut()
+        .for_each(|node| node.params.retain(|param| is_read[*param]));
+}
