@@ -8,7 +8,7 @@ use floey_tree::TypeId;
 
 use crate::opcode::Opcode;
 
-/// One parsed Bril file.
+/// One Bril file. It displays as Bril text.
 #[derive(Clone, Debug, Default)]
 pub struct Module {
     pub(crate) names: Names,
@@ -64,6 +64,19 @@ pub(crate) enum Operand {
 impl Module {
     pub(crate) fn operands_of(&self, instruction: &Instruction) -> &[Operand] {
         &self.operands[instruction.operands.start as usize..instruction.operands.end as usize]
+    }
+
+    /// An instruction without a destination, whose operands this module now holds.
+    pub(crate) fn instruction(&mut self, opcode: Opcode, operands: &[Operand]) -> Instruction {
+        let start = self.operands.len();
+        self.operands.extend(operands);
+        Instruction {
+            opcode,
+            dest: None,
+            ty: None,
+            operands: self.operands_since(start),
+            span: Span::NONE,
+        }
     }
 
     /// The operands from `start` to the last so far.
