@@ -108,7 +108,11 @@ impl Expander<'_> {
                 return Err(lacks(self.span, "arrays", "use `alloc`, `load` and `store`"));
             }
             Op::Extern(_) => {
-                return Err(lacks(self.span, "calls of C functions", "write the function in Floey"));
+                return Err(lacks(
+                    self.span,
+                    "calls of C functions",
+                    "write the function in Floey",
+                ));
             }
             Op::Prim(prim @ (Prim::Print | Prim::PrintBril)) => {
                 let types = || assign.args.iter().map(|&arg| self.function.type_of(arg));

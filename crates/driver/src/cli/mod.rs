@@ -1,0 +1,81 @@
+//! The command line.
+
+mod arguments;
+mod fmt;
+mod opt;
+mod output;
+mod report;
+mod run;
+mod trace;
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use floey_base::Diagnostics;
+
+use self::arguments::{Arguments, Command};
+use self::report::MessageFormat;
+use crate::{Error, Files, Input, Pipeline};
+
+impl Pipeline {
+    /// Runs the `floey` command, with these stages, on the arguments of this process.
+    pub fn main(&self) -> ExitCode {
+        let Arguments { message_format, command } = Arguments::parse();
+        let mut session =
+            Session { pipeline: self, files: Files::default(), messages: message_format };
+        ExitCode::from(session.execute(command).unwrap_or_else(|error| session.report(error)))
+    }
+}
+
+/// One run of the command.
+struct Session<'a> {
+    pipeline: &'a Pipeline,
+    files: Files,
+    messages: MessageFormat,
+}
+
+impl Session<'_> {
+    /// Gives the exit status.
+    fn execute(&mut self, command: Command) -> Result<u8, Error> {
+        match command {
+            Command::Check { file } => {
+                let warnings = self.read(&file)?.warnings;
+                self.messages.report(self.files.sources(), &warnings);
+            }
+            Command::Run(run) => return self.run(&run),
+            Command::Opt(opt) => self.opt(&opt)?,
+            Command::Fmt(fmt) => return Ok(self.fmt(&fmt)),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Arguments::command(), "floey", &mut script);
+                output::write(None, &script)?;
+            }
+            _ => {
+                return Err(Error::failed(
+                    "this command needs the back end",
+                    "use `run --interp` or `opt`",
+                ));
+            }
+        }
+        Ok(0)
+    }
+
+    fn read(&mut self, path: &Path) -> Result<Input, Error> {
+        self.files.open(path).map_err(Diagnostics::from)?;
+        let _span = tracing::info_span!("pass", name = "read").entered();
+        self.pipeline.read(&mut self.files)
+    }
+
+    /// Gives the exit status.
+    fn report(&self, error: Error) -> u8 {
+        self.messages.report(self.files.sources(), error.diagnostics());
+        error.status()
+    }
+}
+
+/// Writes a line to standard error. If that is closed, there is nobody to tell.
+fn say(line: impl std::fmt::Display) {
+    _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}

@@ -1,0 +1,29 @@
+//! `floey opt`
+
+use super::arguments::{Form, Opt};
+use super::trace::Watch;
+use super::{Session, output};
+use crate::{Code, Error, Format};
+
+impl Session<'_> {
+    pub(super) fn opt(&mut self, opt: &Opt) -> Result<(), Error> {
+        let _watch = Watch::start(opt.compile.time_passes, true)?;
+        let input = self.read(&opt.file)?;
+        let form = opt.emit.unwrap_or(match input.format {
+            Format::Floey => Form::Floey,
+            Format::Bril => Form::Bril,
+            Format::BrilJson => Form::BrilJson,
+            Format::Rtl => Form::Rtl,
+        });
+        let text = match (input.code, form) {
+            (Code::Tree(program), Form::Floey) => floey_tree::print(&program),
+            (Code::Tree(program), Form::Bril) => floey_bril::export(&program)?.to_string(),
+            (Code::Tree(program), Form::BrilJson) => {
+                floey_bril::export(&program)?.json().to_string()
+            }
+            _ => return Err(Error::failed("this form needs the back end", "use `--emit floey`")),
+        };
+        opt.output.iter().try_for_each(|path| output::protect(self.files.paths(), path))?;
+        output::write(opt.output.as_deref(), text.as_bytes())
+    }
+}

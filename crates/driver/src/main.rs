@@ -1,0 +1,5 @@
+//! The `floey` command.
+
+fn main() -> std::process::ExitCode {
+    floey::Pipeline::default().main()
+}
