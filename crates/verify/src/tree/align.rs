@@ -1,0 +1,161 @@
+//! Makes two programs that were read separately comparable, by their names.
+
+use floey_base::{Id, IdVec, Name};
+use floey_tree::{
+    Atom, DataId, End, Flow, FuncId, Function, NodeId, Op, Origin, Outcome, Program, Type, TypeId,
+    Witness,
+};
+use hashbrown::HashMap;
+
+/// `after` written with the declarations of `before`, and with a witness in each function that
+/// pairs the entries, loops and parameters of equal name. `None` if `after` has a type, array,
+/// C function or function that `before` lacks, or declares differently. Both are well-formed.
+pub fn align(before: &Program, after: &Program) -> Option<Program> {
+    let mut aligned = Program::default();
+    aligned.decls = before.decls.clone();
+    let (old, new) = (&before.decls, &after.decls);
+    let names: IdVec<Name, Name> = (0..new.names.count())
+        .map(|name| aligned.decls.names.intern(&new.names[Name::new(name)]))
+        .collect();
+    let data: IdVec<DataId, DataId> =
+        pair(new.types.data.values(), old.types.data.values(), |a| names[a.name], |b| b.name)?;
+    let mut types: IdVec<TypeId, TypeId> = IdVec::new();
+    for ty in (0..new.types.count()).map(TypeId::new) {
+        types.push(aligned.decls.types.intern(match &new.types[ty] {
+            Type::Ptr(pointee) => Type::Ptr(types[*pointee]),
+            Type::Data(declared, arguments) => {
+                Type::Data(data[*declared], arguments.iter().map(|&ty| types[ty]).collect())
+            }
+            Type::Variable(name) => Type::Variable(names[*name]),
+            scalar => scalar.clone(),
+        }));
+    }
+    for (id, declared) in new.types.data.iter() {
+        let other = &old.types.data[data[id]];
+        let constructors = declared
+            .constructors
+            .iter()
+            .map(|it| (names[it.name], it.fields.iter().map(|&ty| types[ty]).collect::<Vec<_>>()));
+        let is_same = constructors
+            .eq(other.constructors.iter().map(|it| (it.name, it.fields.clone())))
+            && declared
+                .variables
+                .iter()
+                .map(|&name| names[name])
+                .eq(other.variables.iter().copied());
+        is_same.then_some(())?;
+    }
+    let arrays: IdVec<_, _> = pair(
+        new.arrays.values(),
+        old.arrays.values(),
+        |a| (names[a.name], a.sizes.clone(), types[a.element]),
+        |b| (b.name, b.sizes.clone(), b.element),
+    )?;
+    let externs: IdVec<_, _> =
+        pair(new.externs.values(), old.externs.values(), |a| names[a.name], |b| b.name)?;
+
+    aligned.main = after.main;
+    aligned.functions = after.functions.clone();
+    for function in aligned.functions.values_mut() {
+        translate(function, &names, &types, |op| match op {
+            Op::Get(access) | Op::Put(access) => access.array = arrays[access.array],
+            Op::Extern(foreign) => *foreign = externs[*foreign],
+            _ => {}
+        });
+    }
+    let signature = |function: &Function| {
+        (
+            function.name,
+            function.params().iter().map(|&param| function.vars[param].ty).collect::<Vec<_>>(),
+        )
+    };
+    let sources: IdVec<FuncId, FuncId> =
+        pair(aligned.functions.values(), before.functions.values(), signature, signature)?;
+    for (id, function) in aligned.functions.iter_mut() {
+        function.witness =
+            Some(Box::new(guess_witness(&before.functions[sources[id]], sources[id], function)));
+    }
+    (old.dialect == new.dialect).then_some(aligned)
+}
+
+/// For each of `ours`, the first of `theirs` with the same key that is not taken yet.
+fn pair<T, Key: std::hash::Hash + Eq, I: Id>(
+    ours: &[T],
+    theirs: &[T],
+    our_key: impl Fn(&T) -> Key,
+    their_key: impl Fn(&T) -> Key,
+) -> Option<IdVec<I, I>> {
+    let mut free: HashMap<Key, Vec<I>> = HashMap::new();
+    for (index, item) in theirs.iter().enumerate().rev() {
+        free.entry(their_key(item)).or_default().push(I::new(index));
+    }
+    ours.iter().map(|item| free.get_mut(&our_key(item))?.pop()).collect()
+}
+
+fn translate(
+    function: &mut Function,
+    names: &IdVec<Name, Name>,
+    types: &IdVec<TypeId, TypeId>,
+    translate_op: impl Fn(&mut Op),
+) {
+    function.name = names[function.name];
+    match &mut function.outcome {
+        Outcome::Value(ty) => *ty = types[*ty],
+        Outcome::Branches(branches) => {
+            for branch in branches {
+                branch.name = names[branch.name];
+                branch.fields.iter_mut().for_each(|ty| *ty = types[*ty]);
+            }
+        }
+    }
+    for variable in function.vars.values_mut() {
+        (variable.name, variable.ty) = (variable.name.map(|name| names[name]), types[variable.ty]);
+    }
+    for node in Flow::new(function).order() {
+        let node = &mut function[node];
+        node.label = node.label.map(|label| names[label]);
+        node.assigns.iter_mut().for_each(|assign| translate_op(&mut assign.op));
+        node.each_operand_mut(|atom| {
+            if let Atom::Const(ty, _) | Atom::Undefined(ty) = atom {
+                *ty = types[*ty];
+            }
+        });
+    }
+}
+
+fn guess_witness(source: &Function, id: FuncId, target: &Function) -> Witness {
+    let entries = |function: &Function| -> Vec<NodeId> {
+        let flow = Flow::new(function);
+        let is_entry = |node: &NodeId| {
+            flow.is_join(*node)
+                && flow
+                    .predecessors(*node)
+                    .all(|from| matches!(function[from].end, End::Exit { .. }))
+        };
+        flow.order().filter(is_entry).collect()
+    };
+    let mut witness = Witness::empty(id);
+    witness.set_origin(NodeId::ROOT, Origin::Runs(NodeId::ROOT));
+    let mut labelled: HashMap<Option<Name>, Vec<NodeId>> = HashMap::new();
+    entries(source)
+        .into_iter()
+        .rev()
+        .for_each(|node| labelled.entry(source[node].label).or_default().push(node));
+    for node in entries(target) {
+        let Some(origin) = labelled.get_mut(&target[node].label).and_then(Vec::pop) else {
+            continue;
+        };
+        witness.set_origin(node, Origin::Runs(origin));
+        let by_name: HashMap<_, _> =
+            source[origin].params.iter().map(|&param| (source.vars[param].name, param)).collect();
+        let is_as_long = source[origin].params.len() == target[node].params.len();
+        for (position, &param) in target[node].params.iter().enumerate() {
+            let named = target.vars[param].name.and_then(|name| by_name.get(&Some(name)).copied());
+            witness.set_source_var(
+                param,
+                named.or(is_as_long.then(|| source[origin].params[position])),
+            );
+        }
+    }
+    witness
+}

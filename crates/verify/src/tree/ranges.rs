@@ -1,0 +1,234 @@
+//! What is known on the current path: which way decisions went, and the bounds of integers.
+
+use std::cmp::Ordering;
+
+use floey_base::{Comparison, IdVec, Prim, Sort};
+use floey_tree::{Op, TypeId};
+use hashbrown::HashMap;
+
+use super::terms::{Action, Kind, Term, Terms};
+
+const DEEPEST: usize = 6;
+
+/// The least and the greatest value. If the least is greater, the path cannot be taken.
+pub(super) type Bounds = (i128, i128);
+const ANY: Bounds = (i64::MIN as i128, i64::MAX as i128);
+
+enum Undo {
+    Tag(Term),
+    Bounds(Term, Option<Bounds>),
+    Excluded(Term, Term, Ordering),
+}
+
+#[derive(Default)]
+pub(super) struct Knowledge {
+    tags: IdVec<Term, Option<u32>>,
+    /// Bounds cost time, so they are kept only for passes that say they need them.
+    pub(super) keeps_bounds: bool,
+    bounds: HashMap<Term, Bounds>,
+    /// How two integers are not ordered, and how many facts say so.
+    excluded: HashMap<(Term, Term, Ordering), u32>,
+    undo: Vec<Undo>,
+}
+
+fn allows(comparison: Comparison, order: Ordering) -> bool {
+    match comparison {
+        Comparison::Eq => order.is_eq(),
+        Comparison::Ne => order.is_ne(),
+        Comparison::Lt => order.is_lt(),
+        Comparison::Le => order.is_le(),
+        Comparison::Gt => order.is_gt(),
+        Comparison::Ge => order.is_ge(),
+    }
+}
+
+const ORDERS: [Ordering; 3] = [Ordering::Less, Ordering::Equal, Ordering::Greater];
+
+/// `condition == truth` as a comparison of integers.
+fn as_comparison(terms: &Terms, condition: Term, truth: bool) -> Option<(Comparison, Term, Term)> {
+    let (prim, a, b) =
+        terms.as_prim(condition).filter(|(prim, ..)| prim.params()[0] == Sort::Int)?;
+    prim.comparison()
+        .map(|comparison| (if truth { comparison } else { comparison.negated() }, a, b))
+}
+
+impl Knowledge {
+    pub(super) fn mark(&self) -> usize {
+        self.undo.len()
+    }
+
+    pub(super) fn forget_since(&mut self, mark: usize) {
+        for undo in self.undo.drain(mark..).rev() {
+            match undo {
+                Undo::Tag(term) => self.tags[term] = None,
+                Undo::Bounds(term, Some(bounds)) => _ = self.bounds.insert(term, bounds),
+                Undo::Bounds(term, None) => _ = self.bounds.remove(&term),
+                Undo::Excluded(a, b, order) => {
+                    *self.excluded.entry((a, b, order)).or_default() -= 1
+                }
+            }
+        }
+    }
+
+    /// From now on, a decision on `subject` takes branch `tag`.
+    pub(super) fn assume(&mut self, terms: &Terms, subject: Term, tag: usize) {
+        self.assume_within(terms, subject, tag == 1, tag, DEEPEST);
+    }
+
+    fn assume_within(
+        &mut self,
+        terms: &Terms,
+        subject: Term,
+        truth: bool,
+        tag: usize,
+        depth: usize,
+    ) {
+        self.tags.grow(terms.count(), None);
+        if self.tags[subject].is_none() {
+            self.tags[subject] = Some(tag as u32);
+            self.undo.push(Undo::Tag(subject));
+        }
+        match (terms.as_prim(subject).filter(|_| depth > 0), truth) {
+            (Some((Prim::Not, a, _)), _) => {
+                self.assume_within(terms, a, !truth, usize::from(!truth), depth - 1)
+            }
+            (Some((Prim::BoolAnd, a, b)), true) | (Some((Prim::BoolOr, a, b)), false) => {
+                [a, b]
+                    .into_iter()
+                    .for_each(|part| self.assume_within(terms, part, truth, tag, depth - 1));
+            }
+            _ => {}
+        }
+        if let Some((comparison, a, b)) =
+            as_comparison(terms, subject, truth).filter(|_| self.keeps_bounds)
+        {
+            let (left, right) = (self.bounds(terms, a), self.bounds(terms, b));
+            self.assume_order(comparison, (a, left), (b, right));
+            self.assume_order(comparison.swapped(), (b, right), (a, left));
+        }
+    }
+
+    fn assume_order(
+        &mut self,
+        comparison: Comparison,
+        (a, (mut least, mut most)): (Term, Bounds),
+        (b, other): (Term, Bounds),
+    ) {
+        let [less, equal, greater] = ORDERS.map(|order| allows(comparison, order));
+        let gap = i128::from(!equal);
+        if !greater {
+            most = most.min(other.1 - gap);
+        }
+        if !less {
+            least = least.max(other.0 + gap);
+        }
+        if !equal && other.0 == other.1 {
+            (least, most) =
+                (least + i128::from(least == other.0), most - i128::from(most == other.0));
+        }
+        self.bound(a, (least, most));
+        for order in ORDERS.into_iter().filter(|&order| !allows(comparison, order)) {
+            *self.excluded.entry((a, b, order)).or_default() += 1;
+            self.undo.push(Undo::Excluded(a, b, order));
+        }
+    }
+
+    pub(super) fn bound(&mut self, term: Term, (least, most): Bounds) {
+        let old = self.bounds.get(&term).copied();
+        let (known_least, known_most) = old.unwrap_or(ANY);
+        self.bounds.insert(term, (least.max(known_least), most.min(known_most)));
+        self.undo.push(Undo::Bounds(term, old));
+    }
+
+    /// The branch that a decision on `subject` takes, if the decisions so far tell.
+    pub(super) fn tag(&self, terms: &Terms, subject: Term) -> Option<usize> {
+        self.tag_within(terms, subject, DEEPEST)
+    }
+
+    fn tag_within(&self, terms: &Terms, subject: Term, depth: usize) -> Option<usize> {
+        match terms[subject].kind {
+            Kind::Const(tag) => return Some(tag as usize),
+            Kind::Pure(Action::Op(Op::Construct(tag))) => return Some(tag as usize),
+            _ => {}
+        }
+        if let Some(&Some(tag)) = self.tags.get(subject) {
+            return Some(tag as usize);
+        }
+        let (prim, a, b) =
+            terms.as_prim(subject).filter(|&(_, a, _)| depth > 0 && terms[a].ty == TypeId::BOOL)?;
+        let words = [
+            self.tag_within(terms, a, depth - 1)? as u64,
+            self.tag_within(terms, b, depth - 1)? as u64,
+        ];
+        Some(prim.eval(&words[..prim.params().len()])?.ok()? as usize)
+    }
+
+    /// Whether `condition` surely has the value `truth`.
+    pub(super) fn holds(&self, terms: &Terms, condition: Term, truth: bool) -> bool {
+        if self.tag(terms, condition) == Some(usize::from(truth)) {
+            return true;
+        }
+        let Some((comparison, a, b)) = as_comparison(terms, condition, truth) else { return false };
+        let (left, right) = (self.bounds(terms, a), self.bounds(terms, b));
+        let is_possible = |order: Ordering| {
+            let fits = match order {
+                Ordering::Less => a != b && left.0 < right.1,
+                Ordering::Equal => left.0.max(right.0) <= left.1.min(right.1),
+                Ordering::Greater => a != b && left.1 > right.0,
+            };
+            fits && self.excluded.get(&(a, b, order)).is_none_or(|&count| count == 0)
+        };
+        left.0 > left.1
+            || right.0 > right.1
+            || ORDERS.into_iter().all(|order| allows(comparison, order) || !is_possible(order))
+    }
+
+    /// Whether the integer `term` surely lies within these bounds.
+    pub(super) fn is_within(&self, terms: &Terms, term: Term, (least, most): Bounds) -> bool {
+        let known = self.bounds(terms, term);
+        known.0 > known.1 || least <= known.0 && known.1 <= most
+    }
+
+    fn bounds(&self, terms: &Terms, term: Term) -> Bounds {
+        self.bounds_within(terms, term, DEEPEST)
+    }
+
+    fn bounds_within(&self, terms: &Terms, term: Term, depth: usize) -> Bounds {
+        if let Some(word) = terms.word(term) {
+            return (word.cast_signed().into(), word.cast_signed().into());
+        }
+        let known = self.bounds.get(&term).copied().unwrap_or(ANY);
+        let Some((prim, a, b)) =
+            terms.as_prim(term).filter(|(prim, ..)| depth > 0 && prim.params() == [Sort::Int; 2])
+        else {
+            return known;
+        };
+        let (a, b) =
+            (self.bounds_within(terms, a, depth - 1), self.bounds_within(terms, b, depth - 1));
+        if a.0 > a.1 || b.0 > b.1 {
+            return (1, 0);
+        }
+        let exact = unwrapped_bounds(prim, a, b)
+            .filter(|exact| ANY.0 <= exact.0 && exact.1 <= ANY.1)
+            .unwrap_or(ANY);
+        (known.0.max(exact.0), known.1.min(exact.1))
+    }
+}
+
+/// The bounds of the result if integers did not wrap.
+fn unwrapped_bounds(prim: Prim, a: Bounds, b: Bounds) -> Option<Bounds> {
+    let extremes = |values: [i128; 4]| Some((values.into_iter().min()?, values.into_iter().max()?));
+    match prim {
+        Prim::IntAdd => Some((a.0 + b.0, a.1 + b.1)),
+        Prim::IntSub => Some((a.0 - b.1, a.1 - b.0)),
+        Prim::IntMul => extremes([a.0 * b.0, a.0 * b.1, a.1 * b.0, a.1 * b.1]),
+        Prim::IntDiv if b.0 > 0 => extremes([a.0 / b.0, a.0 / b.1, a.1 / b.0, a.1 / b.1]),
+        Prim::Shr if b.0 >= 0 && b.1 < 64 => {
+            extremes([a.0 >> b.0, a.0 >> b.1, a.1 >> b.0, a.1 >> b.1])
+        }
+        Prim::IntMod if b.0 > 0 => Some((a.0.min(0).max(1 - b.1), a.1.max(0).min(b.1 - 1))),
+        Prim::IntAnd if a.0 >= 0 && b.0 >= 0 => Some((0, a.1.min(b.1))),
+        Prim::IntAnd if a.0 >= 0 || b.0 >= 0 => Some((0, if a.0 >= 0 { a.1 } else { b.1 })),
+        _ => None,
+    }
+}

@@ -1,0 +1,284 @@
+//! The terms of the target. Each variable has one, over the unknown values at entries and loops.
+
+use floey_base::{Effect, IdVec, Prim};
+use floey_tree::{Assign, Atom, End, Flow, Function, NodeId, Op, TypeId, Var};
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+
+use super::PassCheck;
+use super::memory::{MOST_PLACES, Machine, Place, State};
+use super::terms::{Action, Args, Term};
+
+/// Something that the target runs and that could fail, which the source must be seen to run too.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Risk {
+    pub(super) term: Term,
+    /// The visible actions before it. The source may not have more before its own.
+    pub(super) acts: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct NodeTerms {
+    /// How many terms there were before the node was looked at.
+    pub(super) first_term: usize,
+    pub(super) start: State,
+    /// After everything in the node, a final call included.
+    pub(super) end: State,
+    /// The operands of the end.
+    pub(super) operands: Args,
+    /// What a decision decides on, or the result of a tail call.
+    pub(super) outcome: Term,
+    pub(super) risks: SmallVec<[Risk; 2]>,
+}
+
+pub(super) struct Target<'a> {
+    pub(super) function: &'a Function,
+    pub(super) flow: Flow,
+    pub(super) values: IdVec<Var, Option<Term>>,
+    pub(super) nodes: IdVec<NodeId, NodeTerms>,
+}
+
+/// A write in a loop, or `None` for a call that may write anywhere.
+type Write<'a> = Option<&'a Assign>;
+
+impl<'a> Target<'a> {
+    pub(super) fn new(
+        check: &PassCheck<'_>,
+        function: &'a Function,
+        machine: &mut Machine<'_>,
+    ) -> Target<'a> {
+        let [memory, output] = [(); 2].map(|()| machine.terms.unknown(NodeId::ROOT, TypeId::UNIT));
+        let start = State { memory, output, acts: 0 };
+        let blank = NodeTerms {
+            first_term: 0,
+            start,
+            end: start,
+            operands: Args::new(),
+            outcome: machine.unit,
+            risks: SmallVec::new(),
+        };
+        let flow = Flow::new(function);
+        let mut target = Target {
+            function,
+            flow,
+            values: IdVec::filled(None, function.vars.len()),
+            nodes: IdVec::filled(blank, function.nodes.len()),
+        };
+        let loops = Loops::new(check, function, &target.flow, machine);
+        for &param in function.params() {
+            target.values[param] =
+                Some(machine.terms.unknown(NodeId::ROOT, function.vars[param].ty));
+        }
+        for node in target.flow.order().collect::<Vec<_>>() {
+            target.nodes[node].first_term = machine.terms.count();
+            if target
+                .flow
+                .predecessors(node)
+                .next()
+                .is_some_and(|from| matches!(function[from].end, End::Exit { .. }))
+            {
+                target.enter(node, &loops, machine);
+            }
+            target.evaluate(check, node, machine);
+        }
+        target
+    }
+
+    pub(super) fn operands(&self, atoms: &[Atom], machine: &mut Machine<'_>) -> Args {
+        let term = |&atom: &Atom| {
+            machine
+                .terms
+                .of_atom(atom, |var| self.values[var])
+                .expect("a definition dominates its uses")
+        };
+        atoms.iter().map(term).collect()
+    }
+
+    /// Finds the parameters and the state of an entry or loop. What all ways in agree on stays.
+    fn enter(&mut self, node: NodeId, loops: &Loops<'_>, machine: &mut Machine<'_>) {
+        let ways_in: SmallVec<[&NodeTerms; 4]> =
+            self.flow.ways_in(node).map(|from| &self.nodes[from]).collect();
+        let (first, is_header) = (ways_in[0], self.flow.is_header(node));
+        let (inside, writes) = loops
+            .bodies
+            .get(&node)
+            .map_or((Effect::NONE, &[][..]), |(effect, writes)| (*effect, writes));
+        let mut state = first.end;
+        if inside.has(Effect::ACTS) || ways_in.iter().any(|way| way.end.output != state.output) {
+            state.output = machine.terms.unknown(node, TypeId::UNIT);
+            state.acts = 1 + ways_in.iter().map(|way| way.end.acts).max().unwrap_or(0);
+        }
+        if inside.has(Effect::WRITES) || ways_in.iter().any(|way| way.end.memory != state.memory) {
+            let since =
+                self.flow.parent(node).map_or(state.memory, |parent| self.nodes[parent].end.memory);
+            let mut places: Vec<Place> =
+                writes.iter().map(|&write| self.place_in_loop(write, loops, machine)).collect();
+            ways_in
+                .iter()
+                .for_each(|way| machine.gather_writes(way.end.memory, since, &mut places));
+            state.memory = machine.terms.unknown(node, TypeId::UNIT);
+            machine.merges.insert(state.memory, (since, places));
+        }
+        for (position, &param) in self.function[node].params.iter().enumerate() {
+            let agree = !is_header
+                && ways_in.iter().all(|way| way.operands[position] == first.operands[position]);
+            let ty = self.function.vars[param].ty;
+            self.values[param] = Some(if agree {
+                first.operands[position]
+            } else {
+                machine.terms.unknown(node, ty)
+            });
+        }
+        drop(ways_in);
+        self.nodes[node].start = state;
+    }
+
+    /// The cells that a write may change on any iteration. What the loop defines has no term yet.
+    fn place_in_loop(
+        &self,
+        write: Write<'_>,
+        loops: &Loops<'_>,
+        machine: &mut Machine<'_>,
+    ) -> Place {
+        let Some(Assign { op, args, .. }) = write else { return Place::Anywhere };
+        let mut fixed = |atom: Atom| machine.terms.of_atom(atom, |var| self.values[var]);
+        match (*op, &args[..]) {
+            (Op::Put(access), [indices @ .., _]) => Place::Element(
+                access.array,
+                indices
+                    .iter()
+                    .map(|&index| fixed(index))
+                    .collect::<Option<_>>()
+                    .unwrap_or_default(),
+            ),
+            (Op::Prim(Prim::Store), &[pointer, _]) => {
+                let ty = self.function.type_of(pointer);
+                let (root, is_allocation) =
+                    pointer.var().map_or((pointer, false), |var| loops.roots[var]);
+                match (fixed(pointer), fixed(root)) {
+                    (Some(pointer), _) => Place::Cell(pointer),
+                    (None, Some(root)) => Place::Region(ty, root),
+                    (None, None) if is_allocation => Place::NewRegion(ty),
+                    (None, None) => Place::AnyRegion(ty),
+                }
+            }
+            _ => Place::Anywhere,
+        }
+    }
+
+    fn evaluate(&mut self, check: &PassCheck<'_>, id: NodeId, machine: &mut Machine<'_>) {
+        let (function, node) = (self.function, &self.function[id]);
+        let mut state = self.nodes[id].start;
+        let mut risks = SmallVec::new();
+        let mut perform = |action: Action, ty: TypeId, args: &[Term], machine: &mut Machine<'_>| {
+            let acts = state.acts;
+            let performed = machine.perform(check.as_in_source(action), ty, args, &mut state);
+            risks.extend(performed.risk.map(|term| Risk { term, acts }));
+            performed.value
+        };
+        for assign in &node.assigns {
+            let args = self.operands(&assign.args, machine);
+            self.values[assign.var] =
+                Some(perform(Action::Op(assign.op), function.vars[assign.var].ty, &args, machine));
+        }
+        let operands = self.operands(node.end.operands(), machine);
+        let outcome = match Action::of_end(function, &node.end) {
+            Some((action, ty)) => perform(action, ty, &operands, machine),
+            None => operands.first().copied().unwrap_or(machine.unit),
+        };
+        for (tag, &branch) in node.end.branches().iter().enumerate() {
+            self.nodes[branch].start = state;
+            for (position, &field) in function[branch].params.iter().enumerate() {
+                self.values[field] =
+                    Some(machine.terms.field(outcome, tag, position, function.vars[field].ty));
+            }
+        }
+        self.nodes[id] = NodeTerms { end: state, operands, outcome, risks, ..self.nodes[id] };
+    }
+}
+
+impl Action {
+    /// The call that a node ends in, and the type of its term.
+    pub(super) fn of_end(function: &Function, end: &End) -> Option<(Action, TypeId)> {
+        match (end, &function.outcome) {
+            (End::Control { callee, .. }, _) => Some((Action::Control(*callee), TypeId::INT)),
+            (End::TailCall { callee, .. }, floey_tree::Outcome::Value(ty)) => {
+                Some((Action::Op(Op::Call(*callee)), *ty))
+            }
+            _ => None,
+        }
+    }
+}
+
+impl PassCheck<'_> {
+    /// An action of the target, with its callee as the source knows it.
+    fn as_in_source(&self, action: Action) -> Action {
+        match action {
+            Action::Op(Op::Call(callee)) => Action::Op(Op::Call(self.witness(callee).source)),
+            Action::Control(callee) => Action::Control(self.witness(callee).source),
+            other => other,
+        }
+    }
+}
+
+/// What the loops of the target may do.
+struct Loops<'a> {
+    bodies: HashMap<NodeId, (Effect, Vec<Write<'a>>)>,
+    /// The pointer that each pointer is an offset of, and whether that is a new allocation.
+    roots: IdVec<Var, (Atom, bool)>,
+}
+
+impl<'a> Loops<'a> {
+    fn new(
+        check: &PassCheck<'_>,
+        function: &'a Function,
+        flow: &Flow,
+        machine: &Machine<'_>,
+    ) -> Loops<'a> {
+        let mut loops = Loops { bodies: HashMap::new(), roots: IdVec::new() };
+        if flow.headers().next().is_none() {
+            return loops;
+        }
+        loops.roots = function.vars.ids().map(|var| (var.into(), false)).collect();
+        for node in flow.order() {
+            let assigns =
+                function[node].assigns.iter().map(|assign| (Action::Op(assign.op), Some(assign)));
+            for (action, assign) in assigns.chain(
+                Action::of_end(function, &function[node].end).map(|(action, _)| (action, None)),
+            ) {
+                match assign.map(|assign| (assign.var, assign.op, assign.args.first())) {
+                    Some((var, Op::Prim(Prim::Alloc), _)) => loops.roots[var].1 = true,
+                    Some((var, Op::Prim(Prim::Offset), Some(&Atom::Var(base)))) => {
+                        loops.roots[var] = loops.roots[base]
+                    }
+                    _ => {}
+                }
+                let effect = machine.effect(check.as_in_source(action));
+                if let Some(header) = flow.loop_of(node).filter(|_| !effect.is_droppable()) {
+                    loops.add(
+                        header,
+                        effect,
+                        effect.has(Effect::WRITES).then_some(assign).as_slice(),
+                    );
+                }
+            }
+        }
+        for header in flow.headers().rev() {
+            if let Some((outer, (effect, writes))) =
+                flow.outer_loop(header).zip(loops.bodies.get(&header).cloned())
+            {
+                loops.add(outer, effect, &writes);
+            }
+        }
+        loops
+    }
+
+    fn add(&mut self, header: NodeId, effect: Effect, writes: &[Write<'a>]) {
+        let (all, known) = self.bodies.entry(header).or_default();
+        *all |= effect;
+        known.extend(writes);
+        if known.len() > MOST_PLACES {
+            *known = vec![None];
+        }
+    }
+}
