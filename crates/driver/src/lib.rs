@@ -1,10 +1,13 @@
 #![doc = include_str!("../README.md")]
 
 mod cli;
+mod compare_programs;
 mod error;
 mod input;
+pub mod optimizer;
 mod pipeline;
 
+pub use compare_programs::{Comparison, Difference, compare_programs};
 pub use error::{Error, Reproducer};
 pub use input::{Code, Files, Format, Input};
 pub use pipeline::Pipeline;

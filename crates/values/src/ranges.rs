@@ -51,7 +51,9 @@ pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
     }
     let claims =
         ranges.iter().filter_map(|(var, range)| range.map(|range| (var, range.low, range.high)));
-    if sweep.changed { function.testify(|witness| witness.ranges = Some(claims.collect())); }
+    if sweep.changed {
+        function.testify(|witness| witness.ranges = Some(claims.collect()));
+    }
     sweep.changed
 }
 

@@ -26,7 +26,10 @@ pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
     for found in &survey.loops {
         let is_worth_it = context.settings.goal == Goal::Operations
             || found.height == 0 && found.size <= LARGEST_WORTH_IT;
-        if !is_worth_it || !copies.is_free(found.header) || can_move_without_peeling(function, &survey, found, context) {
+        if !is_worth_it
+            || !copies.is_free(found.header)
+            || can_move_without_peeling(function, &survey, found, context)
+        {
             continue;
         }
         let Some((span, informed)) =
@@ -56,12 +59,24 @@ pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
 }
 
 /// Whether hoisting or unswitching still has work in the loop, which costs less code.
-fn can_move_without_peeling(function: &Function, survey: &Survey, found: &Loop, context: &Context<'_>) -> bool {
+fn can_move_without_peeling(
+    function: &Function,
+    survey: &Survey,
+    found: &Loop,
+    context: &Context<'_>,
+) -> bool {
     let are_outside = |atoms: &[Atom]| atoms.iter().all(|&atom| survey.is_outside(found, atom));
-    found.own.iter().filter(|&&node| survey.always_runs(found, node)).map(|&node| &function[node]).any(|node| {
-        matches!(node.end, End::Case { subject, .. } if are_outside(&[subject]))
-            || node.assigns.iter().any(|assign| context.effects.of(assign) == Effect::NONE && are_outside(&assign.args))
-    })
+    found
+        .own
+        .iter()
+        .filter(|&&node| survey.always_runs(found, node))
+        .map(|&node| &function[node])
+        .any(|node| {
+            matches!(node.end, End::Case { subject, .. } if are_outside(&[subject]))
+                || node.assigns.iter().any(|assign| {
+                    context.effects.of(assign) == Effect::NONE && are_outside(&assign.args)
+                })
+        })
 }
 
 /// If `node` has an invariant: its span, and the nodes of the loop in which its outcome is known.

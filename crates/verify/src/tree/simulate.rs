@@ -321,7 +321,7 @@ impl Simulation<'_> {
             return Ok(false);
         }
         let mut pending = vec![cursor.node];
-let mut seen: HashSet<NodeId> = HashSet::from([cursor.node]);
+        let mut seen: HashSet<NodeId> = HashSet::from([cursor.node]);
         while let Some(reached) = pending.pop().map(|node| &self.source[node]) {
             self.spend(reached.size())?;
             let is_silent = !self.check.effects.of_node(reached).has(Effect::ACTS)

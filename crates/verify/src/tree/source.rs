@@ -156,7 +156,7 @@ impl Simulation<'_> {
                 End::Exit { target, args } => {
                     // No pass goes round a loop of its input between two nodes of its output.
                     let is_again = self.run.times[*target] > began && goal != Goal::Start(*target);
- if is_again && self.source_flow.dominates(*target, node) {
+                    if is_again && self.source_flow.dominates(*target, node) {
                         return Err(Stop::Wrong(
                             "the input goes round a loop where the output goes on",
                         ));

@@ -1,0 +1,206 @@
+//! Random Floey programs. They draw on few variables and repeat their own expressions and
+//! subtrees, so that the optimizer finds work. They never misuse a pointer, and nearly always end.
+
+mod control;
+mod expressions;
+
+use crate::{Choices, Sample};
+
+/// What a program may contain besides decisions on pure, total expressions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Features {
+    /// Loops and recursion.
+    pub loops: bool,
+    /// Entries.
+    pub entries: bool,
+    /// Output, arrays, memory, and operations that can fail.
+    pub effects: bool,
+}
+
+impl Features {
+    /// Everything.
+    pub const ALL: Features = Features { loops: true, entries: true, effects: true };
+    /// Plain decision trees.
+    pub const TREES: Features = Features { loops: false, entries: false, effects: false };
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Type {
+    Int,
+    Bool,
+    Real,
+    Shape,
+    List,
+    Pair,
+    /// Points to eight cells, all set.
+    Pointer,
+}
+
+impl Type {
+    fn name(self) -> &'static str {
+        ["Int", "Bool", "Real", "Shape", "List Int", "Pair", "Ptr Int"][self as usize]
+    }
+}
+
+const DECLARATIONS: &str = "main: main
+data Shape = Dot | Line(Int) | Box(Int, Bool) | Ring
+data List a = Nil | Cons(a, List a)
+data Pair = Pair(Int, List Int)
+";
+
+const MEMORY: &str = "array row[8]: Int
+array grid[4][6]: Int
+array lists[4]: List Int
+fun cells(v: Int): Ptr Int { begin p <- alloc(8).
+  loop fill(i <- 0) { case i<8 of [True. store(offset(p, i), v+i). exit fill(i+1) |False. return p] } }
+";
+
+/// A function, or with several outcomes a control operation.
+#[derive(Clone, Debug)]
+struct Routine {
+    name: String,
+    params: Vec<Type>,
+    outcomes: Vec<Vec<Type>>,
+    is_function: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Label {
+    name: String,
+    params: Vec<Type>,
+    /// For a loop: its counter, the bound, and whether that has been tested on this iteration.
+    counter: Option<(String, String, bool)>,
+}
+
+/// What a piece of code can see.
+#[derive(Clone, Debug, Default)]
+struct Scope {
+    variables: Vec<(String, Type)>,
+    labels: Vec<Label>,
+    /// Expressions that were written before, to be written again.
+    expressions: Vec<(String, Type)>,
+    /// Whether the function's depth parameter is known to be positive.
+    may_recurse: bool,
+}
+
+struct Generator<'a> {
+    choices: &'a mut Choices,
+    features: Features,
+    /// The finished routines, then the current one.
+    routines: Vec<Routine>,
+    names: usize,
+    /// How many more statements the current routine may have.
+    room: usize,
+}
+
+/// A program whose main function takes three integers and two truth values.
+pub fn floey_program(choices: &mut Choices, features: Features) -> Sample {
+    let mut generator = Generator { choices, features, routines: Vec::new(), names: 0, room: 0 };
+    let mut text = format!("{DECLARATIONS}{}", if features.effects { MEMORY } else { "" });
+    for _ in 0..generator.choices.below(4) {
+        let routine = generator.signature();
+        text += &generator.routine(
+            routine,
+            Features { effects: features.effects && generator.routines.len() % 2 == 1, ..features },
+        );
+    }
+    let params = vec![Type::Int, Type::Int, Type::Int, Type::Bool, Type::Bool];
+    text += &generator.routine(
+        Routine { name: "main".into(), params, outcomes: vec![vec![Type::Int]], is_function: true },
+        features,
+    );
+    let run = |_| {
+        (0..5)
+            .map(|position| {
+                if position < 3 {
+                    generator.integer().to_string()
+                } else {
+                    generator.choices.pick(&["False", "True"]).into()
+                }
+            })
+            .collect()
+    };
+    Sample { text, runs: (0..6).map(run).collect() }
+}
+
+impl Generator<'_> {
+    fn fresh(&mut self, prefix: &str) -> String {
+        self.names += 1;
+        format!("{prefix}{}", self.names)
+    }
+
+    fn any_type(&mut self) -> Type {
+        use Type::*;
+        self.choices.pick(&[Int, Int, Int, Int, Int, Bool, Bool, Real, Shape, List, Pair])
+    }
+
+    fn types(&mut self, most: usize) -> Vec<Type> {
+        // Now and then more than there are registers.
+        let count = if self.choices.one_in(40) { 18 } else { self.choices.below(most + 1) };
+        (0..count).map(|_| self.any_type()).collect()
+    }
+
+    fn bind(&mut self, scope: &mut Scope, types: &[Type]) -> Vec<String> {
+        let names: Vec<String> = types.iter().map(|_| self.fresh("v")).collect();
+        scope.variables.extend(names.iter().cloned().zip(types.iter().copied()));
+        names
+    }
+
+    fn typed_params(&mut self, scope: &mut Scope, types: &[Type]) -> String {
+        let names = self.bind(scope, types);
+        names
+            .iter()
+            .zip(types)
+            .map(|(name, ty)| format!("{name}: {}", ty.name()))
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
+    fn signature(&mut self) -> Routine {
+        let mut params = [vec![Type::Int], self.types(3)].concat();
+        if self.features.effects && self.choices.one_in(2) {
+            params.extend([Type::Pointer; 2]);
+        }
+        let is_function = !self.choices.one_in(3);
+        let outcomes = match is_function {
+            true => vec![vec![self.any_type()]],
+            false => (0..=self.choices.below(3)).map(|_| self.types(2)).collect(),
+        };
+        Routine { name: self.fresh("f"), params, outcomes, is_function }
+    }
+
+    fn routine(&mut self, routine: Routine, features: Features) -> String {
+        let outer = std::mem::replace(&mut self.features, features);
+        let mut scope = Scope::default();
+        let params = self.typed_params(&mut scope, &routine.params);
+        let list =
+            |types: &Vec<Type>| types.iter().map(|ty| ty.name()).collect::<Vec<_>>().join(", ");
+        let head = if routine.is_function {
+            format!("fun {}({params}): {}", routine.name, list(&routine.outcomes[0]))
+        } else {
+            let branches: Vec<String> = routine
+                .outcomes
+                .iter()
+                .enumerate()
+                .map(|(tag, types)| format!("out{tag}({})", list(types)))
+                .collect();
+            format!("def {}({params})[{}]", routine.name, branches.join(", "))
+        };
+        let is_main = routine.name == "main";
+        let mut start = String::new();
+        if is_main && features.effects && self.choices.one_in(2) {
+            start = self
+                .bind(&mut scope, &[Type::Pointer; 2])
+                .iter()
+                .map(|name| format!("{name} <- cells(1). "))
+                .collect();
+        }
+        self.room = if is_main { 40 } else { 12 };
+        let is_recursive =
+            features.loops && routine.is_function && !is_main && self.choices.one_in(2);
+        self.routines.push(routine);
+        let body = if is_recursive { self.recursive_body(scope) } else { self.body(scope, 6) };
+        self.features = outer;
+        format!("{head} {{ begin\n{start}{body}\n}}\n")
+    }
+}

@@ -1,0 +1,16 @@
+#![doc = include_str!("../README.md")]
+
+mod choices;
+mod floey;
+
+pub use choices::{Choices, shrink};
+pub use floey::{Features, floey_program};
+
+/// A program and inputs for it.
+#[derive(Clone, Debug)]
+pub struct Sample {
+    /// Its source.
+    pub text: String,
+    /// Several lists of arguments for its main function.
+    pub runs: Vec<Vec<String>>,
+}
