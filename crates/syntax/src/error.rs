@@ -113,6 +113,7 @@ impl Unexpected {
             _ if self.expects(Token::OpenBracket) && !self.expects(Token::Colon) => {
                 "branches, indices and sizes stand in `[` and `]`"
             }
+            _ if self.expects(Token::Name) => "a name starts with a lower-case letter or `_`",
             _ => "a signature looks like `fun name(x, y: Int, l: List a): Bool { … }`",
         }
     }

@@ -147,9 +147,8 @@ impl Page {
                 (self.declaring, self.in_type) = (false, false)
             }
             Colon => self.in_type = self.declaring,
-            Comma => self.in_type = false,
+            Comma | Bar | OpenBracket => self.in_type = false,
             UpperName if in_list && self.declaring => self.in_type = true,
-            Bar => self.in_type = false,
             _ => {}
         }
         let level = self.level;

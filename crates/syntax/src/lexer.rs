@@ -108,7 +108,9 @@ impl Place {
             _ => {}
         }
         match token {
-            Dot | OpenBrace => *self = Place { nesting: self.nesting, ..Place::default() },
+            Dot | OpenBrace | CloseBrace => {
+                *self = Place { nesting: self.nesting, ..Place::default() }
+            }
             OpenBracket if previous == Some(Of) => {}
             OpenParen | OpenBracket => self.inline_depth += 1,
             CloseParen | CloseBracket => self.inline_depth = self.inline_depth.saturating_sub(1),

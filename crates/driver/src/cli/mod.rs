@@ -13,7 +13,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
-use floey_base::Diagnostics;
+use floey_base::{Diagnostic, Diagnostics, Limit, Span};
 
 use self::arguments::{Arguments, Command};
 use self::report::MessageFormat;
@@ -41,7 +41,14 @@ impl Session<'_> {
     fn execute(&mut self, command: Command) -> Result<u8, Error> {
         match command {
             Command::Check { file } => {
-                let warnings = self.read(&file)?.warnings;
+                let mut warnings = self.read(&file)?.warnings;
+                if let more @ 1.. = warnings.len().saturating_sub(Limit::Errors.most()) {
+                    warnings.truncate(Limit::Errors.most());
+                    warnings.push(Diagnostic::warning(
+                        Span::NONE,
+                        format!("{more} more warnings are not shown"),
+                    ));
+                }
                 self.messages.report(self.files.sources(), &warnings);
             }
             Command::Run(run) => return self.run(&run),

@@ -9,6 +9,8 @@ use serde_json::{Value, json};
 
 /// A source line is shown up to this many characters.
 const WIDEST: usize = 240;
+/// A framed report takes time in proportion to its line number. Later lines get a plainer one.
+const LAST_FRAMED_LINE: u32 = 50_000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
 pub(super) enum MessageFormat {
@@ -126,27 +128,27 @@ fn for_people(
 ) -> io::Result<()> {
     let ((kind, tint), message) = (kind_of(diagnostic), printable(&diagnostic.message));
     let help = diagnostic.help.as_deref().map(printable);
-    let fits = |excerpt: &Excerpt<'_>| excerpt.characters.end <= WIDEST;
+    let fits = |excerpt: &Excerpt<'_>| {
+        excerpt.characters.end <= WIDEST && excerpt.line <= LAST_FRAMED_LINE
+    };
     let excerpt = Excerpt::new(sources, diagnostic.span);
     let Some(main) = excerpt.as_ref().filter(|excerpt| fits(excerpt)) else {
         writeln!(out, "{kind}: {message}")?;
         if let Some(far) = excerpt {
             let (column, before) = (far.characters.start + 1, far.characters.start.min(40));
             writeln!(out, "  at {}:{}:{column}", printable(far.file), far.line)?;
-            writeln!(out, "  …{}\n   {:before$}^", far.shown(far.characters.start - before), "")?;
+            writeln!(out, "  | {}\n  | {:before$}^", far.shown(far.characters.start - before), "")?;
         }
         return help.map_or(Ok(()), |help| writeln!(out, "  help: {help}"));
     };
 
-    // Only the lines that are shown are handed over, so a report costs the same in any size of file.
+    // Each line that is shown is handed over alone, after enough empty ones to give it its number.
     let mut lines = std::collections::HashMap::new();
     let mut locate = |excerpt: &Excerpt<'_>| {
-        let id = LineId(printable(excerpt.file), excerpt.line);
-        lines.insert(
-            id.clone(),
-            Source::from(excerpt.shown(0)).with_display_line_offset(excerpt.line as usize - 1),
-        );
-        (id, excerpt.characters.clone())
+        let (id, before) =
+            (LineId(printable(excerpt.file), excerpt.line), excerpt.line as usize - 1);
+        lines.insert(id.clone(), Source::from("\n".repeat(before) + &excerpt.shown(0)));
+        (id, before + excerpt.characters.start..before + excerpt.characters.end)
     };
     let mut report = Report::build(ReportKind::Custom(kind, tint), locate(main))
         .with_config(Config::new().with_color(colour))

@@ -7,7 +7,7 @@ use floey_ast::{
 use floey_base::{Id, Span};
 
 use super::expression::{expression, indices};
-use super::recovery::{before, ended_by, skip_inline, skip_to};
+use super::recovery::{before, ended_by, quietly, skip_inline, skip_to};
 use super::{Rule, ident, listed, module, span_of, word};
 use crate::error::Phrase;
 use crate::token::Token;
@@ -26,7 +26,7 @@ pub(super) fn body<'a>(params: Rule<'a, Vec<Param>>) -> Rule<'a, BodyId> {
             .map(|((name, params), body)| Some(Entry { name, params, body }))
             .recover_with(via_parser(
                 skip_inline()
-                    .then(just(Token::OpenBrace).then(body.clone()).or_not())
+                    .then(quietly(Token::OpenBrace).then(body.clone()).or_not())
                     .map(|_| None),
             ));
         let entries = just(Token::Entry).ignore_then(entry).then_ignore(ended.clone());
@@ -47,8 +47,8 @@ fn block<'a>(body: Rule<'a, BodyId>) -> Rule<'a, BlockId> {
     let block = recursive(|block| {
         let branches = branches(block.boxed());
         let past_the_head = choice((
-            just(Token::Of).then(just(Token::OpenBracket)).then(branches.clone()).ignored(),
-            just(Token::OpenBrace).then(body.clone()).ignored(),
+            quietly(Token::Of).then(quietly(Token::OpenBracket)).then(branches.clone()).ignored(),
+            quietly(Token::OpenBrace).then(body.clone()).ignored(),
         ));
         let broken_ending = (before(Token::starts_ending).then(any()).or_not())
             .then(
@@ -90,7 +90,7 @@ fn statement<'a>(expression: Rule<'a, ExprId>) -> Rule<'a, Option<Statement>> {
                 }
             })
         });
-    let broken = (skip_inline().then(just(Token::Dot)).ignored())
+    let broken = (skip_inline().then(quietly(Token::Dot)).ignored())
         .or(before(Token::is_inline).then(skip_inline()).ignore_then(before(Token::starts_ending)));
     (statement.then_ignore(just(Token::Dot)).labelled(Phrase::Statement))
         .recover_with(via_parser(broken.map(|()| None)))

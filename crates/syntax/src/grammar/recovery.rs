@@ -10,6 +10,11 @@ pub(super) fn skip_inline<'a>() -> impl Parser<'a, Input<'a>, (), Extra<'a>> + C
     any().filter(|token: &Token| token.is_inline()).repeated()
 }
 
+/// Matches `token`, but is never named among what was expected.
+pub(super) fn quietly<'a>(token: Token) -> impl Parser<'a, Input<'a>, Token, Extra<'a>> + Copy {
+    any().filter(move |&next| next == token)
+}
+
 /// Matches, without taking it, a token for which `fits` holds.
 pub(super) fn before<'a>(
     fits: fn(Token) -> bool,
