@@ -2,12 +2,14 @@
 
 mod cli;
 mod compare_programs;
+mod compilation;
 mod error;
 mod input;
 pub mod optimizer;
 mod pipeline;
 
 pub use compare_programs::{Comparison, Difference, compare_programs};
+pub use compilation::{Options, Snapshot, Step, Summary, Target};
 pub use error::{Error, Reproducer};
 pub use input::{Code, Files, Format, Input};
 pub use pipeline::Pipeline;

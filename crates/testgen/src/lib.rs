@@ -1,8 +1,10 @@
 #![doc = include_str!("../README.md")]
 
+mod bril;
 mod choices;
 mod floey;
 
+pub use bril::bril_program;
 pub use choices::{Choices, shrink};
 pub use floey::{Features, floey_program};
 

@@ -48,10 +48,10 @@ pub(super) enum Command {
 /// The options of every command that compiles.
 #[derive(Args)]
 pub(super) struct Compile {
-    /// 0: none; 1: never more operations than the source; 2: everything, for speed
-    #[arg(short = 'O', value_name = "LEVEL", default_value = "2", value_parser = ["0", "1", "2"])]
-    #[arg(overrides_with = "level", hide_possible_values = true)]
-    pub(super) level: String,
+    /// 0: none; 1: never more operations than the source; 2: everything, for speed [default: 2]
+    #[arg(short = 'O', value_name = "LEVEL", overrides_with = "level")]
+    #[arg(value_parser = clap::value_parser!(u8).range(..=2))]
+    pub(super) level: Option<u8>,
     /// Run exactly these passes
     #[arg(long, value_name = "A,B,…")]
     pub(super) passes: Option<String>,
@@ -65,8 +65,8 @@ pub(super) struct Compile {
     #[arg(long)]
     pub(super) remarks: bool,
     /// How much code passes may copy, as a percentage of the usual amount
-    #[arg(long, value_name = "PERCENT")]
-    pub(super) budget: Option<u32>,
+    #[arg(long, value_name = "PERCENT|unlimited", value_parser = super::compile::budget)]
+    pub(super) budget: Option<floey_tree::Budget>,
     /// Allocate from only N registers of each class
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(4..))]
     pub(super) registers: Option<u8>,

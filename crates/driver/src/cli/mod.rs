@@ -1,12 +1,15 @@
 //! The command line.
 
 mod arguments;
+mod compile;
 mod fmt;
 mod opt;
 mod output;
+mod passes;
 mod report;
 mod run;
 mod trace;
+mod verify;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -17,14 +20,19 @@ use floey_base::{Diagnostic, Diagnostics, Limit, Span};
 
 use self::arguments::{Arguments, Command};
 use self::report::MessageFormat;
+use self::trace::Watch;
 use crate::{Error, Files, Input, Pipeline};
 
 impl Pipeline {
     /// Runs the `floey` command, with these stages, on the arguments of this process.
     pub fn main(&self) -> ExitCode {
         let Arguments { message_format, command } = Arguments::parse();
-        let mut session =
-            Session { pipeline: self, files: Files::default(), messages: message_format };
+        let mut session = Session {
+            pipeline: self,
+            files: Files::default(),
+            messages: message_format,
+            watch: Watch::default(),
+        };
         ExitCode::from(session.execute(command).unwrap_or_else(|error| session.report(error)))
     }
 }
@@ -34,6 +42,7 @@ struct Session<'a> {
     pipeline: &'a Pipeline,
     files: Files,
     messages: MessageFormat,
+    watch: Watch,
 }
 
 impl Session<'_> {
@@ -54,6 +63,8 @@ impl Session<'_> {
             Command::Run(run) => return self.run(&run),
             Command::Opt(opt) => self.opt(&opt)?,
             Command::Fmt(fmt) => return Ok(self.fmt(&fmt)),
+            Command::Verify { before, after } => return self.verify(&before, &after),
+            Command::Passes => output::write(None, passes::list(self.pipeline).as_bytes())?,
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Arguments::command(), "floey", &mut script);
@@ -76,7 +87,19 @@ impl Session<'_> {
     }
 
     /// Gives the exit status.
-    fn report(&self, error: Error) -> u8 {
+    fn report(&mut self, mut error: Error) -> u8 {
+        self.watch.stop_progress();
+        if let Error::Fault { diagnostic, reproducer: Some(reproducer) } = &mut error {
+            let written = output::keep(reproducer.ending, &reproducer.text).map(|path| {
+                format!(
+                    "to see it again: floey opt --verify --passes {} {}",
+                    reproducer.pass,
+                    path.display()
+                )
+            });
+            diagnostic.help =
+                Some(written.unwrap_or_else(|error| format!("no reproducer was written: {error}")));
+        }
         self.messages.report(self.files.sources(), error.diagnostics());
         error.status()
     }

@@ -1,21 +1,27 @@
 //! `floey opt`
 
 use super::arguments::{Form, Opt};
-use super::trace::Watch;
+
 use super::{Session, output};
-use crate::{Code, Error, Format};
+use crate::{Code, Error, Format, Target};
 
 impl Session<'_> {
     pub(super) fn opt(&mut self, opt: &Opt) -> Result<(), Error> {
-        let _watch = Watch::start(opt.compile.time_passes, true)?;
-        let input = self.read(&opt.file)?;
-        let form = opt.emit.unwrap_or(match input.format {
-            Format::Floey => Form::Floey,
-            Format::Bril => Form::Bril,
-            Format::BrilJson => Form::BrilJson,
-            Format::Rtl => Form::Rtl,
-        });
-        let text = match (input.code, form) {
+        let mut form = Form::Floey;
+        let code = self.compile(&opt.file, &opt.compile, |input| {
+            form = opt.emit.unwrap_or(match input.format {
+                Format::Floey => Form::Floey,
+                Format::Bril => Form::Bril,
+                Format::BrilJson => Form::BrilJson,
+                Format::Rtl => Form::Rtl,
+            });
+            Ok(match form {
+                Form::Floey => Target::Tree,
+                Form::Bril | Form::BrilJson => Target::Bril,
+                Form::Rtl | Form::Dot => Target::Rtl,
+            })
+        })?;
+        let text = match (code, form) {
             (Code::Tree(program), Form::Floey) => floey_tree::print(&program),
             (Code::Tree(program), Form::Bril) => floey_bril::export(&program)?.to_string(),
             (Code::Tree(program), Form::BrilJson) => {

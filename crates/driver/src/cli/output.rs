@@ -52,6 +52,14 @@ pub(super) fn rewrite(path: &Path, bytes: &[u8]) -> Result<(), Error> {
     })
 }
 
+/// Writes `text` to a new file in the folder for temporary files, and gives its path.
+pub(super) fn keep(ending: &str, text: &str) -> io::Result<PathBuf> {
+    let mut file =
+        tempfile::Builder::new().prefix("floey-fault-").suffix(&format!(".{ending}")).tempfile()?;
+    file.write_all(text.as_bytes())?;
+    Ok(file.keep()?.1)
+}
+
 /// Refuses to write over one of the files that were read.
 pub(super) fn protect(inputs: &[PathBuf], output: &Path) -> Result<(), Error> {
     let may_be_same =

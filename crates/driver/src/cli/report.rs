@@ -39,6 +39,7 @@ impl MessageFormat {
             (MessageFormat::Human, Some(place)) => {
                 printable(&format!("{place}: {kind}: {message}"))
             }
+            (MessageFormat::Human, None) if kind == "verdict" => message.into(),
             (MessageFormat::Human, None) => printable(&format!("{kind}: {message}")),
             (MessageFormat::Json, _) => {
                 json!({"severity": kind, "message": message, "span": place(sources, span)})

@@ -7,15 +7,15 @@ use floey_interp::{Fault, Interpreter, Outcome};
 
 use super::arguments::Run;
 use super::{Session, say};
-use crate::{Code, Error};
+use crate::{Code, Error, Target};
 
 impl Session<'_> {
     /// Gives the exit status.
     pub(super) fn run(&mut self, run: &Run) -> Result<u8, Error> {
         let args: Vec<String> =
             run.program[1..].iter().map(|arg| arg.to_string_lossy().into()).collect();
-        let input = self.read(run.program[0].as_ref())?;
-        let Code::Tree(program) = input.code else { return Ok(2) };
+        let code = self.compile(run.program[0].as_ref(), &run.compile, |_| Ok(Target::Tree))?;
+        let Code::Tree(program) = code else { return Ok(2) };
         let main = program.main.ok_or_else(|| {
             Error::refused(
                 "this is a library, so there is nothing to run",

@@ -65,14 +65,19 @@ impl Watch {
         });
         Ok(Watch { clock, prints_times, progress: progress.flatten() })
     }
-}
 
-impl Drop for Watch {
-    fn drop(&mut self) {
+    /// Clears the progress line, so that something else can be written.
+    pub(super) fn stop_progress(&mut self) {
         if let Some((stop, thread)) = self.progress.take() {
             drop(stop);
             _ = thread.join();
         }
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        self.stop_progress();
         if self.prints_times {
             let times = self.clock.times();
             let total: Duration = times.passes.iter().map(|pass| pass.spent).sum();

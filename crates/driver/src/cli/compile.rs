@@ -1,0 +1,87 @@
+//! What the commands that compile have in common.
+
+use std::path::Path;
+
+use floey_base::Span;
+use floey_tree::Budget;
+
+use super::arguments::Compile;
+use super::trace::Watch;
+use super::{Session, say};
+use crate::optimizer::Level;
+use crate::{Code, Error, Input, Options, Step, Summary, Target};
+
+impl Compile {
+    pub(super) fn options(&self) -> Options {
+        let level = self.level.map(|level| [Level::O0, Level::O1, Level::O2][usize::from(level)]);
+        // Passes that are named keep the promise of `-O1`, unless a level says otherwise.
+        let implied = if self.passes.is_some() { Level::O1 } else { Level::O2 };
+        Options {
+            level: level.unwrap_or(implied),
+            passes: self.passes.as_deref().map(pass_list),
+            verify: self.verify,
+            remarks: self.remarks,
+            budget: self.budget.unwrap_or_default(),
+            registers: self.registers.map(usize::from),
+        }
+    }
+}
+
+pub(super) fn pass_list(text: &str) -> Vec<String> {
+    text.split(',').map(str::trim).filter(|name| !name.is_empty()).map(String::from).collect()
+}
+
+pub(super) fn budget(text: &str) -> Result<Budget, &'static str> {
+    match text {
+        "unlimited" => Ok(Budget::Unlimited),
+        _ => text.parse().map(Budget::Percent).map_err(|_| "expected a percentage or `unlimited`"),
+    }
+}
+
+impl Session<'_> {
+    /// Reads a program, and takes it to the target that `choose` picks for it.
+    pub(super) fn compile(
+        &mut self,
+        path: &Path,
+        compile: &Compile,
+        choose: impl FnOnce(&Input) -> Result<Target, Error>,
+    ) -> Result<Code, Error> {
+        let dumps = &compile.dump_after;
+        dumps
+            .iter()
+            .filter(|&name| name != "all")
+            .try_for_each(|name| self.pipeline.require_pass(name))?;
+        self.watch = Watch::start(compile.time_passes, dumps.is_empty())?;
+        let input = self.read(path)?;
+        let target = choose(&input)?;
+        let mut dump = |step: Step<'_>| {
+            if dumps.iter().any(|name| name == "all" || name == step.pass) {
+                say(format_args!("-- after {}\n{}", step.pass, step.program));
+            }
+        };
+        let (code, summary) =
+            self.pipeline.compile(input.code, target, &compile.options(), &mut dump)?;
+        self.watch.stop_progress();
+        self.summarize(&summary, compile.verify);
+        Ok(code)
+    }
+
+    fn summarize(&self, summary: &Summary, was_verified: bool) {
+        let line = |kind, span, message: String| {
+            self.messages.brief(self.files.sources(), kind, span, &message) + "\n"
+        };
+        let remarks =
+            summary.remarks.iter().map(|remark| line("remark", remark.span, remark.to_string()));
+        let doubts = summary
+            .doubts
+            .iter()
+            .map(|(pass, why)| line("note", why.span, format!("`{pass}` is not proved: {why}")));
+        let mut text: String = remarks.chain(doubts.filter(|_| was_verified)).collect();
+        if was_verified {
+            text += &line("verdict", Span::NONE, summary.verdict());
+        }
+        if !text.is_empty() {
+            say(text.trim_end());
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! What one compilation is asked for, what it shows on the way, and what it reports at the end.
+
+use std::fmt;
+
+use floey_base::Remark;
+use floey_rtl::{Machine, Printer};
+use floey_tree::Budget;
+use floey_verify::Objection;
+
+use crate::optimizer::{Assurance, Level};
+
+/// What the passes prepare a program for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Target {
+    /// Tree, to be printed as Floey or interpreted.
+    Tree,
+    /// Tree, to be written as Bril. `-O2` then aims at the fewest Bril instructions.
+    Bril,
+    /// Rtl, after the passes that were asked for.
+    Rtl,
+    /// Rtl whose registers are allocated, ready to be encoded.
+    Native,
+}
+
+/// The choices of one compilation. The default is `-O2`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Which passes run, and what they aim at.
+    pub level: Level,
+    /// Exactly these passes, in place of the level's.
+    pub passes: Option<Vec<String>>,
+    /// Whether to check the result of each pass.
+    pub verify: bool,
+    /// Whether to collect remarks.
+    pub remarks: bool,
+    /// How much code passes may copy.
+    pub budget: Budget,
+    /// How many registers of each class may be allocated, if not all.
+    pub registers: Option<usize>,
+}
+
+/// A pass that has just run.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Step<'a> {
+    /// Its name.
+    pub pass: &'a str,
+    /// Whether it ran as a member of another pass.
+    pub is_member: bool,
+    /// Whether it may have changed anything.
+    pub changed: bool,
+    /// Its result.
+    pub program: Snapshot<'a>,
+    /// What it said, if remarks were asked for.
+    pub remarks: &'a [Remark],
+}
+
+/// A program between two passes. It displays as text that the compiler reads back.
+#[derive(Clone, Copy, Debug)]
+pub enum Snapshot<'a> {
+    /// Before lowering.
+    Tree(&'a floey_tree::Program),
+    /// After it.
+    Rtl(&'a floey_rtl::Program),
+}
+
+impl fmt::Display for Snapshot<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Snapshot::Tree(program) => out.write_str(&floey_tree::print(program)),
+            Snapshot::Rtl(program) => Printer::new(program, &Machine::x86_64()).fmt(out),
+        }
+    }
+}
+
+/// What a compilation gave besides its code.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// What the passes did and left, if that was asked for.
+    pub remarks: Vec<Remark>,
+    /// If checking was asked for: the outcome for each function.
+    pub assurances: Vec<Assurance>,
+    /// Each pass that was not proved, and why.
+    pub doubts: Vec<(String, Objection)>,
+}
+
+impl Summary {
+    /// `verified N of M functions`, where only a proof counts.
+    pub fn verdict(&self) -> String {
+        let count =
+            |wanted| self.assurances.iter().filter(|&&assurance| assurance == wanted).count();
+        let proved =
+            format!("verified {} of {} functions", count(Assurance::Proved), self.assurances.len());
+        match count(Assurance::Tested) {
+            0 => proved,
+            tested => format!("{proved}, and tested {tested}"),
+        }
+    }
+}
