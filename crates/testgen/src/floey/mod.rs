@@ -187,20 +187,17 @@ impl Generator<'_> {
             format!("def {}({params})[{}]", routine.name, branches.join(", "))
         };
         let is_main = routine.name == "main";
-        let mut start = String::new();
-        if is_main && features.effects && self.choices.one_in(2) {
-            start = self
-                .bind(&mut scope, &[Type::Pointer; 2])
-                .iter()
-                .map(|name| format!("{name} <- cells(1). "))
-                .collect();
-        }
+        let has_memory = is_main && features.effects && self.choices.one_in(2);
+        let pointers = has_memory.then(|| self.typed_params(&mut scope, &[Type::Pointer; 2]));
         self.room = if is_main { 40 } else { 12 };
         let is_recursive =
             features.loops && routine.is_function && !is_main && self.choices.one_in(2);
         self.routines.push(routine);
         let body = if is_recursive { self.recursive_body(scope) } else { self.body(scope, 6) };
         self.features = outer;
-        format!("{head} {{ begin\n{start}{body}\n}}\n")
+        match pointers {
+            Some(pointers) => format!("{head} {{ exit start(cells(1), cells(2)) entry start({pointers}) {{\n{body}\n}} }}\n"),
+            None => format!("{head} {{ begin\n{body}\n}}\n"),
+        }
     }
 }

@@ -26,6 +26,12 @@ pub(super) struct Meeting {
     entered: u32,
 }
 
+impl Meeting {
+    pub(super) fn is_reached(&self) -> bool {
+        self.ways > 0
+    }
+}
+
 /// What an attempt at a proof has learnt about the loops, for the next one.
 #[derive(Default)]
 pub(super) struct Guesses {

@@ -145,16 +145,20 @@ impl Simulation<'_> {
         // The dominators of the current node, each with where the source stood at its end.
         let mut above: Vec<(NodeId, Mark, Cursor)> = Vec::new();
         let mut tags: IdVec<NodeId, usize> = IdVec::filled(0, target.function.nodes.len());
-        for node in target.flow.order() {
-            while above
-                .pop_if(|(dominator, ..)| Some(*dominator) != target.flow.parent(node))
+        let mut order = target.flow.order();
+        while let Some(node) = order.next() {
+            while above.pop_if(|(dominator, ..)| Some(*dominator) != target.flow.parent(node))
                 .is_some()
             {}
             let entered = match above.last() {
                 None => self.start(),
                 Some((parent, mark, cursor)) => {
                     self.go_back(*mark);
-                    if target.flow.is_join(node) {
+if !self.can_be_reached(*parent, node, tags[node]) {
+    order.by_ref().take(target.flow.dominated(node).len() - 1).for_each(drop);
+    continue;
+}
+if target.flow.is_join(node) {
                         self.meet(node)
                     } else {
                         Ok(self.follow(*parent, node, tags[node], cursor))
@@ -199,6 +203,15 @@ impl Simulation<'_> {
             moved: 0,
             risks: Default::default(),
         })
+    }
+
+    /// False if the decisions so far rule out every way into `node`.
+    fn can_be_reached(&self, parent: NodeId, node: NodeId, tag: usize) -> bool {
+        if self.target.flow.is_join(node) {
+            return self.meetings[node].is_reached();
+        }
+        let known = self.knowledge.tag(&self.machine.terms, self.target.nodes[parent].outcome);
+        self.target.function[parent].end.branches().is_empty() || known.is_none_or(|known| known == tag)
     }
 
     /// The cursor at the start of a node that only `parent` leads to.

@@ -1,0 +1,10 @@
+#![doc = include_str!("../README.md")]
+
+mod behaviour;
+mod passes;
+
+pub use behaviour::{Behaviour, read};
+pub use passes::{Depth, try_passes};
+
+/// A trial's outcome: nothing, or what went wrong, in words.
+pub type Trial<T = ()> = Result<T, String>;
