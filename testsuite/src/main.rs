@@ -1,0 +1,5 @@
+//! The `floey` command, as the tests run it.
+
+fn main() -> std::process::ExitCode {
+    floey::Pipeline::default().main()
+}

@@ -1,0 +1,5 @@
+//! Fuzzes the Bril JSON parser.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| floey_fuzz_parsers::bril(bytes));

@@ -1,0 +1,5 @@
+//! Fuzzes the Rtl parser.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| floey_fuzz_parsers::rtl(bytes));

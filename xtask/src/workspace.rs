@@ -1,0 +1,83 @@
+//! The crates of the workspace, and what each kind may depend on.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use crate::{Result, cargo, output};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Foundation,
+    Data,
+    Stage,
+    Judge,
+    Runtime,
+    /// The driver, and the tools that test it.
+    Top,
+}
+
+impl Kind {
+    /// A crate is a stage unless it is listed, so a new one gets the strict rule.
+    pub(crate) fn of(package: &str) -> Kind {
+        match package.trim_start_matches("floey-") {
+            "base" | "graph" => Kind::Foundation,
+            "ast" | "tree" | "rtl" => Kind::Data,
+            "interp" | "verify" => Kind::Judge,
+            "runtime" => Kind::Runtime,
+            "floey" | "fuzz" | "testgen" | "testsuite" | "xtask" => Kind::Top,
+            _ => Kind::Stage,
+        }
+    }
+
+    pub(crate) fn may_use(self, other: Kind) -> bool {
+        match self {
+            Kind::Foundation | Kind::Runtime => false,
+            Kind::Data => other == Kind::Foundation,
+            Kind::Stage | Kind::Judge => matches!(other, Kind::Foundation | Kind::Data),
+            Kind::Top => true,
+        }
+    }
+}
+
+pub(crate) struct Package {
+    pub(crate) name: String,
+    pub(crate) folder: PathBuf,
+    pub(crate) is_published: bool,
+    /// The crates of the workspace that it needs, other than for its tests.
+    pub(crate) uses: Vec<String>,
+}
+
+pub(crate) fn packages() -> Result<Vec<Package>> {
+    let metadata: Value =
+        serde_json::from_str(&output(&mut cargo("metadata --no-deps --format-version 1"))?)?;
+    let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
+    let packages = metadata["packages"].as_array().into_iter().flatten().map(|package| {
+        let dependencies = package["dependencies"].as_array().into_iter().flatten();
+        let ours = dependencies.filter(|each| each["path"].is_string() && each["kind"] != "dev");
+        Package {
+            name: text(&package["name"]),
+            folder: PathBuf::from(text(&package["manifest_path"])).with_file_name(""),
+            is_published: package["publish"].is_null(),
+            uses: ours.map(|each| text(&each["name"])).collect(),
+        }
+    });
+    Ok(packages.collect())
+}
+
+/// Every file under `folder` that has this ending, build products aside, in a fixed order.
+pub(crate) fn files(folder: &Path, ending: &str) -> Result<Vec<PathBuf>> {
+    let (mut found, mut pending) = (Vec::new(), vec![folder.to_path_buf()]);
+    while let Some(path) = pending.pop() {
+        if path.is_dir() && !path.ends_with("target") {
+            for entry in fs::read_dir(path)? {
+                pending.push(entry?.path());
+            }
+        } else if path.extension().is_some_and(|own| own == ending) {
+            found.push(path);
+        }
+    }
+    found.sort();
+    Ok(found)
+}
