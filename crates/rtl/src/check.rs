@@ -107,6 +107,13 @@ fn check_declarations(program: &Program) -> Result<(), &'static str> {
     let exists = |ty: Type| !matches!(ty, Type::Data(data) if program.data.get(data).is_none());
     let sizes = program.globals.values().iter().map(|global| global.size.saturating_add(64));
     require(sizes.fold(0, u64::saturating_add) <= Global::LIMIT, "the globals are too large")?;
+    let names = (program.functions.values().iter().map(|function| &function.name))
+        .chain(program.externs.values().iter().map(|declared| &declared.name))
+        .chain(program.globals.values().iter().map(|global| &global.name));
+    for name in names {
+        let is_symbol = !name.is_empty() && !name.contains(char::is_control);
+        require(is_symbol, "a name is empty, or holds a control character")?;
+    }
     for data in program.data.values() {
         let unboxed = data.constructors.iter().filter(|each| each.fields.is_empty());
         let counted = unboxed.enumerate().all(|(at, each)| each.code as usize == at);

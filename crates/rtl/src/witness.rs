@@ -21,7 +21,8 @@ pub enum Witness {
     Available {
         /// Instructions, each read as "running this again would change nothing".
         equations: Vec<Instr>,
-        /// Which of them, by position, hold at the start of each block.
-        holding: Vec<Facts<()>>,
+        /// Which of them, by position, hold at the start of each block: first those that do not
+        /// [load](crate::Op::loads), then those that do.
+        holding: Vec<(Facts<()>, Facts<()>)>,
     },
 }

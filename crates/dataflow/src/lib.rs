@@ -1,0 +1,24 @@
+#![doc = include_str!("../README.md")]
+
+mod analysis;
+mod constprop;
+mod cse;
+mod deadcode;
+mod dot;
+mod layout;
+mod liveness;
+mod regalloc;
+mod shape;
+
+pub use analysis::{InstrAnalysis, Point, Results};
+pub use constprop::{Constants, propagate_constants};
+pub use cse::eliminate_common_subexpressions;
+pub use deadcode::remove_dead_code;
+pub use dot::{control_flow_dot, interference_dot};
+pub use floey_graph::{
+    Analysis, BitSet, Direction, Facts, Flat, Graph, Lattice, RegisterMap, SharedMap, SharedSet,
+    SolveError, Violation, check_solution, solve,
+};
+pub use layout::lay_out;
+pub use liveness::Liveness;
+pub use regalloc::{AllocationError, Colouring, Interference, allocate, allocate_with, colour};

@@ -1,0 +1,89 @@
+//! Copies the runtime's object into ours, so that `cc` alone can link what we write.
+
+use object::elf::{self, FileHeader64};
+use object::read::elf::{FileHeader, Rela, SectionHeader, Sym};
+use object::write::{SectionId, StandardSection, SymbolId};
+use object::{LittleEndian as Little, SymbolIndex, SymbolScope};
+
+use crate::elf::{Elf, ObjectError};
+
+/// Where a section or symbol of the runtime has come to be.
+type Place = (SectionId, u64);
+
+pub(crate) fn add(out: &mut Elf, runtime: &[u8]) -> Result<(), ObjectError> {
+    let header = FileHeader64::<Little>::parse(runtime).map_err(ObjectError::new)?;
+    let sections = header.sections(Little, runtime).map_err(ObjectError::new)?;
+    let symbols = sections.symbols(Little, runtime, elf::SHT_SYMTAB).map_err(ObjectError::new)?;
+
+    let mut places: Vec<Option<Place>> = Vec::with_capacity(sections.len());
+    for section in sections.iter() {
+        let has = |flag| section.sh_flags(Little).contains(flag);
+        let (size, alignment) = (section.sh_size(Little), section.sh_addralign(Little).max(1));
+        let bytes = section.data(Little, runtime).map_err(ObjectError::new)?;
+        let to = match section.sh_type(Little) {
+            _ if !has(elf::SHF_ALLOC) => None,
+            elf::SHT_NOBITS => Some(out.zeros),
+            elf::SHT_X86_64_UNWIND => Some(out.frames),
+            _ if has(elf::SHF_WRITE) => Some(out.object.section_id(StandardSection::Data)),
+            // Next to the code, its constants need no relocations.
+            _ => Some(out.text),
+        };
+        places.push(to.map(|to| match to == out.zeros {
+            true => (to, out.object.append_section_bss(to, size, alignment)),
+            false => (to, out.object.append_section_data(to, bytes, alignment)),
+        }));
+    }
+    let place_of = |symbol: &elf::Sym64<Little>| {
+        let (section, start) = (*places.get(usize::from(symbol.st_shndx(Little).index()?))?)?;
+        Some((section, start + symbol.st_value(Little)))
+    };
+    let name_of = |symbol| symbols.symbol_name(Little, symbol).map_err(ObjectError::new);
+
+    for symbol in symbols.iter().filter(|symbol| symbol.st_type() == elf::STT_FUNC) {
+        let Some((section, start)) = place_of(symbol) else { continue };
+        let scope = if symbol.is_local() { SymbolScope::Compilation } else { SymbolScope::Dynamic };
+        let id = out.define(name_of(symbol)?, section, (start, symbol.st_size(Little)), scope);
+        out.object.symbol_mut(id).weak = !symbol.is_local();
+    }
+
+    let mut imports: Vec<Option<SymbolId>> = vec![None; symbols.len()];
+    for section in sections.iter() {
+        let Some(&Some((patched, start))) = places.get(section.sh_info(Little) as usize) else {
+            continue;
+        };
+        let Some((relocations, _)) = section.rela(Little, runtime).map_err(ObjectError::new)?
+        else {
+            continue;
+        };
+        for relocation in relocations {
+            let (index, kind) =
+                (relocation.r_sym(Little, false) as usize, relocation.r_type(Little, false));
+            let (at, addend) = (start + relocation.r_offset(Little), relocation.r_addend(Little));
+            let symbol = symbols.symbol(SymbolIndex(index)).map_err(ObjectError::new)?;
+            let is_distance = matches!(kind, elf::R_X86_64_PC32 | elf::R_X86_64_PLT32);
+            match place_of(symbol).filter(|_| is_distance || symbol.is_local()) {
+                Some((section, target)) if is_distance && section == patched => {
+                    let distance = (target as i64 + addend - at as i64) as i32;
+                    let bytes = out
+                        .object
+                        .section_mut(patched)
+                        .data_mut()
+                        .get_mut(at as usize..at as usize + 4);
+                    bytes
+                        .ok_or(ObjectError::new("a relocation is out of range"))?
+                        .copy_from_slice(&distance.to_le_bytes());
+                }
+                Some((section, target)) => {
+                    let base = out.object.section_symbol(section);
+                    out.relocate((patched, at), base, target as i64 + addend, kind)?;
+                }
+                None => {
+                    let import = imports[index]
+                        .map_or_else(|| name_of(symbol).map(|name| out.import(name)), Ok)?;
+                    out.relocate((patched, at), *imports[index].insert(import), addend, kind)?;
+                }
+            }
+        }
+    }
+    Ok(())
+}

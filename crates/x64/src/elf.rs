@@ -1,0 +1,151 @@
+//! A module as a relocatable ELF object.
+
+use object::elf::{self, RelocationType};
+use object::write::{Object, Relocation, SectionId, Symbol, SymbolId, SymbolSection};
+use object::{
+    Architecture, BinaryFormat, Endianness, RelocationFlags, SectionKind, SymbolFlags, SymbolKind,
+    SymbolScope,
+};
+
+use crate::encode::LINE;
+use crate::module::{Module, Part};
+use crate::{bundle, dwarf};
+
+/// What goes into an object besides the code.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct ObjectOptions<'a> {
+    /// The runtime as an ELF object. If the module calls it, it is copied in, with weak symbols so
+    /// that several such objects can be linked together.
+    pub runtime: Option<&'a [u8]>,
+    /// With a directory that the names of source files start from, DWARF line tables are written.
+    pub debug_from: Option<&'a str>,
+}
+
+/// Why an object cannot be written.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("cannot write the object: {0}")]
+pub struct ObjectError(String);
+
+impl ObjectError {
+    pub(crate) fn new(cause: impl ToString) -> ObjectError {
+        ObjectError(cause.to_string())
+    }
+}
+
+/// An object being written.
+pub(crate) struct Elf<'a> {
+    pub object: Object<'a>,
+    pub text: SectionId,
+    pub zeros: SectionId,
+    pub frames: SectionId,
+}
+
+impl Module<'_> {
+    /// The module as a position-independent ELF object, with symbols and unwind tables.
+    pub fn object(&self, options: ObjectOptions) -> Result<Vec<u8>, ObjectError> {
+        let mut object = Object::new(BinaryFormat::Elf, Architecture::X86_64, Endianness::Little);
+        let mut section = |name: &str, kind| object.add_section(Vec::new(), name.into(), kind);
+        let (text, constants) =
+            (section(".text", SectionKind::Text), section(".rodata", SectionKind::ReadOnlyData));
+        let zeros = section(".bss", SectionKind::UninitializedData);
+        let frames = section(".eh_frame", SectionKind::ReadOnlyData);
+        // Without this, the linker would make the stack executable.
+        section(".note.GNU-stack", SectionKind::Other);
+        let mut elf = Elf { object, text, zeros, frames };
+        elf.object.append_section_data(text, &self.text, LINE.into());
+        elf.object.append_section_data(constants, &self.data, 16);
+        for function in &self.functions {
+            let scope =
+                if function.is_exported { SymbolScope::Dynamic } else { SymbolScope::Compilation };
+            let extent = (function.start.into(), function.size.into());
+            elf.define(function.symbol.as_bytes(), text, extent, scope);
+        }
+        dwarf::write_frames(self, &mut elf)?;
+        if let Some(directory) = options.debug_from {
+            dwarf::write_lines(self, directory, &mut elf)?;
+        }
+        let calls_runtime = self.imports.iter().any(|symbol| symbol.starts_with("floey_"));
+        if let Some(runtime) = options.runtime.filter(|_| calls_runtime) {
+            bundle::add(&mut elf, runtime)?;
+        }
+
+        // The globals come last, as they can be so large that little beyond them is in reach.
+        let size = self.globals[self.globals.len() - 1];
+        let globals = elf.object.append_section_bss(zeros, size.into(), LINE.into());
+        for (global, &start) in self.program.globals.values().iter().zip(&self.globals) {
+            let extent = (globals + u64::from(start), global.size);
+            elf.define(global.name.as_bytes(), zeros, extent, SymbolScope::Compilation);
+        }
+        let imports: Vec<SymbolId> =
+            self.imports.iter().map(|name| elf.import(name.as_bytes())).collect();
+        for link in &self.links {
+            let (symbol, start, kind) = match link.part {
+                Part::Data => (elf.object.section_symbol(constants), 0, elf::R_X86_64_PC32),
+                Part::Globals => (elf.object.section_symbol(zeros), globals, elf::R_X86_64_PC32),
+                Part::Import(index) => (imports[index], 0, elf::R_X86_64_GOTPCRELX),
+            };
+            elf.relocate((text, link.at.into()), symbol, start as i64 + link.addend, kind)?;
+        }
+        elf.object.write().map_err(ObjectError::new)
+    }
+}
+
+impl Elf<'_> {
+    /// Names the stretch of `section` that has this start and size.
+    pub(crate) fn define(
+        &mut self,
+        name: &[u8],
+        section: SectionId,
+        (value, size): (u64, u64),
+        scope: SymbolScope,
+    ) -> SymbolId {
+        let kind = if section == self.text { SymbolKind::Text } else { SymbolKind::Data };
+        let (section, flags) = (SymbolSection::Section(section), SymbolFlags::None);
+        // A private name must not be found by `import`.
+        let is_private = scope == SymbolScope::Compilation;
+        let listed = if is_private { Vec::new() } else { name.into() };
+        let id = self.object.add_symbol(Symbol {
+            name: listed,
+            value,
+            size,
+            kind,
+            scope,
+            weak: false,
+            section,
+            flags,
+        });
+        if is_private {
+            self.object.symbol_mut(id).name = name.into();
+        }
+        id
+    }
+
+    /// The symbol that the linker knows by `name`, from this object or another.
+    pub(crate) fn import(&mut self, name: &[u8]) -> SymbolId {
+        self.object.symbol_id(name).unwrap_or_else(|| {
+            self.object.add_symbol(Symbol {
+                name: name.into(),
+                value: 0,
+                size: 0,
+                kind: SymbolKind::Unknown,
+                scope: SymbolScope::Dynamic,
+                weak: false,
+                section: SymbolSection::Undefined,
+                flags: SymbolFlags::None,
+            })
+        })
+    }
+
+    pub(crate) fn relocate(
+        &mut self,
+        (section, offset): (SectionId, u64),
+        symbol: SymbolId,
+        addend: i64,
+        r_type: RelocationType,
+    ) -> Result<(), ObjectError> {
+        let relocation =
+            Relocation { offset, symbol, addend, flags: RelocationFlags::Elf { r_type } };
+        self.object.add_relocation(section, relocation).map_err(ObjectError::new)
+    }
+}

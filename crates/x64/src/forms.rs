@@ -1,0 +1,134 @@
+//! The instruction forms in use: each row gives both the encoding and the assembly text.
+
+use self::Field::{Dest, Digit, Source};
+use self::Size::{Byte, Half, Real, Word};
+
+/// What kind of register an operand is, if it is one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Size {
+    Byte,
+    Half,
+    Word,
+    Real,
+}
+
+/// What the `reg` field of the ModRM byte is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Field {
+    /// The destination.
+    Dest(Size),
+    /// The source.
+    Source(Size),
+    /// More of the opcode.
+    Digit(u8),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Immediate {
+    None,
+    Byte,
+    Half,
+    /// A byte if it fits, by the opcode two higher; otherwise four.
+    Shortest,
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) struct Form {
+    /// The mnemonic and any fixed operand. A `?` stands for the condition code.
+    pub text: &'static str,
+    pub prefix: Option<u8>,
+    /// Whether it has REX.W.
+    pub wide: bool,
+    /// One byte, or `0x0F` and one. A condition code is added to the last.
+    pub opcode: u16,
+    pub field: Field,
+    pub rm: Size,
+    pub immediate: Immediate,
+}
+
+macro_rules! forms {
+    ($($name:ident $text:literal $prefix:literal $wide:literal $opcode:literal $field:expr, $rm:ident $immediate:ident;)*) => {
+        $(pub(crate) const $name: &Form = &Form {
+            text: $text,
+            prefix: if $prefix == 0 { None } else { Some($prefix) },
+            wide: $wide == 1,
+            opcode: $opcode,
+            field: $field,
+            rm: Size::$rm,
+            immediate: Immediate::$immediate,
+        };)*
+
+        #[cfg(test)]
+        pub(crate) const ALL: &[&Form] = &[$($name),*];
+    };
+}
+
+forms! {
+    LOAD          "movq "      0    1 0x8B   Dest(Word),   Word None;
+    LOAD_HALF     "movl "      0    0 0x8B   Dest(Half),   Half None;
+    LOAD_BYTE     "movzbl "    0    0 0x0FB6 Dest(Half),   Byte None;
+    STORE         "movq "      0    1 0x89   Source(Word), Word None;
+    STORE_HALF    "movl "      0    0 0x89   Source(Half), Half None;
+    STORE_BYTE    "movb "      0    0 0x88   Source(Byte), Byte None;
+    STORE_I       "movq "      0    1 0xC7   Digit(0),     Word Half;
+    STORE_HALF_I  "movl "      0    0 0xC7   Digit(0),     Half Half;
+    STORE_BYTE_I  "movb "      0    0 0xC6   Digit(0),     Byte Byte;
+    LEA           "leaq "      0    1 0x8D   Dest(Word),   Word None;
+    CMOV          "cmov? "     0    1 0x0F40 Dest(Word),   Word None;
+    SET           "set? "      0    0 0x0F90 Digit(0),     Byte None;
+
+    ADD           "addq "      0    1 0x03   Dest(Word),   Word None;
+    OR            "orq "       0    1 0x0B   Dest(Word),   Word None;
+    AND           "andq "      0    1 0x23   Dest(Word),   Word None;
+    SUB           "subq "      0    1 0x2B   Dest(Word),   Word None;
+    XOR           "xorq "      0    1 0x33   Dest(Word),   Word None;
+    XOR_HALF      "xorl "      0    0 0x33   Dest(Half),   Half None;
+    CMP           "cmpq "      0    1 0x3B   Dest(Word),   Word None;
+    CMP_MEMORY    "cmpq "      0    1 0x39   Source(Word), Word None;
+    TEST          "testq "     0    1 0x85   Source(Word), Word None;
+    IMUL          "imulq "     0    1 0x0FAF Dest(Word),   Word None;
+    ADD_TO        "addq "      0    1 0x01   Source(Word), Word None;
+    ADD_TO_HALF   "addl "      0    0 0x01   Source(Half), Half None;
+    ADD_TO_BYTE   "addb "      0    0 0x00   Source(Byte), Byte None;
+
+    ADD_I         "addq "      0    1 0x81   Digit(0),     Word Shortest;
+    ADD_HALF_I    "addl "      0    0 0x81   Digit(0),     Half Shortest;
+    ADD_BYTE_I    "addb "      0    0 0x80   Digit(0),     Byte Byte;
+    OR_I          "orq "       0    1 0x81   Digit(1),     Word Shortest;
+    AND_I         "andq "      0    1 0x81   Digit(4),     Word Shortest;
+    SUB_I         "subq "      0    1 0x81   Digit(5),     Word Shortest;
+    XOR_I         "xorq "      0    1 0x81   Digit(6),     Word Shortest;
+    CMP_I         "cmpq "      0    1 0x81   Digit(7),     Word Shortest;
+    TEST_I        "testq "     0    1 0xF7   Digit(0),     Word Half;
+    TEST_BYTE_I   "testb "     0    0 0xF6   Digit(0),     Byte Byte;
+    IMUL_I        "imulq "     0    1 0x69   Dest(Word),   Word Shortest;
+    SHL_I         "shlq "      0    1 0xC1   Digit(4),     Word Byte;
+    SHR_I         "shrq "      0    1 0xC1   Digit(5),     Word Byte;
+    SAR_I         "sarq "      0    1 0xC1   Digit(7),     Word Byte;
+    SHL           "shlq %cl, " 0    1 0xD3   Digit(4),     Word None;
+    SHR           "shrq %cl, " 0    1 0xD3   Digit(5),     Word None;
+    SAR           "sarq %cl, " 0    1 0xD3   Digit(7),     Word None;
+
+    NOT           "notq "      0    1 0xF7   Digit(2),     Word None;
+    NEG           "negq "      0    1 0xF7   Digit(3),     Word None;
+    IMUL_WIDE     "imulq "     0    1 0xF7   Digit(5),     Word None;
+    IDIV          "idivq "     0    1 0xF7   Digit(7),     Word None;
+    CALL          "call *"     0    0 0xFF   Digit(2),     Word None;
+    JUMP          "jmp *"      0    0 0xFF   Digit(4),     Word None;
+
+    REAL_COPY     "movaps "    0    0 0x0F28 Dest(Real),   Real None;
+    REAL_LOAD     "movsd "     0xF2 0 0x0F10 Dest(Real),   Real None;
+    REAL_STORE    "movsd "     0xF2 0 0x0F11 Source(Real), Real None;
+    REAL_XOR      "xorps "     0    0 0x0F57 Dest(Real),   Real None;
+    REAL_ADD      "addsd "     0xF2 0 0x0F58 Dest(Real),   Real None;
+    REAL_MUL      "mulsd "     0xF2 0 0x0F59 Dest(Real),   Real None;
+    REAL_SUB      "subsd "     0xF2 0 0x0F5C Dest(Real),   Real None;
+    REAL_DIV      "divsd "     0xF2 0 0x0F5E Dest(Real),   Real None;
+    REAL_SQRT     "sqrtsd "    0xF2 0 0x0F51 Dest(Real),   Real None;
+    REAL_CMP      "ucomisd "   0x66 0 0x0F2E Dest(Real),   Real None;
+    REAL_MASK     "cmpsd "     0xF2 0 0x0FC2 Dest(Real),   Real Byte;
+    TO_REAL       "cvtsi2sdq " 0xF2 1 0x0F2A Dest(Real),   Word None;
+    TO_INT        "cvttsd2si " 0xF2 1 0x0F2C Dest(Word),   Real None;
+    BITS_TO_REAL  "movq "      0x66 1 0x0F6E Dest(Real),   Word None;
+    REAL_TO_BITS  "movq "      0x66 1 0x0F7E Source(Real), Word None;
+}

@@ -1,0 +1,125 @@
+//! A function's stack frame, and the blocks that need it.
+//!
+//! From the stack pointer up: outgoing arguments, slots, the area, saved real registers, padding,
+//! saved integer registers, the return address, incoming arguments. A block needs the frame if it
+//! calls, uses a slot or a register that must be saved, or follows a block that does. The others
+//! run without one.
+
+use floey_base::{Id, IdVec};
+use floey_rtl::{
+    Base, BlockId, Class, Convention, Function, Instr, Kind, Machine, Op, Reg, RegSet,
+};
+
+use crate::inst::{RSP, Rm};
+
+/// The most copies of the prologue that are worth their space.
+const MOST_PROLOGUES: usize = 4;
+
+pub(crate) struct Frame {
+    /// In the order in which they are pushed.
+    pub pushed: Vec<Reg>,
+    /// The real registers that are saved, each with its distance from the stack pointer.
+    pub stored: Vec<(Reg, i32)>,
+    /// The bytes below the pushed registers.
+    pub locals: i32,
+    /// The bytes of arguments that the function pops when it returns.
+    pub popped: i32,
+    slots: i32,
+    area: i32,
+    pub is_framed: IdVec<BlockId, bool>,
+    /// Whether a block is framed and can be entered from outside the frame.
+    pub has_prologue: IdVec<BlockId, bool>,
+}
+
+/// The bytes that the arguments among `places` take on the stack, which stays aligned.
+pub(crate) fn stack_bytes(places: impl Iterator<Item = Reg>) -> i32 {
+    (8 * places.filter(|place| place.in_memory()).count().next_multiple_of(2)) as i32
+}
+
+impl Frame {
+    pub(crate) fn new(function: &Function, machine: &Machine) -> Frame {
+        let volatile =
+            machine.convention(function.convention).clobbers | RegSet::from_iter(machine.scratch);
+        let (mut written, mut slots, mut outgoing, mut calls) = (RegSet::EMPTY, 0, 0, false);
+        let mut needs_frame = |instr: &Instr| {
+            let is_call = matches!(instr.op, Op::Call(..));
+            let mut writes: RegSet = instr.dest.into_iter().collect();
+            if function.convention == Convention::Preserving {
+                writes |= machine.destroyed(instr);
+            }
+            let mut uses_stack = instr.op.mode().is_some_and(|mode| mode.base == Base::Area);
+            for place in instr.uses().chain(instr.dest).filter(|place| place.in_memory()) {
+                match place.kind() {
+                    Kind::Slot => slots = slots.max(place.index() + 1),
+                    Kind::Outgoing => outgoing = outgoing.max(place.index() + 1),
+                    _ => continue,
+                }
+                uses_stack = true;
+            }
+            (written, calls) = (written | writes, calls | is_call);
+            is_call || uses_stack || !(writes - volatile).is_empty()
+        };
+        let blocks = function.blocks.values().iter();
+        let mut is_framed: IdVec<BlockId, bool> = blocks
+            .map(|block| block.instrs.iter().fold(false, |any, it| any | needs_frame(it)))
+            .collect();
+        let has_prologue = spread(function, &mut is_framed);
+
+        let saved = (written - volatile).indices().map(|index| machine.register(index));
+        let (pushed, stored): (Vec<Reg>, Vec<Reg>) =
+            saved.partition(|reg| reg.class() == Class::Int);
+        let slots_start = 8 * outgoing.next_multiple_of(2) as i32;
+        let area = slots_start + 8 * slots as i32;
+        let stored_start = area + function.area.next_multiple_of(8) as i32;
+        let mut locals = stored_start + 8 * stored.len() as i32;
+        if calls && (locals + 8 * pushed.len() as i32) % 16 == 0 {
+            locals += 8;
+        }
+        let stored = stored.into_iter().zip((stored_start..).step_by(8)).collect();
+        let pops = function.convention != Convention::C;
+        let popped = if pops { stack_bytes(function.params.iter().copied()) } else { 0 };
+        Frame { pushed, stored, locals, popped, slots: slots_start, area, is_framed, has_prologue }
+    }
+
+    /// The bytes from the stack pointer up to the return address.
+    pub(crate) fn size(&self) -> i32 {
+        self.locals + 8 * self.pushed.len() as i32
+    }
+
+    /// Where a slot or stack argument is, from inside the frame or outside it.
+    pub(crate) fn place(&self, place: Reg, framed: bool) -> Rm {
+        let start = match place.kind() {
+            Kind::Incoming if framed => self.size() + 8,
+            Kind::Incoming => 8,
+            Kind::Slot => self.slots,
+            _ => 0,
+        };
+        Rm::at(RSP, start + 8 * place.index() as i32)
+    }
+
+    pub(crate) fn area(&self, offset: i32) -> Rm {
+        Rm::at(RSP, self.area + offset)
+    }
+}
+
+/// Frames every block that follows a framed one, and says where the frame is set up.
+fn spread(function: &Function, is_framed: &mut IdVec<BlockId, bool>) -> IdVec<BlockId, bool> {
+    let mut pending: Vec<BlockId> = is_framed.ids().filter(|&block| is_framed[block]).collect();
+    let any_framed = !pending.is_empty();
+    while let Some(block) = pending.pop() {
+        let targets = function[block].targets.iter();
+        pending.extend(targets.filter(|&&target| !std::mem::replace(&mut is_framed[target], true)));
+    }
+    let mut has_prologue = IdVec::filled(false, function.blocks.len());
+    let mut leaves_early = false;
+    for (_, block) in function.blocks.iter().filter(|&(id, _)| !is_framed[id]) {
+        leaves_early |= block.targets.is_empty();
+        block.targets.iter().for_each(|&target| has_prologue[target] = is_framed[target]);
+    }
+    let copies = has_prologue.values().iter().filter(|&&has| has).count();
+    if any_framed && (is_framed[BlockId::ENTRY] || !leaves_early || copies > MOST_PROLOGUES) {
+        is_framed.values_mut().fill(true);
+        has_prologue = function.blocks.ids().map(|block| block.index() == 0).collect();
+    }
+    has_prologue
+}

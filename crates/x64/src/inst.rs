@@ -1,0 +1,138 @@
+//! Machine instructions: what the emitter writes, and both the encoder and the listing read.
+
+use floey_base::{Failure, Span};
+use floey_rtl::{DataId, ExternId, FuncId, GlobalId, Reg, Routine};
+
+use crate::forms::Form;
+
+/// A register's number within its class.
+pub(crate) type Number = u8;
+
+pub(crate) const RAX: Number = 0;
+pub(crate) const RDX: Number = 2;
+pub(crate) const RSP: Number = 4;
+pub(crate) const RDI: Number = 7;
+/// `r11` and `xmm15`, which the allocator leaves to the emitter.
+pub(crate) const SCRATCH: Number = 11;
+pub(crate) const REAL_SCRATCH: Number = 15;
+
+pub(crate) fn number(reg: Reg) -> Number {
+    (reg.index() % 16) as Number
+}
+
+/// A place in one function. Each block's label has the block's number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Label(pub u32);
+
+/// Something that code refers to by its distance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Target {
+    Label(Label),
+    Function(FuncId),
+    Global(GlobalId),
+    /// The record of a data type, or of the main function.
+    Record(Option<DataId>),
+    /// Sixteen aligned bytes that start with this word.
+    Constant(u64),
+    /// The text of a failure at a place in the source.
+    Message(Failure, Span),
+    /// A word that holds the address of a function from elsewhere.
+    Import(Import),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Import {
+    Extern(ExternId),
+    Routine(Routine),
+    Start,
+    Fail,
+}
+
+/// The operand that can be a register or in memory.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Rm {
+    Reg(Number),
+    /// The index comes with its scale.
+    Memory {
+        base: Option<Number>,
+        index: Option<(Number, u8)>,
+        offset: i32,
+    },
+    Relative(Target, i32),
+}
+
+impl Rm {
+    pub(crate) const fn at(base: Number, offset: i32) -> Rm {
+        Rm::Memory { base: Some(base), index: None, offset }
+    }
+}
+
+/// A condition code, by its encoding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Cc(pub u8);
+
+impl Cc {
+    pub(crate) const OVERFLOW: Cc = Cc(0);
+    pub(crate) const BELOW: Cc = Cc(2);
+    pub(crate) const EQUAL: Cc = Cc(4);
+    pub(crate) const ABOVE: Cc = Cc(7);
+    pub(crate) const PARITY: Cc = Cc(10);
+    pub(crate) const LESS: Cc = Cc(12);
+    pub(crate) const GREATER: Cc = Cc(15);
+
+    pub(crate) const fn not(self) -> Cc {
+        Cc(self.0 ^ 1)
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        ["o", "no", "b", "ae", "e", "ne", "be", "a", "s", "ns", "p", "np", "l", "ge", "le", "g"]
+            [self.0 as usize]
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Inst {
+    /// Anything with a ModRM byte. The form says which of the other fields count.
+    Plain {
+        form: &'static Form,
+        reg: Number,
+        rm: Rm,
+        imm: i32,
+        cc: Cc,
+    },
+    Constant(Number, u64),
+    Push(Number),
+    Pop(Number),
+    /// Extends the sign of `rax` into `rdx`.
+    SignExtend,
+    /// Returns, and pops so many more bytes.
+    Return(u16),
+    Jump(Option<Cc>, Label),
+    Call(FuncId),
+    TailCall(FuncId),
+    /// Eight bytes that hold the distance from themselves to a label.
+    TableEntry(Label),
+    Label(Label),
+    /// Pads, if that lets the loop from here to the label touch one line of the cache fewer.
+    AlignLoop(Label),
+    Source(Span),
+    Unwind(Unwind),
+}
+
+/// A change in how the caller's frame is found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Unwind {
+    /// The caller's stack pointer is so many bytes above ours.
+    Depth(i32),
+    /// A register's old value is so many bytes below the caller's stack pointer.
+    Saved(Reg, i32),
+    Restored(Reg),
+}
+
+/// The number that DWARF gives a register.
+pub(crate) fn dwarf_number(reg: Reg) -> u16 {
+    match reg.index() {
+        index @ 0..8 => [0, 2, 1, 3, 7, 6, 4, 5][index],
+        index => index as u16 + u16::from(index >= 16),
+    }
+}

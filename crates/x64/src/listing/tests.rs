@@ -1,0 +1,67 @@
+//! The encoder against the GNU assembler: each form, on every register and shape of address, must
+//! give bytes that disassemble as the listing's text does.
+
+use std::process::Command;
+
+use pretty_assertions::assert_eq;
+
+use super::*;
+use crate::forms;
+use crate::inst::{Cc, RSP};
+
+fn samples() -> Vec<Inst> {
+    let mut operands: Vec<Rm> = (0..16).map(Rm::Reg).collect();
+    for base in 0..16 {
+        operands.extend([0, -128, 128].map(|offset| Rm::at(base, offset)));
+        let index = Some((base, 1 << (base % 4))).filter(|_| base != RSP);
+        let bases = [Some(15 - base), Some(5), None].into_iter().filter(|_| index.is_some());
+        operands.extend(bases.map(|base| Rm::Memory { base, index, offset: 0 }));
+    }
+    let mut insts = Vec::new();
+    for &form in forms::ALL {
+        for (turn, &rm) in operands.iter().enumerate() {
+            let immediates =
+                if form.immediate == Immediate::Byte { [2, 3, 7] } else { [-128, 127, 128] };
+            let cc = Cc(if form.text.contains('?') { turn as u8 % 16 } else { 0 });
+            let exists = match rm {
+                Rm::Reg(_) => form != forms::LEA,
+                _ => form != forms::BITS_TO_REAL && form != forms::REAL_TO_BITS,
+            };
+            if exists {
+                let reg = (turn * 7 % 16) as Number;
+                insts.push(Inst::Plain { form, reg, rm, imm: immediates[turn % 3], cc });
+            }
+        }
+    }
+    for reg in 0..16 {
+        let words = [1, u32::MAX.into(), 1 << 32, u64::MAX, 1 << 63];
+        insts.extend(words.map(|word| Inst::Constant(reg, word)));
+        insts.extend([Inst::Push(reg), Inst::Pop(reg), Inst::Return(u16::from(reg) * 48)]);
+    }
+    insts.push(Inst::SignExtend);
+    insts
+}
+
+fn disassembled(assembly: &str) -> Vec<String> {
+    let folder = tempfile::tempdir().unwrap();
+    let [source, object] = ["a.s", "a.o"].map(|name| folder.path().join(name));
+    std::fs::write(&source, assembly).unwrap();
+    assert!(Command::new("as").arg(&source).arg("-o").arg(&object).status().unwrap().success());
+    let dump = Command::new("objdump").args(["-d", "--no-show-raw-insn"]).arg(&object).output();
+    let dump = String::from_utf8(dump.unwrap().stdout).unwrap();
+    dump.lines().filter_map(|line| Some(line.split_once(":\t")?.1.into())).collect()
+}
+
+#[test]
+fn the_encoder_agrees_with_the_assembler() {
+    let (program, sources, insts) = (Program::default(), Sources::default(), samples());
+    let mut listing = Listing::new(&program, &sources, false);
+    let text: String = insts.iter().map(|inst| listing.inst(inst).unwrap() + "\n").collect();
+    let bytes: String =
+        encode(&insts, 0).bytes.iter().map(|byte| format!(".byte {byte}\n")).collect();
+    let (ours, theirs) = (disassembled(&bytes), disassembled(&text));
+    assert_eq!((ours.len(), theirs.len()), (insts.len(), insts.len()));
+    for (ours, theirs) in ours.iter().zip(&theirs) {
+        assert_eq!(ours, theirs);
+    }
+}

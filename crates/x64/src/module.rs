@@ -1,0 +1,214 @@
+//! A whole program's code and data, laid out but not yet placed in memory or in a file.
+
+use floey_base::{Failure, Id, Sources, Span};
+use floey_rtl::{Function, Machine, Program};
+use hashbrown::{HashMap, HashSet};
+
+use crate::description::Description;
+use crate::emit::emit;
+use crate::encode::{Encoded, LINE, Reference, encode};
+use crate::inst::{Import, Target};
+use crate::start;
+
+/// The machine code of one function. Each can be made on a thread of its own.
+#[derive(Clone, Debug)]
+pub struct Code(Encoded);
+
+impl Code {
+    /// Encodes a function that is well-formed and allocated for `machine`, which is
+    /// [`Machine::x86_64`], perhaps with fewer registers.
+    ///
+    /// # Panics
+    /// If the function is not allocated.
+    pub fn new(function: &Function, machine: &Machine) -> Code {
+        assert!(function.allocated, "`{}` is not allocated", function.name);
+        let (insts, label_count) = emit(function, machine);
+        Code(encode(&insts, label_count))
+    }
+}
+
+/// A program in machine code.
+pub struct Module<'a> {
+    pub(crate) program: &'a Program,
+    pub(crate) sources: &'a Sources,
+    pub(crate) text: Vec<u8>,
+    /// Constants, messages and the description of types.
+    pub(crate) data: Vec<u8>,
+    pub(crate) functions: Vec<Placed>,
+    /// Where each global starts, and then where the last one ends.
+    pub(crate) globals: Vec<u32>,
+    pub(crate) imports: Vec<String>,
+    pub(crate) links: Vec<Link>,
+}
+
+/// A function in the text. Its bytes have moved there.
+pub(crate) struct Placed {
+    pub symbol: String,
+    pub is_exported: bool,
+    pub start: u32,
+    pub size: u32,
+    pub notes: Encoded,
+}
+
+/// Four bytes of text that are to hold the distance from themselves to `addend` bytes into `part`.
+pub(crate) struct Link {
+    pub at: u32,
+    pub part: Part,
+    pub addend: i64,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Part {
+    Data,
+    Globals,
+    /// The word that holds the address of this import.
+    Import(usize),
+}
+
+impl<'a> Module<'a> {
+    /// Encodes an allocated program. `sources` gives the positions that failures report.
+    pub fn new(program: &'a Program, machine: &Machine, sources: &'a Sources) -> Module<'a> {
+        let codes = program.functions.values().iter().map(|function| Code::new(function, machine));
+        Module::from_codes(program, machine, sources, codes.collect())
+    }
+
+    /// As [`Module::new`], given the code of each function in order.
+    pub fn from_codes(
+        program: &'a Program,
+        machine: &Machine,
+        sources: &'a Sources,
+        codes: Vec<Code>,
+    ) -> Module<'a> {
+        let globals = place_globals(program);
+        let starters = start::functions(program, machine, globals[globals.len() - 1]);
+        let starters = starters.iter().map(|(insts, label_count)| encode(insts, *label_count));
+        let mut text = Vec::with_capacity(
+            codes.iter().map(|code| code.0.bytes.len() + 64).sum::<usize>() + 256,
+        );
+        let codes = codes.into_iter().map(|code| code.0).chain(starters);
+        let functions = codes.zip(symbols(program)).map(|(mut notes, (symbol, is_exported))| {
+            let bytes = std::mem::take(&mut notes.bytes);
+            text.resize(text.len().next_multiple_of(alignment(&notes) as usize), TRAP);
+            text.extend_from_slice(&bytes);
+            Placed {
+                symbol,
+                is_exported,
+                start: (text.len() - bytes.len()) as u32,
+                size: bytes.len() as u32,
+                notes,
+            }
+        });
+        let functions = functions.collect();
+        let (data, imports, links) = (Vec::new(), Vec::new(), Vec::new());
+        let mut module =
+            Module { program, sources, text, data, functions, globals, imports, links };
+        module.resolve();
+        module
+    }
+
+    /// The bytes of machine code.
+    pub fn code_size(&self) -> usize {
+        self.functions.iter().map(|function| function.size as usize).sum()
+    }
+
+    /// Fills in the references among functions, and gives the others something to refer to.
+    fn resolve(&mut self) {
+        let description = Description::new(self.program);
+        self.data.extend(description.words.iter().flat_map(|word| word.to_le_bytes()));
+        let mut known: HashMap<Target, usize> = HashMap::new();
+        for function in &self.functions {
+            for &Reference { at, target, addend } in &function.notes.references {
+                let (at, data) = (function.start + at, &mut self.data);
+                let mut append = |bytes: &[u8], alignment| {
+                    data.resize(data.len().next_multiple_of(alignment), 0);
+                    data.extend_from_slice(bytes);
+                    data.len() - bytes.len()
+                };
+                let (part, offset) = match target {
+                    Target::Function(id) => {
+                        let distance = self.functions[id.index()]
+                            .start
+                            .wrapping_add_signed(addend)
+                            .wrapping_sub(at);
+                        self.text[at as usize..][..4].copy_from_slice(&distance.to_le_bytes());
+                        continue;
+                    }
+                    Target::Label(_) => continue,
+                    Target::Global(id) => (Part::Globals, self.globals[id.index()] as usize),
+                    Target::Record(data) => (Part::Data, description.offset(data) as usize),
+                    Target::Constant(word) => {
+                        let add = || append(&u128::from(word).to_le_bytes(), 16);
+                        (Part::Data, *known.entry(target).or_insert_with(add))
+                    }
+                    Target::Message(failure, span) => {
+                        let add =
+                            || append((message(self.sources, failure, span) + "\0").as_bytes(), 1);
+                        (Part::Data, *known.entry(target).or_insert_with(add))
+                    }
+                    Target::Import(import) => {
+                        let add = || {
+                            self.imports.push(import_symbol(self.program, import));
+                            self.imports.len() - 1
+                        };
+                        (Part::Import(*known.entry(target).or_insert_with(add)), 0)
+                    }
+                };
+                self.links.push(Link { at, part, addend: offset as i64 + i64::from(addend) });
+            }
+        }
+    }
+}
+
+/// `int3`, which fills the space between functions.
+const TRAP: u8 = 0xCC;
+
+/// A function's loops are aligned only if it starts at a line itself.
+pub(crate) fn alignment(function: &Encoded) -> u32 {
+    if function.paddings.is_empty() { 16 } else { LINE }
+}
+
+pub(crate) fn place_globals(program: &Program) -> Vec<u32> {
+    let mut end = 0_u64;
+    let starts = program.globals.values().iter().map(|global| {
+        let start = end.next_multiple_of(if global.size >= LINE.into() { LINE.into() } else { 8 });
+        end = start + global.size;
+        start as u32
+    });
+    let mut places: Vec<u32> = starts.collect();
+    places.push(end as u32);
+    places
+}
+
+pub(crate) fn message(sources: &Sources, failure: Failure, span: Span) -> String {
+    match sources.locate(span) {
+        Some(location) => format!("{failure} at {location}"),
+        None => failure.to_string(),
+    }
+}
+
+pub(crate) fn import_symbol(program: &Program, import: Import) -> String {
+    match import {
+        Import::Extern(id) => program.externs[id].name.clone(),
+        Import::Routine(routine) => format!("floey_{}", routine.name()),
+        Import::Start => "floey_start".into(),
+        Import::Fail => "floey_fail".into(),
+    }
+}
+
+/// The symbol of each function, and whether the linker sees it. A private function keeps its name
+/// unless the same file needs that for something else.
+pub(crate) fn symbols(program: &Program) -> Vec<(String, bool)> {
+    let externs = program.externs.values().iter().map(|declared| declared.name.as_str());
+    let taken: HashSet<&str> = externs.collect();
+    let own = program.functions.values().iter().map(|function| {
+        let name = function.name.as_str();
+        let is_start = program.main.is_some() && start::NAMES.contains(&name);
+        let clashes = taken.contains(name) || name.starts_with("floey_") || name.starts_with('.');
+        match is_start || clashes && !function.exported {
+            true => (format!("floey.{name}.own"), false),
+            false => (name.into(), function.exported),
+        }
+    });
+    let starters = start::NAMES.iter().map(|&name| (name.into(), name == "main"));
+    own.chain(starters.filter(|_| program.main.is_some())).collect()
+}

@@ -1,0 +1,352 @@
+//! Allocated Rtl to machine instructions: everything inside a block.
+//!
+//! The flags never carry anything from one Rtl instruction to the next.
+
+use floey_base::{Comparison, Failure, Span};
+use floey_rtl::{Base, Binary, Class, Cond, Instr, Mode, Op, Operand, Reg, Unary, Width};
+
+use crate::emit::Emitter;
+use crate::forms::{self, Form};
+use crate::inst::{
+    Cc, Import, Inst, Label, Number, RAX, RDI, RDX, REAL_SCRATCH, Rm, SCRATCH, Target, number,
+};
+
+impl Emitter<'_> {
+    pub(crate) fn operation(&mut self, instr: &Instr) {
+        let args = &instr.args[..];
+        match (instr.op, instr.dest) {
+            (Op::Call(callee, convention), _) => self.call(instr, callee, convention),
+            (Op::Store(width, mode), _) => self.write(width, mode, args, STORES),
+            (Op::Increase(width, mode), _) => self.write(width, mode, args, INCREASES),
+            (Op::Fail(failure, cond), _) => {
+                let fail = self.failure(failure, instr.span);
+                self.jump_if(cond, args, true, fail);
+            }
+            (Op::Move, Some(dest)) => self.copy(dest, args[0]),
+            (Op::Const(word), Some(dest)) => self.constant(dest, word),
+            (Op::Address(mode), Some(dest)) => {
+                self.op(forms::LEA, number(dest), self.address(mode, args))
+            }
+            (Op::Load(width, mode), Some(dest)) => {
+                let form = match width {
+                    Width::Byte => forms::LOAD_BYTE,
+                    Width::Half => forms::LOAD_HALF,
+                    Width::Word => [forms::LOAD, forms::REAL_LOAD][dest.class() as usize],
+                };
+                self.op(form, number(dest), self.address(mode, args));
+            }
+            (Op::Unary(op), Some(dest)) => self.unary(op, dest, args[0]),
+            (Op::Binary(Binary::Div | Binary::Mod), _) => self.divide(args[1], instr.span),
+            (Op::Binary(op), Some(dest)) => self.binary(op, dest, args[0], args[1]),
+            (Op::BinaryLoad(op, mode), Some(dest)) => {
+                self.op(binary_forms(op).0, number(dest), self.address(mode, &args[1..]));
+            }
+            (Op::Set(cond), Some(dest)) => self.set(cond, dest, args),
+            (Op::Select(cond), Some(dest)) => self.select(cond, dest, args),
+            _ => {}
+        }
+    }
+
+    /// An operand that is no immediate.
+    #[inline]
+    pub(crate) fn rm(&self, operand: Operand) -> Rm {
+        match operand.reg().expect("well-formed code has no immediate here") {
+            place if place.in_memory() => self.frame.place(place, self.framed),
+            reg => Rm::Reg(number(reg)),
+        }
+    }
+
+    /// An operand that is in a register.
+    #[inline]
+    pub(crate) fn number(&self, operand: Operand) -> Number {
+        number(operand.reg().expect("well-formed code has no immediate here"))
+    }
+
+    fn address(&self, mode: Mode, registers: &[Operand]) -> Rm {
+        let Mode { base, scale, offset } = mode;
+        let index = registers.last().filter(|_| scale != 0).map(|&it| (self.number(it), scale));
+        match base {
+            Base::None => Rm::Memory { base: None, index, offset },
+            Base::Reg => Rm::Memory { base: Some(self.number(registers[0])), index, offset },
+            Base::Area => self.frame.area(offset),
+            Base::Global(id) => Rm::Relative(Target::Global(id), offset),
+            Base::Function(id) => Rm::Relative(Target::Function(id), offset),
+            Base::Data(id) => Rm::Relative(Target::Record(Some(id)), offset),
+        }
+    }
+
+    /// Leaves the flags alone.
+    #[inline]
+    fn copy(&mut self, dest: Reg, source: Operand) {
+        let class = dest.class() as usize;
+        match self.rm(source) {
+            _ if source == dest.into() => {}
+            Rm::Reg(source) if dest.in_memory() => {
+                self.op([forms::STORE, forms::REAL_STORE][class], source, self.rm(dest.into()));
+            }
+            source @ Rm::Reg(_) => {
+                self.op([forms::LOAD, forms::REAL_COPY][class], number(dest), source)
+            }
+            source => self.op([forms::LOAD, forms::REAL_LOAD][class], number(dest), source),
+        }
+    }
+
+    fn constant(&mut self, dest: Reg, word: u64) {
+        match (self.rm(dest.into()), dest.class(), word) {
+            (place @ Rm::Memory { .. }, ..) => self.op_imm(forms::STORE_I, place, word as i32),
+            (_, class, 0) => self.clear(class, number(dest)),
+            (_, Class::Int, _) => self.insts.push(Inst::Constant(number(dest), word)),
+            (_, Class::Real, _) => {
+                self.op(forms::REAL_LOAD, number(dest), Rm::Relative(Target::Constant(word), 0))
+            }
+        }
+    }
+
+    fn clear(&mut self, class: Class, reg: Number) {
+        self.op([forms::XOR_HALF, forms::REAL_XOR][class as usize], reg, Rm::Reg(reg));
+    }
+
+    fn write(&mut self, width: Width, mode: Mode, args: &[Operand], table: ByWidth) {
+        let (place, (form, immediate_form)) =
+            (self.address(mode, &args[1..]), table[width as usize / 4]);
+        match args[0] {
+            Operand::Imm(value) if width == Width::Byte => {
+                self.op_imm(immediate_form, place, (value as i8).into())
+            }
+            Operand::Imm(value) => self.op_imm(immediate_form, place, value),
+            Operand::Reg(value) if value.class() == Class::Real => {
+                self.op(forms::REAL_STORE, number(value), place)
+            }
+            Operand::Reg(value) => self.op(form, number(value), place),
+        }
+    }
+
+    fn unary(&mut self, op: Unary, dest: Reg, value: Operand) {
+        let (to, from) = (number(dest), self.rm(value));
+        match op {
+            Unary::Neg => self.op(forms::NEG, 0, Rm::Reg(to)),
+            Unary::RealNeg => {
+                self.op(forms::REAL_XOR, to, Rm::Relative(Target::Constant(1 << 63), 0))
+            }
+            // These two keep part of their destination, and would wait for its last writer.
+            Unary::Sqrt => {
+                self.copy(dest, value);
+                self.op(forms::REAL_SQRT, to, Rm::Reg(to));
+            }
+            Unary::ToReal => {
+                self.clear(Class::Real, to);
+                self.op(forms::TO_REAL, to, from);
+            }
+            Unary::ToInt => self.truncate(to, self.number(value)),
+            Unary::RealBits => self.op(forms::REAL_TO_BITS, self.number(value), Rm::Reg(to)),
+            Unary::BitsReal => self.op(forms::BITS_TO_REAL, to, from),
+        }
+    }
+
+    /// The processor gives the least integer for NaN and for whatever is out of range.
+    fn truncate(&mut self, to: Number, from: Number) {
+        let done = self.label();
+        let saturate = self.set_aside(|this| {
+            this.clear(Class::Real, REAL_SCRATCH);
+            this.op(forms::REAL_CMP, REAL_SCRATCH, Rm::Reg(from));
+            this.jump(Cc::ABOVE, done);
+            this.op(forms::NOT, 0, Rm::Reg(to));
+            this.jump(Cc::PARITY.not(), done);
+            this.clear(Class::Int, to);
+            this.jump(None, done);
+        });
+        self.op(forms::TO_INT, to, Rm::Reg(from));
+        self.op_imm(forms::CMP_I, Rm::Reg(to), 1);
+        self.jump(Cc::OVERFLOW, saturate);
+        self.insts.push(Inst::Label(done));
+    }
+
+    fn binary(&mut self, op: Binary, dest: Reg, mut a: Operand, mut b: Operand) {
+        if b == dest.into() && op.commutes() && op != Binary::MulHigh {
+            (a, b) = (b, a);
+        }
+        let (to, (form, immediate_form)) = (number(dest), binary_forms(op));
+        let is_shift = matches!(op, Binary::Shl | Binary::Shr | Binary::UnsignedShr);
+        match (op, self.rm(a), b) {
+            (Binary::MulHigh, ..) => self.op(form, 0, self.rm(b)),
+            (Binary::Mul, rm, Operand::Imm(imm)) => {
+                self.insts.push(Inst::Plain { form: immediate_form, reg: to, rm, imm, cc: Cc(0) });
+            }
+            (Binary::Add, Rm::Reg(base), Operand::Imm(offset)) if base != to => {
+                self.op(forms::LEA, to, Rm::at(base, offset));
+            }
+            (Binary::Add, Rm::Reg(base), Operand::Reg(index))
+                if base != to && !index.in_memory() =>
+            {
+                let index = Some((number(index), 1));
+                self.op(forms::LEA, to, Rm::Memory { base: Some(base), index, offset: 0 });
+            }
+            (_, _, b) => {
+                self.copy(dest, a);
+                match b {
+                    Operand::Imm(imm) => self.op_imm(
+                        immediate_form,
+                        Rm::Reg(to),
+                        if is_shift { imm & 63 } else { imm },
+                    ),
+                    _ if is_shift => self.op(form, 0, Rm::Reg(to)),
+                    _ => self.op(form, to, self.rm(b)),
+                }
+            }
+        }
+    }
+
+    /// One test sets aside both divisors that the processor would trap on: 0 and -1.
+    fn divide(&mut self, divisor: Operand, span: Span) {
+        let (divisor, done) = (self.rm(divisor), self.label());
+        let by_zero = self.failure(Failure::DivisionByZero, span);
+        let special = self.set_aside(|this| {
+            this.jump(Cc::EQUAL, by_zero);
+            // The remainder is already zero.
+            this.op(forms::NEG, 0, Rm::Reg(RAX));
+            this.jump(None, done);
+        });
+        if let Rm::Reg(divisor) = divisor {
+            self.op(forms::LEA, RDX, Rm::at(divisor, 1));
+        } else {
+            self.op(forms::LOAD, RDX, divisor);
+            self.op_imm(forms::ADD_I, Rm::Reg(RDX), 1);
+        }
+        self.op_imm(forms::CMP_I, Rm::Reg(RDX), 1);
+        self.jump(Cc::ABOVE.not(), special);
+        self.insts.push(Inst::SignExtend);
+        self.op(forms::IDIV, 0, divisor);
+        self.insts.push(Inst::Label(done));
+    }
+
+    fn failure(&mut self, failure: Failure, span: Span) -> Label {
+        self.set_aside(|this| {
+            this.op(forms::LEA, RDI, Rm::Relative(Target::Message(failure, span), 0));
+            this.op(forms::CALL, 0, Rm::Relative(Target::Import(Import::Fail), 0));
+        })
+    }
+
+    /// Sets the flags from the first two of `args`, and says which of them mean that `cond` holds.
+    pub(crate) fn compare(&mut self, cond: Cond, args: &[Operand]) -> Cc {
+        use Comparison::*;
+        let (a, b) = (args[0], args[1]);
+        let (less, greater, comparison) = match cond {
+            Cond::Signed(comparison) => (Cc::LESS, Cc::GREATER, comparison),
+            Cond::Unsigned(comparison) => (Cc::BELOW, Cc::ABOVE, comparison),
+            Cond::Real(comparison) => return self.compare_reals(comparison, a, b),
+            Cond::Disjoint | Cond::Overlap => {
+                match (self.rm(a), b) {
+                    (a, Operand::Imm(mask @ 0..128)) => self.op_imm(forms::TEST_BYTE_I, a, mask),
+                    (a, Operand::Imm(mask)) => self.op_imm(forms::TEST_I, a, mask),
+                    (Rm::Reg(a), b) => self.op(forms::TEST, a, self.rm(b)),
+                    (a, b) => self.op(forms::TEST, self.number(b), a),
+                }
+                return if cond == Cond::Disjoint { Cc::EQUAL } else { Cc::EQUAL.not() };
+            }
+        };
+        match (self.rm(a), b) {
+            (Rm::Reg(a), Operand::Imm(0)) => self.op(forms::TEST, a, Rm::Reg(a)),
+            (a, Operand::Imm(value)) => self.op_imm(forms::CMP_I, a, value),
+            (Rm::Reg(a), b) => self.op(forms::CMP, a, self.rm(b)),
+            (a, b) => self.op(forms::CMP_MEMORY, self.number(b), a),
+        }
+        match comparison {
+            Eq => Cc::EQUAL,
+            Ne => Cc::EQUAL.not(),
+            Lt => less,
+            Ge => less.not(),
+            Gt => greater,
+            Le => greater.not(),
+        }
+    }
+
+    /// NaN sets the flags as "below" does, so only "above" and "not below" are of use.
+    fn compare_reals(&mut self, comparison: Comparison, a: Operand, b: Operand) -> Cc {
+        match comparison {
+            Comparison::Lt | Comparison::Le => self.compare_reals(comparison.swapped(), b, a),
+            Comparison::Gt | Comparison::Ge => {
+                self.op(forms::REAL_CMP, self.number(a), self.rm(b));
+                if comparison == Comparison::Gt { Cc::ABOVE } else { Cc::BELOW.not() }
+            }
+            Comparison::Eq | Comparison::Ne => {
+                self.op(forms::REAL_COPY, REAL_SCRATCH, self.rm(a));
+                self.op(forms::REAL_MASK, REAL_SCRATCH, self.rm(b));
+                self.op(forms::REAL_TO_BITS, REAL_SCRATCH, Rm::Reg(SCRATCH));
+                self.op(forms::TEST, SCRATCH, Rm::Reg(SCRATCH));
+                if comparison == Comparison::Eq { Cc::EQUAL.not() } else { Cc::EQUAL }
+            }
+        }
+    }
+
+    fn set(&mut self, cond: Cond, dest: Reg, args: &[Operand]) {
+        let (to, is_read) = (number(dest), args.contains(&dest.into()));
+        if !is_read {
+            self.clear(Class::Int, to);
+        }
+        let cc = self.compare(cond, args);
+        self.insts.push(Inst::Plain { form: forms::SET, reg: 0, rm: Rm::Reg(to), imm: 0, cc });
+        if is_read {
+            self.op(forms::LOAD_BYTE, to, Rm::Reg(to));
+        }
+    }
+
+    fn select(&mut self, cond: Cond, dest: Reg, args: &[Operand]) {
+        let holds = self.compare(cond, args);
+        let (cc, chosen, otherwise) = match args[2] == dest.into() {
+            true => (holds.not(), args[3], args[2]),
+            false => (holds, args[2], args[3]),
+        };
+        self.copy(dest, otherwise);
+        if dest.class() == Class::Int {
+            self.insts.push(Inst::Plain {
+                form: forms::CMOV,
+                reg: number(dest),
+                rm: self.rm(chosen),
+                imm: 0,
+                cc,
+            });
+        } else {
+            let done = self.label();
+            self.jump(cc.not(), done);
+            self.copy(dest, chosen);
+            self.insts.push(Inst::Label(done));
+        }
+    }
+}
+
+/// For a byte, a half and a word: the form for a register, and the one for an immediate.
+type ByWidth = [(&'static Form, &'static Form); 3];
+
+const STORES: ByWidth = [
+    (forms::STORE_BYTE, forms::STORE_BYTE_I),
+    (forms::STORE_HALF, forms::STORE_HALF_I),
+    (forms::STORE, forms::STORE_I),
+];
+
+const INCREASES: ByWidth = [
+    (forms::ADD_TO_BYTE, forms::ADD_BYTE_I),
+    (forms::ADD_TO_HALF, forms::ADD_HALF_I),
+    (forms::ADD_TO, forms::ADD_I),
+];
+
+/// The form for a register or memory, and the one for an immediate if it can take one.
+fn binary_forms(op: Binary) -> (&'static Form, &'static Form) {
+    let only = |form| (form, form);
+    match op {
+        Binary::Add => (forms::ADD, forms::ADD_I),
+        Binary::Sub => (forms::SUB, forms::SUB_I),
+        Binary::Mul => (forms::IMUL, forms::IMUL_I),
+        Binary::And => (forms::AND, forms::AND_I),
+        Binary::Or => (forms::OR, forms::OR_I),
+        Binary::Xor => (forms::XOR, forms::XOR_I),
+        Binary::Shl => (forms::SHL, forms::SHL_I),
+        Binary::Shr => (forms::SAR, forms::SAR_I),
+        Binary::UnsignedShr => (forms::SHR, forms::SHR_I),
+        Binary::MulHigh => only(forms::IMUL_WIDE),
+        Binary::Div | Binary::Mod => only(forms::IDIV),
+        Binary::RealAdd => only(forms::REAL_ADD),
+        Binary::RealSub => only(forms::REAL_SUB),
+        Binary::RealMul => only(forms::REAL_MUL),
+        Binary::RealDiv => only(forms::REAL_DIV),
+    }
+}
