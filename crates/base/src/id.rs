@@ -77,6 +77,11 @@ impl<I: Id, T> IdVec<I, T> {
         }
     }
 
+    /// Keeps the first `len` items.
+    pub fn truncate(&mut self, len: usize) {
+        self.items.truncate(len);
+    }
+
     /// The number of items.
     pub fn len(&self) -> usize {
         self.items.len()

@@ -60,11 +60,27 @@ pub fn peel_first_iterations(function: &mut Function, context: &mut Context<'_>)
             }
             None => continue,
         };
-        if copies.is_free(header)
-            && context.afford(function, found.size, (span, "loop reduction", message))
-        {
-            copies.peel(function, &flow, found);
+        if !copies.is_free(header) {
+            continue;
+        }
+        let ways_out = if under_gain[header] { ways_out(function, &flow, header) } else { Vec::new() };
+        let size = found.size + ways_out.iter().map(|&node| function[node].size()).sum::<usize>();
+        if context.afford(function, size, (span, "loop reduction", message)) {
+            copies.peel(function, &flow, found, &ways_out);
         }
     }
     copies.finish(function)
+}
+
+/// The part of the header's tree that lies outside the loop. The first iteration needs its own copy
+/// of that, or its leaves would be exits to entries, which hide what they have in common.
+fn ways_out(function: &Function, flow: &Flow, header: NodeId) -> Vec<NodeId> {
+    let mut tree = vec![header];
+    let mut searched = 0;
+    while let Some(&node) = tree.get(searched) {
+        tree.extend(function[node].end.branches());
+        searched += 1;
+    }
+    tree.retain(|&node| !flow.in_loop(header, node));
+    tree
 }

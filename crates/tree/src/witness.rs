@@ -36,6 +36,9 @@ impl Origin {
 pub struct Witness {
     /// The source function.
     pub source: FuncId,
+    /// If the pass worked in steps: the function before the last one, with a witness of its own. It
+    /// is then the source that all else here speaks of.
+    pub checkpoint: Option<Function>,
     /// The origin of each target node. Nodes past the end have none.
     pub nodes: IdVec<NodeId, Origin>,
     /// The source variable that each target variable holds. Variables past the end hold none.
@@ -75,8 +78,7 @@ impl Witness {
     /// Claims nothing but that the target comes from the function `source`.
     pub fn empty(source: FuncId) -> Witness {
         Witness {
-            source,
-            nodes: IdVec::new(),
+            source, checkpoint: None, nodes: IdVec::new(),
             vars: IdVec::new(),
             unused: Vec::new(),
             values: Vec::new(),
@@ -118,6 +120,15 @@ impl Function {
         let nodes = self.nodes.ids().map(Origin::Runs).collect();
         let vars = self.vars.ids().map(Some).collect();
         self.witness = Some(Box::new(Witness { nodes, vars, ..Witness::empty(id) }));
+    }
+
+    /// Ends one step of a pass, so that a checker can follow the steps one at a time.
+    pub fn checkpoint(&mut self) {
+        let Some(witness) = self.witness.take() else { return };
+        let mut checkpoint = self.clone();
+        self.start_witness(witness.source);
+        checkpoint.witness = Some(witness);
+        self.testify(|witness| witness.checkpoint = Some(checkpoint));
     }
 
     /// Adds to the witness, if one is being kept.

@@ -2,8 +2,13 @@
 
 use super::pass::TreePass;
 
-pub(super) const O1: &[&str] =
-    &["normalize", "reduce", "first-iterations", "reduce", "invariant", "reduce", "normalize"];
+#[rustfmt::skip]
+pub(super) const O1: &[&str] = &[
+    "normalize", "reduce",
+    // The decision that a loop was peeled for goes first, before anything reorders its branches.
+    "first-iterations", "normalize", "factor", "reduce",
+    "invariant", "reduce", "normalize",
+];
 
 #[rustfmt::skip]
 pub(super) const O2: &[&str] = &[

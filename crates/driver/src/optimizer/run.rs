@@ -16,8 +16,10 @@ struct Runner<'a> {
     optimizer: &'a Optimizer,
     request: Request,
     program: &'a mut Program,
-    /// `None` when they may be wrong, or worth computing again.
+    /// `None` when they may be wrong.
     effects: Option<Effects>,
+    /// Whether a pass may have removed effects since they were found.
+    effects_are_old: bool,
     /// For each function, one bit for each of the first passes: it would change nothing.
     settled: Vec<u64>,
     checker: Option<Checker>,
@@ -38,13 +40,14 @@ pub(super) fn schedule(
         optimizer,
         request,
         program,
-        effects: None,
+        effects: None, effects_are_old: false,
         settled,
         checker,
         report: Report::default(),
         after_each,
     };
-    for &pass in schedule {
+    for (position, &pass) in schedule.iter().enumerate() {
+ if position + 1 == schedule.len() { runner.refresh_effects(); }
         runner.run(pass, false)?;
     }
     let Runner { mut report, checker, program, .. } = runner;
@@ -96,7 +99,8 @@ impl Runner<'_> {
             self.settled = vec![0; self.program.functions.len()];
         }
         let (remarks, changed) = (remarks.take(), !changed.is_empty());
-        if changed || !is_member {
+        self.effects_are_old |= changed;
+if changed || !is_member {
             (self.after_each)(Finished {
                 pass: pass.name(),
                 is_member,
@@ -113,7 +117,7 @@ impl Runner<'_> {
         let members: Vec<usize> =
             members.iter().filter_map(|name| self.optimizer.find(name).ok()).collect();
         let is_unlimited = self.request.settings.budget == floey_tree::Budget::Unlimited;
-        self.effects = None;
+        self.refresh_effects();
         for round in 0..if is_unlimited { 16 * rounds } else { rounds } {
             let mut changed = false;
             for &member in &members {
@@ -124,6 +128,17 @@ impl Runner<'_> {
             }
         }
         Ok(true)
+    }
+
+    /// A function that has lost an effect gives the passes new work in its callers.
+    fn refresh_effects(&mut self) {
+        if std::mem::take(&mut self.effects_are_old)  {
+            let fresh = Some(Effects::new(self.program));
+            if fresh != self.effects {
+                self.settled.fill(0);
+                self.effects = fresh;
+            }
+        }
     }
 
     /// Returns the functions that changed.

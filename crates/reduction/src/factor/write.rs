@@ -1,7 +1,7 @@
 //! Turns a better shape back into code. Each value is computed where a path first needs it, so no
 //! path runs an operation that it did not run before.
 
-use floey_base::{IdVec, Obstacle};
+use floey_base::{Id, IdVec, Obstacle};
 use floey_tree::analysis::Question;
 use floey_tree::{Assign, Atom, Atoms, Context, End, Flow, Function, Node, NodeId, Op};
 
@@ -136,7 +136,7 @@ impl Writer<'_> {
         shape: Shape,
         most: usize,
     ) -> Option<(NodeId, usize)> {
-        let first = function.nodes.push(Node::vacant());
+        let (first, old_vars) = (function.nodes.push(Node::vacant()), function.vars.len());
         let mut size = 0;
         let mut pending = vec![Unwritten { shape, node: first, known: 0, branch: None }];
         while let Some(Unwritten { shape, node, known, branch }) =
@@ -189,7 +189,13 @@ impl Writer<'_> {
             size += function[node].size();
         }
         self.forget_after(0);
-        (size <= most).then_some((first, size))
+        if size > most {
+            function.nodes.truncate(first.index());
+            function.vars.truncate(old_vars);
+            function.testify(|witness| witness.vars.truncate(old_vars));
+            return None;
+        }
+        Some((first, size))
     }
 
     /// Operands that hold `terms`, after adding to `node` the assignments that they still need.

@@ -34,11 +34,15 @@ impl Generator<'_> {
         )
     }
 
-    fn control(&mut self, mut scope: Scope, depth: usize) -> String {
+    fn control(&mut self, scope: Scope, depth: usize) -> String {
+        self.part(|this| this.statements_and_end(scope, depth))
+    }
+
+    fn statements_and_end(&mut self, mut scope: Scope, depth: usize) -> String {
         let mut text = String::new();
         while self.room > 0 && self.choices.below(5) > 1 {
             self.room -= 1;
-            text += &self.statement(&mut scope);
+            text += &self.part(|this| this.statement(&mut scope));
         }
         if depth == 0 || self.room == 0 {
             return text + &self.leave(scope);

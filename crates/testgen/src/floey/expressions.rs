@@ -61,6 +61,10 @@ impl Generator<'_> {
     }
 
     pub(super) fn expression(&mut self, scope: &mut Scope, ty: Type, depth: usize) -> String {
+        self.part(|this| this.new_or_earlier(scope, ty, depth))
+    }
+
+    fn new_or_earlier(&mut self, scope: &mut Scope, ty: Type, depth: usize) -> String {
         let earlier: Vec<&String> = scope
             .expressions
             .iter()

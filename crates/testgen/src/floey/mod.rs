@@ -124,6 +124,13 @@ pub fn floey_program(choices: &mut Choices, features: Features) -> Sample {
 }
 
 impl Generator<'_> {
+    fn part(&mut self, write: impl FnOnce(&mut Self) -> String) -> String {
+        self.choices.begin_part();
+        let text = write(self);
+        self.choices.end_part();
+        text
+    }
+
     fn fresh(&mut self, prefix: &str) -> String {
         self.names += 1;
         format!("{prefix}{}", self.names)
@@ -193,7 +200,7 @@ impl Generator<'_> {
         let is_recursive =
             features.loops && routine.is_function && !is_main && self.choices.one_in(2);
         self.routines.push(routine);
-        let body = if is_recursive { self.recursive_body(scope) } else { self.body(scope, 6) };
+        let body = self.part(|this| if is_recursive { this.recursive_body(scope) } else { this.body(scope, 6) });
         self.features = outer;
         match pointers {
             Some(pointers) => format!("{head} {{ exit start(cells(1), cells(2)) entry start({pointers}) {{\n{body}\n}} }}\n"),

@@ -61,9 +61,11 @@ impl Copies {
         self.region(function, &flow.loop_nodes(header).collect::<Vec<_>>())
     }
 
-    /// Copies the first iteration of a loop ahead of it.
-    pub fn peel(&mut self, function: &mut Function, flow: &Flow, peeled: &Loop) {
-        let copies = self.whole_loop(function, flow, peeled.header);
+    /// Copies the first iteration of a loop ahead of it, along with some nodes `after` the loop.
+    pub fn peel(&mut self, function: &mut Function, flow: &Flow, peeled: &Loop, after: &[NodeId]) {
+        self.reserve(flow, peeled.header);
+        let region: Vec<NodeId> = flow.loop_nodes(peeled.header).chain(after.iter().copied()).collect();
+        let copies = self.region(function, &region);
         function.redirect(peeled.start, copies[&peeled.header]);
         flow.latches(peeled.header)
             .for_each(|latch| function.redirect(copies[&latch], peeled.header));

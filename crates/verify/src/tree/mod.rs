@@ -18,7 +18,7 @@ mod terms;
 mod unfold;
 
 use floey_base::{Id, IdVec, Span};
-use floey_tree::{Atom, Effects, FuncId, Function, Program, Witness};
+use floey_tree::{Atom, Effects, FuncId, Function, NodeId, Program, Witness};
 
 pub use align::align;
 
@@ -114,8 +114,24 @@ impl<'a> PassCheck<'a> {
 
     /// The verdict on one function of the output.
     pub fn function(&self, id: FuncId) -> Verdict {
-        let (target, witness) = (&self.after.functions[id], self.witness(id));
-        let source = &self.before.functions[witness.source];
+        let mut target = &self.after.functions[id];
+        loop {
+            let witness = target.witness.as_deref().unwrap_or(self.witness(id));
+            let original = &self.before.functions[self.witness(id).source];
+            let Some(checkpoint) = witness.checkpoint.as_ref().filter(|_| self.keeps_calls) else {
+                return self.step(original, target, witness);
+            };
+            if floey_tree::check_function(self.after, checkpoint).is_err() || checkpoint.witness.as_ref().is_none_or(|earlier| earlier.source != witness.source || !earlier.dropped_params.is_empty()) {
+                return Stop::Wrong("a checkpoint is ill-formed").at(self.place(target, NodeId::ROOT), target.span);
+            }
+            match self.step(checkpoint, target, witness) {
+                Verdict::Proved => target = checkpoint,
+                verdict => return verdict,
+            }
+        }
+    }
+
+    fn step(&self, source: &Function, target: &Function, witness: &Witness) -> Verdict {
         if self.keeps_calls
             && source.nodes == target.nodes
             && source.vars == target.vars
@@ -131,7 +147,7 @@ impl<'a> PassCheck<'a> {
             ));
         }
         let outcome = unfold::calls(self.before, source, &witness.unfolded)
-            .map_err(|stop| (floey_tree::NodeId::ROOT, stop))
+            .map_err(|stop| (NodeId::ROOT, stop))
             .and_then(|source| simulate::check(self, &source, target, witness));
         match outcome {
             Ok(()) => Verdict::Proved,
@@ -146,7 +162,7 @@ impl<'a> PassCheck<'a> {
             .expect("`new` has found a witness in every function")
     }
 
-    fn place(&self, function: &Function, node: floey_tree::NodeId) -> String {
+    fn place(&self, function: &Function, node: NodeId) -> String {
         let names = &self.after.decls.names;
         let label =
             function[node].label.map_or(String::new(), |label| format!(" (`{}`)", &names[label]));

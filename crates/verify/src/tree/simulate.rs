@@ -339,7 +339,7 @@ if target.flow.is_join(node) {
             self.spend(reached.size())?;
             let is_silent = !self.check.effects.of_node(reached).has(Effect::ACTS)
                 && !reached.end.successors().is_empty();
-            require(is_silent, "the output never ends where the input may end or act")?;
+            if !is_silent { return Ok(false); }
             pending.extend(reached.end.successors().iter().filter(|&&next| seen.insert(next)));
         }
         Ok(true)
