@@ -28,7 +28,7 @@ impl Limit {
             Limit::Nesting => 500_000,
             Limit::TypeSize => 1_000_000,
             Limit::ArraySize => 250_000_000,
-            Limit::Instances => 4_000_000,
+            Limit::Instances => 1_000_000,
             Limit::Errors => 100,
         }
     }

@@ -49,7 +49,11 @@ impl Behaviour {
             let mut output = Vec::new();
             let main = program.main.expect("a sample has a main function");
             let run = interpreter.run(main, args, &mut output).expect("a sample's arguments fit");
-            Behaviour { output: String::from_utf8_lossy(&output).into(), outcome: run.outcome, operations: run.operations }
+            Behaviour {
+                output: String::from_utf8_lossy(&output).into(),
+                outcome: run.outcome,
+                operations: run.operations,
+            }
         };
         runs.iter().map(run).collect()
     }

@@ -22,7 +22,11 @@ pub fn try_passes(sample: &Sample, depth: Depth) -> Trial {
     let source = read(&sample.text)?;
     let expected = Behaviour::of_source(&source, &sample.runs);
     let optimizer = Optimizer::default();
-    for (level, goal) in [(Level::O1, Goal::Operations), (Level::O2, Goal::Speed), (Level::O2, Goal::BrilInstructions)] {
+    for (level, goal) in [
+        (Level::O1, Goal::Operations),
+        (Level::O2, Goal::Speed),
+        (Level::O2, Goal::BrilInstructions),
+    ] {
         let mut request = Request::default();
         (request.verify, request.settings.goal) = (true, goal);
         let mut program = source.clone();
@@ -31,7 +35,8 @@ pub fn try_passes(sample: &Sample, depth: Depth) -> Trial {
         let mut examine = |pass: &str, program: &Program| {
             if outcome.is_ok() {
                 let bounds = (goal == Goal::Operations).then_some(&mut bounds[..]);
-                outcome = try_result(program, sample, &expected, bounds).map_err(|fault| format!("{pass} for {goal:?}: {fault}"));
+                outcome = try_result(program, sample, &expected, bounds)
+                    .map_err(|fault| format!("{pass} for {goal:?}: {fault}"));
             }
         };
         let mut after_each = |finished: Finished<'_>| {
@@ -39,33 +44,53 @@ pub fn try_passes(sample: &Sample, depth: Depth) -> Trial {
                 examine(finished.pass, finished.program);
             }
         };
-        let report = optimizer.run(&mut program, &optimizer.schedule(level), request, &mut after_each);
+        let report =
+            optimizer.run(&mut program, &optimizer.schedule(level), request, &mut after_each);
         if report.is_ok() {
             examine("the whole level", &program);
         }
         outcome?;
-        if let Some((pass, doubt)) = report.map_err(|error| format!("{error}, for {goal:?}"))?.doubts.first() {
+        if let Some((pass, doubt)) =
+            report.map_err(|error| format!("{error}, for {goal:?}"))?.doubts.first()
+        {
             return Err(format!("{pass} for {goal:?} is not proved: {doubt}"));
         }
-        floey_normal_form::check(&program).map_err(|violation| format!("{violation}, for {goal:?}"))?;
+        floey_normal_form::check(&program)
+            .map_err(|violation| format!("{violation}, for {goal:?}"))?;
     }
     Ok(())
 }
 
 /// `bounds` are the most operations that each run may take, and become what it does take.
-fn try_result(program: &Program, sample: &Sample, expected: &[Behaviour], mut bounds: Option<&mut [u64]>) -> Trial {
+fn try_result(
+    program: &Program,
+    sample: &Sample,
+    expected: &[Behaviour],
+    mut bounds: Option<&mut [u64]>,
+) -> Trial {
     floey_tree::check(program).map_err(|fault| fault.to_string())?;
     let text = floey_tree::print(program);
     let printed = read(&text).map_err(|fault| format!("the printed program is {fault}\n{text}"))?;
     for (what, program) in [("the result", program), ("the printed result", &printed)] {
-        for (index, (actual, expected)) in Behaviour::of_result(program, &sample.runs).iter().zip(expected).enumerate() {
+        for (index, (actual, expected)) in
+            Behaviour::of_result(program, &sample.runs).iter().zip(expected).enumerate()
+        {
             let args = &sample.runs[index];
             if !actual.keeps(expected) {
-                return Err(format!("on {args:?}, {what} gives {actual:?} for {expected:?}\n{text}"));
+                return Err(format!(
+                    "on {args:?}, {what} gives {actual:?} for {expected:?}\n{text}"
+                ));
             }
-            if let Some(bound) = bounds.as_mut().map(|bounds| &mut bounds[index]).filter(|_| expected.outcome == Outcome::Finished) {
+            if let Some(bound) = bounds
+                .as_mut()
+                .map(|bounds| &mut bounds[index])
+                .filter(|_| expected.outcome == Outcome::Finished)
+            {
                 if actual.operations > *bound {
-                    return Err(format!("on {args:?}, {what} takes {} operations for {bound}\n{text}", actual.operations));
+                    return Err(format!(
+                        "on {args:?}, {what} takes {} operations for {bound}\n{text}",
+                        actual.operations
+                    ));
                 }
                 *bound = actual.operations;
             }

@@ -98,6 +98,23 @@ impl Edges {
         present(self.position[node])
     }
 
+    /// For each node, the first node of its strongly connected component, by Kosaraju's algorithm.
+    /// An unreachable node is alone in its own.
+    pub fn components(&self) -> Vec<usize> {
+        let mut leaders = vec![None; self.node_count()];
+        let mut pending = Vec::new();
+        for leader in self.order() {
+            pending.push(leader);
+            while let Some(node) = pending.pop() {
+                if leaders[node].is_none() {
+                    leaders[node] = Some(leader);
+                    pending.extend(self.predecessors(node));
+                }
+            }
+        }
+        leaders.into_iter().enumerate().map(|(node, leader)| leader.unwrap_or(node)).collect()
+    }
+
     /// The source of each edge into `node`, in reverse postorder; twice if it has two such edges.
     #[inline]
     pub fn predecessors(

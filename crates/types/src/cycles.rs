@@ -9,23 +9,11 @@ use crate::checker::{Checker, RoutineId};
 
 /// For each of `count` nodes, one node that stands for all those on a cycle with it.
 pub(crate) fn groups(count: usize, edges: &[(usize, usize)]) -> Vec<usize> {
-    // Kosaraju's algorithm. Node 0 is an extra one that leads to all the others.
+    //  Node 0 is an extra one that leads to all the others.
     let mut graph = vec![Vec::new(); count + 1];
     graph[0] = (1..=count).collect();
     edges.iter().for_each(|&(from, to)| graph[from + 1].push(to + 1));
-    let searched = Edges::new(&graph);
-    let mut group = vec![None; count + 1];
-    let mut pending = Vec::new();
-    for leader in searched.order() {
-        pending.push(leader);
-        while let Some(node) = pending.pop() {
-            if group[node].is_none() {
-                group[node] = Some(leader);
-                pending.extend(searched.predecessors(node));
-            }
-        }
-    }
-    group[1..].iter().flatten().map(|leader| leader - 1).collect()
+    Edges::new(&graph).components()[1..].iter().map(|leader| leader - 1).collect()
 }
 
 /// Refuses a recursion in which a type variable comes back inside a larger type, because its copies

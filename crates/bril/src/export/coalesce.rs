@@ -122,7 +122,7 @@ fn lives(
     }
 
     let mut lives = IdVec::filled(None, function.vars.len());
-    let mut effort = 1_000_000 + 64 * point as usize;
+    let mut effort = 1_000_000 + 8 * point as usize;
     let mut entered = IdVec::filled(None, function.nodes.len());
     for var in wanted {
         if lives[var].is_some() {

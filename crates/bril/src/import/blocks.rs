@@ -79,7 +79,14 @@ impl Transfer {
     }
 }
 
+/// The block that an edge leaves, and which of its edges it is.
+pub(super) type Edge = (usize, usize);
+
 impl Blocks {
+    pub(super) fn target(&mut self, (block, edge): Edge) -> &mut usize {
+        &mut self.blocks[block].end.targets_mut()[edge]
+    }
+
     pub(super) fn steps_of(&self, block: usize) -> &[Step] {
         &self.steps[self.blocks[block].steps.clone()]
     }

@@ -3,6 +3,7 @@
 //! the nodes.
 
 mod blocks;
+mod dispatch;
 mod joins;
 mod reducible;
 mod rename;

@@ -1,22 +1,20 @@
 //! Gives every cycle one way in.
 //!
 //! A loop is found from its first block in a depth-first search, inner loops first. Where an edge
-//! enters it at another block, the part from there to the header is copied while a budget lasts,
-//! which costs nothing at run time. After that, every way in sets a selector and goes to a new
-//! header that dispatches on it.
+//! enters it at another block, the part from there to the header is copied, which costs nothing at
+//! run time. What is left when the budget for that runs out is [dispatched](super::dispatch).
 //!
 //! ```text
-//! start → a, b     start → a, b'          start → (s=0), (s=1) → head
-//! a → b → a        a → b → a;  b' → a     head → a, b;  a → b → (s=0) → head
+//! start → a, b          start → a, b'
+//! a → b → a        →    a → b → a;  b' → a
 //! ```
 
-use floey_base::{Prim, Span};
 use floey_graph::{Dominators, Edges};
-use floey_tree::{Op, TypeId};
+
 use hashbrown::HashMap;
 
-use super::blocks::{Action, Block, Blocks, Local, Transfer};
-use crate::module::Type;
+use super::blocks::{Blocks, Edge};
+use super::dispatch::dispatch;
 
 /// Each round of copying opens one more level of a nest.
 const MOST_ROUNDS: usize = 12;
@@ -34,13 +32,10 @@ pub(super) fn make_reducible(graph: &mut Blocks) -> (Edges, Dominators) {
         }
         rounds += 1;
         if rounds > MOST_ROUNDS || !split(graph, &edges, &mut budget) {
-            dispatch(graph, &edges);
+            dispatch(graph, &edges, &dominators);
         }
     }
 }
-
-/// The block that an edge leaves, and which of its edges it is.
-type Edge = (usize, usize);
 
 /// Finds loops from the inside out, and collapses each into one block.
 struct Finder {
@@ -56,7 +51,7 @@ struct Finder {
 struct Loop {
     /// The blocks and inner loops in it, other than the header.
     members: Vec<usize>,
-    latches: Vec<Edge>,
+
     /// The edges that enter past the header.
     side_entries: Vec<Edge>,
 }
@@ -102,8 +97,8 @@ impl Finder {
         let (latches, entries): (Vec<Edge>, _) =
             incoming.partition(|edge| self.descends(edge.0, header));
         self.incoming[header] = entries;
-        let mut pending = latches.clone();
-        let mut found = Loop { members: Vec::new(), latches, side_entries: Vec::new() };
+        let (is_loop, mut pending) = (!latches.is_empty(), latches);
+        let mut found = Loop { members: Vec::new(), side_entries: Vec::new() };
         while let Some(edge) = pending.pop() {
             let member = self.find(edge.0);
             if !self.descends(member, header) {
@@ -114,32 +109,8 @@ impl Finder {
                 pending.append(&mut self.incoming[member]);
             }
         }
-        Some(found).filter(|found| !found.latches.is_empty())
+        is_loop.then_some(found)
     }
-
-    /// Adds a block that counts as lying where `beside` does.
-    fn add(
-        &mut self,
-        graph: &mut Blocks,
-        beside: usize,
-        first_step: usize,
-        end: Transfer,
-    ) -> usize {
-        graph.blocks.push(Block {
-            label: None,
-            steps: first_step..graph.steps.len(),
-            end,
-            span: Span::NONE,
-        });
-        self.extent.push(self.extent[beside]);
-        self.collapsed_into.push(beside);
-        self.incoming.push(Vec::new());
-        graph.blocks.len() - 1
-    }
-}
-
-fn target(graph: &mut Blocks, (block, edge): Edge) -> &mut usize {
-    &mut graph.blocks[block].end.targets_mut()[edge]
 }
 
 /// One round of copying, of the innermost loops that need it. Tells whether any was affordable.
@@ -157,7 +128,7 @@ fn split(graph: &mut Blocks, edges: &Edges, budget: &mut usize) -> bool {
         let mut copies: HashMap<usize, usize> = HashMap::new();
         let (mut originals, mut cost) = (Vec::new(), 0);
         let mut pending: Vec<usize> =
-            found.side_entries.iter().map(|&edge| *target(graph, edge)).collect();
+            found.side_entries.iter().map(|&edge| *graph.target(edge)).collect();
         while let Some(block) = pending.pop() {
             if block != header
                 && block < count
@@ -179,54 +150,7 @@ fn split(graph: &mut Blocks, edges: &Edges, budget: &mut usize) -> bool {
             copy.end.targets_mut().iter_mut().for_each(redirect);
             graph.blocks.push(copy);
         }
-        found.side_entries.into_iter().for_each(|edge| redirect(target(graph, edge)));
+        found.side_entries.into_iter().for_each(|edge| redirect(graph.target(edge)));
     }
     *budget < before
-}
-
-/// Gives every loop that has side entries a dispatching header.
-fn dispatch(graph: &mut Blocks, edges: &Edges) {
-    let mut finder = Finder::new(graph, edges);
-    let int = Type::scalar(TypeId::INT);
-    let [number, matches] =
-        [int, Type::scalar(TypeId::BOOL)].map(|ty| graph.locals.push((None, ty)));
-    for header in std::mem::take(&mut finder.order).into_iter().rev() {
-        let Some(found) = finder.collapse(header).filter(|found| !found.side_entries.is_empty())
-        else {
-            continue;
-        };
-        let selector: Local = graph.locals.push((None, int));
-        let mut entries = std::mem::take(&mut finder.incoming[header]);
-        entries.extend(found.side_entries);
-        let all: Vec<Edge> = found.latches.iter().chain(&entries).copied().collect();
-
-        // The tests are made last first, so that the usual way, round the loop, takes one.
-        let mut numbers: HashMap<usize, u64> = HashMap::new();
-        let mut head = None;
-        for &edge in all.iter().rev() {
-            let (goal, next) = (*target(graph, edge), numbers.len() as u64);
-            if *numbers.entry(goal).or_insert(next) == next {
-                head = Some(head.map_or(goal, |otherwise| {
-                    let first = graph.steps.len();
-                    graph.add_step(Action::Const(next), Some(number), &[], Span::NONE);
-                    graph.add_step(
-                        Action::Op(Op::Prim(Prim::IntEq)),
-                        Some(matches),
-                        &[selector, number],
-                        Span::NONE,
-                    );
-                    finder.add(graph, header, first, Transfer::Branch(matches, [otherwise, goal]))
-                }));
-            }
-        }
-        let Some(head) = head else { continue };
-        for (position, edge) in all.into_iter().enumerate() {
-            let (first, goal) = (graph.steps.len(), *target(graph, edge));
-            graph.add_step(Action::Const(numbers[&goal]), Some(selector), &[], Span::NONE);
-            let setter = finder.add(graph, edge.0, first, Transfer::Jump(head));
-            *target(graph, edge) = setter;
-            finder.incoming[header]
-                .extend((position >= found.latches.len()).then_some((setter, 0)));
-        }
-    }
 }

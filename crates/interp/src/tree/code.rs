@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use floey_base::{Id, IdVec, Prim, Span};
 use floey_graph::Edges;
-use floey_tree::{ArrayId, Assign, Atom, End, FuncId, Function, NodeId, Op, Program, TypeId, Var};
+use floey_tree::{
+    ArrayId, Assign, Atom, Dialect, End, FuncId, Function, NodeId, Op, Program, TypeId, Var,
+};
 use hashbrown::HashMap;
 
 use super::heap::Shape;
@@ -38,6 +40,8 @@ impl List {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Instruction {
     Copy(Slot, Slot),
+    /// `null()`, which unlike a literal is a call.
+    Null(Slot),
     Unary(Slot, Prim, Slot),
     Binary(Slot, Prim, Slot, Slot),
     /// A primitive that needs memory or output.
@@ -136,6 +140,9 @@ impl Flattener<'_> {
         let (result, args) = (self.slot(assign.var.into()), assign.args.iter().copied());
         let computes = |prim: Prim| prim.eval(&[1, 1][..assign.args.len().min(2)]).is_some();
         match (assign.op, &assign.args[..]) {
+            (Op::Copy, &[Atom::Undefined(_)]) if self.program.decls.dialect == Dialect::Floey => {
+                Instruction::Null(result)
+            }
             (Op::Copy, _) => Instruction::Copy(result, self.slot(assign.args[0])),
             (Op::Prim(prim), &[a]) if computes(prim) => {
                 Instruction::Unary(result, prim, self.slot(a))

@@ -115,6 +115,7 @@ impl<'a> Machine<'a> {
             }
             let (result, value) = match instruction {
                 Instruction::Copy(result, a) => (result, self.read(a)),
+                Instruction::Null(result) => (result, 0),
                 Instruction::Unary(result, prim, a) => {
                     (result, prim.eval(&[self.read(a)]).unwrap_or(Ok(0))?)
                 }

@@ -203,7 +203,9 @@ impl Generator<'_> {
         let body = self.part(|this| if is_recursive { this.recursive_body(scope) } else { this.body(scope, 6) });
         self.features = outer;
         match pointers {
-            Some(pointers) => format!("{head} {{ exit start(cells(1), cells(2)) entry start({pointers}) {{\n{body}\n}} }}\n"),
+            Some(pointers) => format!(
+                "{head} {{ exit start(cells(1), cells(2)) entry start({pointers}) {{\n{body}\n}} }}\n"
+            ),
             None => format!("{head} {{ begin\n{body}\n}}\n"),
         }
     }

@@ -9,7 +9,7 @@ use super::spelling::Taken;
 use crate::{End, FuncId, NodeId, Outcome, TypeId, Var};
 
 /// Deeper code is not indented further, so that the text stays linear in size.
-const MOST_LEVELS: usize = 16;
+const MOST_LEVELS: usize = 12;
 
 pub(super) fn function(globals: &Globals<'_>, id: FuncId, text: &mut String) {
     let layout = Layout::new(&globals.program.functions[id]);

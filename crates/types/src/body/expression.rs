@@ -59,8 +59,12 @@ impl BodyChecker<'_> {
     }
 
     pub(super) fn computed(&mut self, operation: Operation, span: Span) -> Value {
-        match operation.op {
-            Op::Copy => Value { atom: operation.args[0], ty: operation.ty },
+        // `null()` is a call, and counts as one.
+        let is_null = |position| matches!(self.literals[position as usize].0, Literal::Null);
+        match (operation.op, &operation.args[..]) {
+            (Op::Copy, &[atom]) if !atom.word().is_some_and(is_null) => {
+                Value { atom, ty: operation.ty }
+            }
             _ => self.assign(None, operation, span),
         }
     }

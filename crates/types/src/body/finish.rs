@@ -20,6 +20,7 @@ impl BodyChecker<'_> {
             if !self.checker.types.can_be_pointed_to(pointee) {
                 let message = format!("a `Ptr` cannot point to {}", self.describe(term));
                 self.checker.error(span, message, POINTEES);
+                self.unifier.give_up(term, self.checker.types.wrong);
             }
         }
         let literals = std::mem::take(&mut self.literals).into_iter();

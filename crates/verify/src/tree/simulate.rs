@@ -147,18 +147,19 @@ impl Simulation<'_> {
         let mut tags: IdVec<NodeId, usize> = IdVec::filled(0, target.function.nodes.len());
         let mut order = target.flow.order();
         while let Some(node) = order.next() {
-            while above.pop_if(|(dominator, ..)| Some(*dominator) != target.flow.parent(node))
+            while above
+                .pop_if(|(dominator, ..)| Some(*dominator) != target.flow.parent(node))
                 .is_some()
             {}
             let entered = match above.last() {
                 None => self.start(),
                 Some((parent, mark, cursor)) => {
                     self.go_back(*mark);
-if !self.can_be_reached(*parent, node, tags[node]) {
-    order.by_ref().take(target.flow.dominated(node).len() - 1).for_each(drop);
-    continue;
-}
-if target.flow.is_join(node) {
+                    if !self.can_be_reached(*parent, node, tags[node]) {
+                        order.by_ref().take(target.flow.dominated(node).len() - 1).for_each(drop);
+                        continue;
+                    }
+                    if target.flow.is_join(node) {
                         self.meet(node)
                     } else {
                         Ok(self.follow(*parent, node, tags[node], cursor))
@@ -211,7 +212,8 @@ if target.flow.is_join(node) {
             return self.meetings[node].is_reached();
         }
         let known = self.knowledge.tag(&self.machine.terms, self.target.nodes[parent].outcome);
-        self.target.function[parent].end.branches().is_empty() || known.is_none_or(|known| known == tag)
+        self.target.function[parent].end.branches().is_empty()
+            || known.is_none_or(|known| known == tag)
     }
 
     /// The cursor at the start of a node that only `parent` leads to.
