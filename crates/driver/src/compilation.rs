@@ -17,6 +17,8 @@ pub enum Target {
     Tree,
     /// Tree, to be written as Bril. `-O2` then aims at the fewest Bril instructions.
     Bril,
+    /// Rtl, after those of the passes asked for that come before `regalloc`.
+    Unallocated,
     /// Rtl, after the passes that were asked for.
     Rtl,
     /// Rtl whose registers are allocated, ready to be encoded.

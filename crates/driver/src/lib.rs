@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+pub mod backend;
 mod cli;
 mod compare_programs;
 mod compilation;

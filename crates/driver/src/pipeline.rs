@@ -3,8 +3,10 @@
 use floey_base::{Diagnostic, Diagnostics, SourceFile, Span};
 
 use floey_tree::Goal;
+use hashbrown::HashMap;
 
-use crate::optimizer::{Finished, Level, OptimizeError, Optimizer, Request};
+use crate::backend::{self, Backend, LOWER, REGALLOC};
+use crate::optimizer::{Assurance, Finished, Level, OptimizeError, Optimizer, Request};
 use crate::{
     Code, Error, Files, Format, Input, Options, Reproducer, Snapshot, Step, Summary, Target,
 };
@@ -17,6 +19,8 @@ type FrontEnd = Box<dyn Fn(&SourceFile) -> Result<floey_tree::Program, Diagnosti
 pub struct Pipeline {
     /// The passes on Tree.
     pub optimizer: Optimizer,
+    /// The lowering, and the passes on Rtl.
+    pub backend: Backend,
     front_ends: Vec<(String, FrontEnd)>,
 }
 
@@ -61,11 +65,7 @@ impl Pipeline {
         after_each: &mut dyn FnMut(Step<'_>),
     ) -> Result<(Code, Summary), Error> {
         let mut summary = Summary::default();
-        let names: Vec<&str> = match &options.passes {
-            Some(names) => names.iter().map(String::as_str).collect(),
-            None => self.optimizer.schedule(options.level),
-        };
-        names.iter().try_for_each(|name| self.require_pass(name))?;
+        let (names, rtl_names) = self.schedule(&code, target, options)?;
         if let Code::Tree(program) = &mut code {
             let mut request = Request::default();
             let counts_instructions = target == Target::Bril && options.level == Level::O2;
@@ -87,12 +87,88 @@ impl Pipeline {
             (summary.remarks, summary.doubts) = (report.remarks, report.doubts);
             summary.assurances = report.assurances.into_values();
         }
-        Ok((code, summary))
+        if matches!(target, Target::Tree | Target::Bril) {
+            return Ok((code, summary));
+        }
+
+        let machine = &backend::machine(options.registers);
+        let mut request =
+            backend::Request { machine, verify: options.verify, summary: &mut summary, after_each };
+        let (mut program, was_tree) = match code {
+            Code::Tree(tree) => (Box::new(self.backend.lower(&tree, &mut request)?), Some(tree)),
+            Code::Rtl(program) => (program, None),
+        };
+        let assurances = self.backend.run(&mut program, &rtl_names, &mut request)?;
+        let Some(tree) = was_tree else {
+            return Ok((Code::Rtl(program), Summary { assurances, ..summary }));
+        };
+        // A function that the lowering adds has no span, and serves them all.
+        let doubted = program
+            .functions
+            .values()
+            .iter()
+            .zip(assurances)
+            .filter(|it| it.1 != Assurance::Proved);
+        let mut least: HashMap<Span, Assurance> = HashMap::new();
+        for (function, assurance) in doubted {
+            least
+                .entry(function.span)
+                .and_modify(|it| *it = assurance.min(*it))
+                .or_insert(assurance);
+        }
+        for (function, assurance) in tree.functions.values().iter().zip(&mut summary.assurances) {
+            let doubts = [function.span, Span::NONE].map(|span| least.get(&span).copied());
+            *assurance = doubts.into_iter().flatten().fold(*assurance, Assurance::min);
+        }
+        Ok((Code::Rtl(program), summary))
+    }
+
+    /// The names of the passes to run on Tree, and on Rtl.
+    fn schedule<'a>(
+        &'a self,
+        code: &Code,
+        target: Target,
+        options: &'a Options,
+    ) -> Result<(Vec<&'a str>, Vec<&'a str>), Error> {
+        let stays_tree = matches!(target, Target::Tree | Target::Bril);
+        if stays_tree && matches!(code, Code::Rtl(_)) {
+            return Err(Error::failed(
+                "Rtl cannot be turned back into Floey or Bril",
+                "use `--emit rtl`",
+            ));
+        }
+        let (mut on_tree, mut on_rtl) =
+            (self.optimizer.schedule(options.level), self.backend.schedule(options.level));
+        if let Some(names) = &options.passes {
+            names.iter().try_for_each(|name| self.require_pass(name))?;
+            on_tree = names.iter().map(String::as_str).collect();
+            on_rtl = on_tree
+                .split_off(names.iter().take_while(|name| !self.backend.knows(name)).count());
+            let too_late = on_tree.first().filter(|_| matches!(code, Code::Rtl(_)));
+            if let Some(name) = too_late.or(on_rtl.iter().find(|name| !self.backend.knows(name))) {
+                let message = format!("`{name}` is a pass on Tree, and the program is Rtl by then");
+                return Err(Error::failed(message, "`floey passes` says what each works on"));
+            } else if let Some(name) = on_rtl.first().filter(|_| stays_tree) {
+                return Err(Error::failed(
+                    format!("`{name}` is a pass on Rtl"),
+                    "use `--emit rtl`",
+                ));
+            }
+            on_rtl.retain(|&name| name != LOWER);
+            if target == Target::Native && !on_rtl.contains(&REGALLOC) {
+                on_rtl.extend(self.backend.schedule(Level::O0));
+            }
+        }
+        if target == Target::Unallocated {
+            on_rtl.truncate(on_rtl.iter().take_while(|&&name| name != REGALLOC).count());
+        }
+        Ok((on_tree, on_rtl))
     }
 
     /// Fails unless some pass has this name.
     pub(crate) fn require_pass(&self, name: &str) -> Result<(), Error> {
-        let known = || self.optimizer.passes().iter().map(|pass| pass.name());
+        let on_rtl = || self.backend.passes().iter().map(|pass| pass.name()).chain([LOWER]);
+        let known = || self.optimizer.passes().iter().map(|pass| pass.name()).chain(on_rtl());
         if known().any(|known| known == name) {
             return Ok(());
         }

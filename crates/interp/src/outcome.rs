@@ -62,6 +62,12 @@ pub enum Fault {
     /// A call of a C function.
     #[error("the interpreter cannot call a C function")]
     Foreign,
+    /// Rtl read a register that has no value, or that a call has destroyed.
+    #[error("read of an unset register")]
+    UnsetRegister,
+    /// Rtl switched past its targets, or called something that is no function of that signature.
+    #[error("jump or call to nowhere")]
+    NoTarget,
     /// The output could not be written.
     #[error("cannot write the output: {0}")]
     Output(io::ErrorKind),

@@ -15,7 +15,7 @@ mod sweep;
 
 use floey_base::{Id, IdVec};
 use floey_rtl as rtl;
-use floey_tree::{Flow, FuncId, Outcome, Program, TypeId};
+use floey_tree::{Dialect, Flow, FuncId, Outcome, Program, TypeId};
 use hashbrown::HashMap;
 
 use crate::cells::Heap;
@@ -120,7 +120,11 @@ fn describe_main(context: &Context, main: FuncId) -> rtl::Main {
     let params = function.params().iter().map(|&param| {
         let variable = function.vars[param];
         let name = variable.name.map_or("_", |name| &context.program.decls.names[name]);
-        (name.into(), context.layouts.described(variable.ty))
+        let is_bril = context.program.decls.dialect == Dialect::Bril && variable.ty == TypeId::REAL;
+        (
+            name.into(),
+            if is_bril { rtl::Type::BrilReal } else { context.layouts.described(variable.ty) },
+        )
     });
     let result = match function.outcome {
         Outcome::Value(ty) => context.layouts.described(ty),

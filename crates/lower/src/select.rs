@@ -306,7 +306,7 @@ impl Lowering<'_> {
             let routine = match self.context.layouts.described(self.function.type_of(arg)) {
                 rtl::Type::Int => Routine::PrintInt,
                 rtl::Type::Real if as_literal => Routine::PrintReal,
-                rtl::Type::Real => Routine::PrintBrilReal,
+                rtl::Type::Real | rtl::Type::BrilReal => Routine::PrintBrilReal,
                 rtl::Type::Char if as_literal => Routine::PrintChar,
                 rtl::Type::Char => Routine::PrintText,
                 rtl::Type::Bool if as_literal => Routine::PrintBool,

@@ -225,6 +225,8 @@ pub enum Type {
     Int,
     /// A real.
     Real,
+    /// A real as Bril spells it, in which `-0` has a sign.
+    BrilReal,
     /// A code point.
     Char,
     /// 0 or 1.
@@ -238,9 +240,10 @@ pub enum Type {
 }
 
 impl Type {
-    pub(crate) const SCALARS: [(Type, &str); 6] = [
+    pub(crate) const SCALARS: [(Type, &str); 7] = [
         (Type::Int, "int"),
         (Type::Real, "real"),
+        (Type::BrilReal, "float"),
         (Type::Char, "char"),
         (Type::Bool, "bool"),
         (Type::Unit, "unit"),
@@ -249,7 +252,7 @@ impl Type {
 
     /// The class of the registers that hold it.
     pub fn class(self) -> Class {
-        if self == Type::Real { Class::Real } else { Class::Int }
+        if matches!(self, Type::Real | Type::BrilReal) { Class::Real } else { Class::Int }
     }
 }
 

@@ -56,6 +56,7 @@ impl Description {
             Type::Bool => !3,
             Type::Unit => !4,
             Type::Pointer => !5,
+            Type::BrilReal => !6,
             Type::Data(data) => self.starts[data.index()],
         }
     }

@@ -92,6 +92,9 @@ pub(super) struct Run {
     pub(super) compile: Compile,
     #[command(flatten)]
     pub(super) libraries: Libraries,
+    /// Link with this object file or archive
+    #[arg(long = "link", value_name = "OBJECT")]
+    pub(super) objects: Vec<PathBuf>,
     /// Use the reference interpreter, which checks every memory access
     #[arg(long)]
     pub(super) interp: bool,
@@ -124,7 +127,8 @@ pub(super) struct Build {
     /// Also write a rule for make or ninja that lists the files read
     #[arg(long, value_name = "FILE")]
     pub(super) depfile: Option<PathBuf>,
-    pub(super) file: PathBuf,
+    /// The program; not needed for `--emit runtime`
+    pub(super) file: Option<PathBuf>,
     /// Object files and archives to link with
     pub(super) objects: Vec<PathBuf>,
 }
@@ -137,6 +141,8 @@ pub(super) enum Product {
     Obj,
     /// Assembly
     Asm,
+    /// The runtime alone, as an object to link assembly with
+    Runtime,
 }
 
 #[derive(Args)]

@@ -66,6 +66,12 @@ impl Session<'_> {
         Ok(code)
     }
 
+    /// Whether `--passes` names something that happens after Tree.
+    pub(super) fn names_rtl_pass(&self, compile: &Compile) -> bool {
+        let names = compile.passes.as_deref().map(pass_list).unwrap_or_default();
+        names.iter().any(|name| self.pipeline.backend.knows(name))
+    }
+
     fn summarize(&self, summary: &Summary, was_verified: bool) {
         let line = |kind, span, message: String| {
             self.messages.brief(self.files.sources(), kind, span, &message) + "\n"

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod arguments;
+mod build;
 mod compile;
 mod fmt;
 mod opt;
@@ -61,6 +62,7 @@ impl Session<'_> {
                 self.messages.report(self.files.sources(), &warnings);
             }
             Command::Run(run) => return self.run(&run),
+            Command::Build(build) => self.build(&build)?,
             Command::Opt(opt) => self.opt(&opt)?,
             Command::Fmt(fmt) => return Ok(self.fmt(&fmt)),
             Command::Verify { before, after } => return self.verify(&before, &after),

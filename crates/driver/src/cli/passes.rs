@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use crate::Pipeline;
+use crate::backend::LOWER;
 use crate::optimizer::Level;
 
 /// Every pass on a line, and then each level's pipeline.
@@ -16,9 +17,16 @@ pub(super) fn list(pipeline: &Pipeline) -> String {
         };
         _ = writeln!(text, "  {:18}{}{members}", pass.name(), pass.summary());
     }
+    text += "\nPasses on Rtl:\n";
+    _ = writeln!(text, "  {LOWER:18}translate Tree to Rtl: lay out data and select instructions");
+    for pass in pipeline.backend.passes() {
+        _ = writeln!(text, "  {:18}{}", pass.name(), pass.summary());
+    }
     text += "\nLevels:\n";
     for level in [Level::O0, Level::O1, Level::O2] {
-        _ = writeln!(text, "  -{level:?}  {}", pipeline.optimizer.schedule(level).join(","));
+        let names =
+            [pipeline.optimizer.schedule(level), vec![LOWER], pipeline.backend.schedule(level)];
+        _ = writeln!(text, "  -{level:?}  {}", names.concat().join(","));
     }
     text
 }

@@ -3,20 +3,22 @@
 use std::path::Path;
 
 use super::{Session, output};
-use crate::{Code, Comparison, Error, compare_programs};
+use crate::{Code, Comparison, Error, backend, compare_programs};
 
 impl Session<'_> {
     /// Gives the exit status.
     pub(super) fn verify(&mut self, before: &Path, after: &Path) -> Result<u8, Error> {
-        let (Code::Tree(before), Code::Tree(after)) =
-            (self.read(before)?.code, self.read(after)?.code)
-        else {
-            return Err(Error::failed(
-                "`verify` compares Floey and Bril programs",
-                "check passes on Rtl with `--verify`",
-            ));
+        let comparison = match (self.read(before)?.code, self.read(after)?.code) {
+            (Code::Tree(before), Code::Tree(after)) => compare_programs(&before, &after),
+            (Code::Rtl(before), Code::Rtl(after)) => {
+                backend::compare_rtl(&before, &after, &backend::machine(None))
+            }
+            _ => {
+                let help = "`floey opt --passes lower` turns Floey and Bril into Rtl";
+                return Err(Error::failed("Rtl can only be compared with Rtl", help));
+            }
         };
-        let (answer, status) = match compare_programs(&before, &after) {
+        let (answer, status) = match comparison {
             Comparison::Proved => ("proved: they behave alike on every input".into(), 0),
             Comparison::Tested { runs } => {
                 (format!("tested: they behave alike on {runs} inputs, which is no proof"), 0)

@@ -4,15 +4,15 @@ mod inputs;
 
 use std::fmt;
 
-use floey_interp::{Fault, Interpreter, Outcome};
+use floey_interp::{Fault, Interpreter, Outcome, Run};
 use floey_tree::{Effects, FuncId, Program};
 use floey_verify::Verdict;
 use floey_verify::tree::{PassCheck, align};
 
 /// Runs for each function that can be called from outside.
-const RUNS: usize = 400;
+pub(crate) const RUNS: usize = 400;
 /// Operations for one run of the first program, and for all its runs of one function.
-const FUEL: u64 = 200_000;
+pub(crate) const FUEL: u64 = 200_000;
 const ALL_FUEL: u64 = 10_000_000;
 
 /// Whether a program behaves as an earlier one.
@@ -83,37 +83,57 @@ pub(crate) fn test_programs(before: &Program, after: &Program) -> Comparison {
         let function = name(before, root);
         let heir =
             if before.main == Some(root) { after.main } else { exported.get(&function).copied() };
-        let mut fuel = ALL_FUEL;
-        for args in inputs::generate(before, root, RUNS) {
-            let Some(expected) = Trace::of(&old, root, &args) else { continue };
-            let actual = heir.and_then(|heir| Trace::of(&new, heir, &args));
-            match actual.as_ref().map_or(Some(false), |actual| actual.keeps(&expected)) {
-                Some(true) => runs += 1,
-                Some(false) => {
-                    let common =
-                        actual.as_ref().map_or(0, |actual| actual.common_length(&expected));
-                    let after = actual
-                        .as_ref()
-                        .map_or("cannot be called so".to_owned(), |actual| actual.describe(common));
-                    return Comparison::Refuted(Difference {
-                        function,
-                        args,
-                        before: expected.describe(common),
-                        after,
-                    });
-                }
-                None => {}
-            }
-            let spent = expected.operations.max(actual.map_or(0, |actual| actual.operations / 20));
-            let spent = if expected.outcome == Outcome::OutOfFuel { FUEL } else { spent };
-            let Some(left) = fuel.checked_sub(spent) else { break };
-            fuel = left;
+        let inputs = inputs::generate(before, root, RUNS);
+        match compare_runs(
+            &function,
+            inputs,
+            |args| Trace::of(&old, root, args),
+            |args| Trace::of(&new, heir?, args),
+        ) {
+            Ok(more) => runs += more,
+            Err(difference) => return Comparison::Refuted(difference),
         }
     }
     if runs == 0 { Comparison::Unknown } else { Comparison::Tested { runs } }
 }
 
-struct Trace {
+/// Runs one function of both programs on `inputs`, and says how many runs agreed.
+pub(crate) fn compare_runs(
+    function: &str,
+    inputs: impl IntoIterator<Item = Vec<String>>,
+    old: impl Fn(&[String]) -> Option<Trace>,
+    new: impl Fn(&[String]) -> Option<Trace>,
+) -> Result<usize, Difference> {
+    let (mut fuel, mut runs) = (ALL_FUEL, 0);
+    for args in inputs {
+        let Some(expected) = old(&args) else { continue };
+        let actual = new(&args);
+        match actual.as_ref().map_or(Some(false), |actual| actual.keeps(&expected)) {
+            Some(true) => runs += 1,
+            Some(false) => {
+                let common = actual.as_ref().map_or(0, |actual| actual.common_length(&expected));
+                let after = actual
+                    .as_ref()
+                    .map_or("cannot be called so".to_owned(), |actual| actual.describe(common));
+                return Err(Difference {
+                    function: function.into(),
+                    args,
+                    before: expected.describe(common),
+                    after,
+                });
+            }
+            None => {}
+        }
+        let spent = expected.operations.max(actual.map_or(0, |actual| actual.operations / 20));
+        let spent = if expected.outcome == Outcome::OutOfFuel { FUEL } else { spent };
+        let Some(left) = fuel.checked_sub(spent) else { break };
+        fuel = left;
+    }
+    Ok(runs)
+}
+
+/// What one run did.
+pub(crate) struct Trace {
     output: Vec<u8>,
     outcome: Outcome,
     operations: u64,
@@ -123,7 +143,11 @@ impl Trace {
     fn of(interpreter: &Interpreter<'_>, function: FuncId, args: &[String]) -> Option<Trace> {
         let mut output = Vec::new();
         let run = interpreter.run(function, args, &mut output).ok()?;
-        Some(Trace { output, outcome: run.outcome, operations: run.operations })
+        Some(Trace::new(output, run))
+    }
+
+    pub(crate) fn new(output: Vec<u8>, run: Run) -> Trace {
+        Trace { output, outcome: run.outcome, operations: run.operations }
     }
 
     /// Whether an optimization may turn the run `source` into this one; `None` if there is no telling.

@@ -27,7 +27,9 @@ fn literal(rest: &mut &str, ty: Type) -> Option<u64> {
     (word, *rest) = rest.split_at(rest.find(ends_word).unwrap_or(rest.len()));
     match (ty, word) {
         (Type::Int, _) => word.parse().ok().map(i64::cast_unsigned),
-        (Type::Real, _) => word.parse().ok().map(f64::to_bits),
+        // In Floey, `-0` is an integer literal, which has no sign to keep.
+        (Type::Real, _) if word.parse() == Ok(0_i64) => Some(0),
+        (Type::Real | Type::BrilReal, _) => word.parse().ok().map(f64::to_bits),
         (Type::Bool, "True" | "true") => Some(1),
         (Type::Bool, "False" | "false") | (Type::Unit, "Unit") => Some(0),
         (Type::Data(data), _) => construct(rest, data.parts().find(|each| each.name() == word)?),

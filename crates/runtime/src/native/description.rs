@@ -14,6 +14,7 @@ pub(super) enum Type {
     Bool,
     Unit,
     Pointer,
+    BrilReal,
     Data(Record),
 }
 
@@ -35,7 +36,8 @@ impl Record {
     }
 
     fn ty(self, at: usize) -> Type {
-        let scalars = [Type::Int, Type::Real, Type::Char, Type::Bool, Type::Unit, Type::Pointer];
+        use Type::*;
+        let scalars = [Int, Real, Char, Bool, Unit, Pointer, BrilReal];
         scalars.get(!self.word(at) as usize).copied().unwrap_or(Type::Data(self.follow(at)))
     }
 
@@ -77,7 +79,7 @@ impl Type {
     pub(super) fn name(self) -> &'static str {
         match self {
             Type::Int => "Int",
-            Type::Real => "Real",
+            Type::Real | Type::BrilReal => "Real",
             Type::Char => "Char",
             Type::Bool => "Bool",
             Type::Unit => "Unit",

@@ -90,6 +90,7 @@ pub(super) fn value(word: u64, ty: Type, after: u8) {
     match ty {
         Type::Int => floey_print_int(word.cast_signed(), after),
         Type::Real => floey_print_real(f64::from_bits(word), after),
+        Type::BrilReal => floey_print_bril_real(f64::from_bits(word), after),
         Type::Char => floey_print_char(word as u32, after),
         Type::Bool => floey_print_bool(word, after),
         Type::Unit => floey_print_unit(word, after),

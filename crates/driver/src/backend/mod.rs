@@ -1,0 +1,159 @@
+//! The back end: lowering, the passes on Rtl, and machine code.
+
+mod native;
+mod pass;
+mod run;
+mod testing;
+
+use floey_dataflow::{Colouring, Interference};
+use floey_rtl::{Function, Machine, Printer, Program};
+
+pub use self::native::{Linking, Native};
+pub use self::pass::RtlPass;
+pub(crate) use self::run::Request;
+pub use self::testing::compare_rtl;
+use crate::optimizer::{Level, UnknownPass};
+
+/// The name of the step from Tree to Rtl, for `--dump-after` and `--time-passes`.
+pub const LOWER: &str = "lower";
+/// The name of the pass that allocates registers. [`Backend::replace`] it to swap the allocator.
+pub const REGALLOC: &str = "regalloc";
+
+const UNOPTIMIZED: &[&str] = &[REGALLOC, "layout"];
+const OPTIMIZED: &[&str] = &["constprop", "cse", "deadcode", REGALLOC, "layout"];
+
+fn built_in() -> Vec<RtlPass> {
+    use floey_dataflow::*;
+    vec![
+        RtlPass::built_in(
+            "constprop",
+            "propagate constants, reduce strength and fold branches",
+            propagate_constants,
+        ),
+        RtlPass::built_in(
+            "cse",
+            "reuse results that are in a register on every path",
+            eliminate_common_subexpressions,
+        ),
+        RtlPass::built_in(
+            "deadcode",
+            "remove unused results, jumps to jumps and unreachable blocks",
+            remove_dead_code,
+        ),
+        RtlPass::allocator(colour),
+        RtlPass::built_in(
+            "layout",
+            "order the blocks, with loops together and rare paths last",
+            lay_out,
+        ),
+    ]
+}
+
+type Lowering = Box<dyn Fn(&floey_tree::Program) -> Program>;
+
+/// The lowering, the passes on Rtl, and the schedule of each level.
+pub struct Backend {
+    /// `None` for the built-in one.
+    lowering: Option<Lowering>,
+    passes: Vec<RtlPass>,
+    schedules: [Vec<String>; 3],
+}
+
+impl Default for Backend {
+    fn default() -> Backend {
+        let schedules = [UNOPTIMIZED, OPTIMIZED, OPTIMIZED];
+        let schedules = schedules.map(|names| names.iter().map(|&name| name.into()).collect());
+        Backend { lowering: None, passes: built_in(), schedules }
+    }
+}
+
+impl Backend {
+    /// Every pass.
+    pub fn passes(&self) -> &[RtlPass] {
+        &self.passes
+    }
+
+    /// The names of the passes that `level` runs, in order.
+    pub fn schedule(&self, level: Level) -> Vec<&str> {
+        self.schedules[level as usize].iter().map(String::as_str).collect()
+    }
+
+    /// Translates Tree to Rtl with `lower`. Its result is checked to be well-formed.
+    pub fn set_lowering(&mut self, lower: impl Fn(&floey_tree::Program) -> Program + 'static) {
+        self.lowering = Some(Box::new(lower));
+    }
+
+    /// Lets `heuristic` choose the registers. Splitting, spilling and the moves stay as they are.
+    pub fn set_colouring(
+        &mut self,
+        heuristic: impl Fn(&Interference) -> Colouring + Send + Sync + 'static,
+    ) {
+        self.add(RtlPass::allocator(heuristic));
+    }
+
+    /// Makes `pass` known by its name, without scheduling it. It takes the place of any pass of that name.
+    pub fn add(&mut self, mut pass: RtlPass) {
+        pass.is_foreign = true;
+        match self.passes.iter_mut().find(|known| known.name == pass.name) {
+            Some(known) => *known = pass,
+            None => self.passes.push(pass),
+        }
+    }
+
+    /// Runs `pass` wherever the pass `name` would have run. It takes over that name.
+    pub fn replace(&mut self, name: &str, mut pass: RtlPass) -> Result<(), UnknownPass> {
+        pass.name = self.find(name)?.name.clone();
+        self.add(pass);
+        Ok(())
+    }
+
+    /// Runs `pass` after the pass `name` at each level that runs that; after [`LOWER`], first of all.
+    pub fn insert_after(&mut self, name: &str, pass: RtlPass) -> Result<(), UnknownPass> {
+        if name != LOWER {
+            self.find(name)?;
+        }
+        for schedule in &mut self.schedules {
+            let position = schedule.iter().position(|entry| entry == name).map(|at| at + 1);
+            if let Some(position) = position.or((name == LOWER).then_some(0)) {
+                schedule.insert(position, pass.name().into());
+            }
+        }
+        self.add(pass);
+        Ok(())
+    }
+
+    /// Removes the pass `name`, from every schedule too.
+    pub fn remove(&mut self, name: &str) -> Result<(), UnknownPass> {
+        self.find(name)?;
+        self.passes.retain(|pass| pass.name != name);
+        self.schedules.iter_mut().for_each(|schedule| schedule.retain(|entry| entry != name));
+        Ok(())
+    }
+
+    /// Whether `name` is a pass on Rtl, or the lowering.
+    pub(crate) fn knows(&self, name: &str) -> bool {
+        name == LOWER || self.find(name).is_ok()
+    }
+
+    fn find(&self, name: &str) -> Result<&RtlPass, UnknownPass> {
+        self.passes.iter().find(|pass| pass.name == name).ok_or_else(|| UnknownPass(name.into()))
+    }
+}
+
+/// x86-64, allocating from so many registers of each class, or from all.
+pub fn machine(registers: Option<usize>) -> Machine {
+    Machine::x86_64().with_registers(registers.unwrap_or(usize::MAX))
+}
+
+/// The control-flow graph of each function for Graphviz and, unless it is allocated, its coloured
+/// interference graph.
+pub fn dot(program: &Program, machine: &Machine) -> String {
+    let graphs = |function: &Function| {
+        let flow = floey_dataflow::control_flow_dot(function, Printer::new(program, machine));
+        let coloured = |graph| {
+            floey_dataflow::interference_dot(&graph, &floey_dataflow::colour(&graph), machine)
+        };
+        flow + &Interference::new(function, machine).map(coloured).unwrap_or_default()
+    };
+    program.functions.values().iter().map(graphs).collect()
+}

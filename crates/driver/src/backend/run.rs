@@ -1,0 +1,179 @@
+//! Runs the lowering and a schedule of passes, with timing, checking and dumps attached here.
+
+use floey_base::Id;
+use floey_rtl::{FuncId, Function, Machine, Printer, Program};
+use floey_verify::{Objection, Verdict};
+use rayon::prelude::*;
+
+use super::testing::test_rtl;
+use super::{Backend, LOWER, RtlPass};
+use crate::optimizer::Assurance;
+use crate::{Comparison, Error, Reproducer, Snapshot, Step, Summary};
+
+/// Starting threads costs more than it saves on programs with fewer instructions than this.
+const PARALLEL_FROM: usize = 8000;
+
+/// Whether to share the functions of `program` among threads.
+pub(super) fn is_large(program: &Program) -> bool {
+    let lengths = program.functions.values().iter().map(|function| {
+        function.blocks.values().iter().map(|block| block.instrs.len()).sum::<usize>()
+    });
+    // The longest function takes one thread to itself in any case.
+    let (total, longest) =
+        lengths.fold((0, 0), |(total, longest), it| (total + it, it.max(longest)));
+    total - longest >= PARALLEL_FROM
+}
+
+/// How to run the back end, and where its findings go.
+pub(crate) struct Request<'a> {
+    pub machine: &'a Machine,
+    pub verify: bool,
+    pub summary: &'a mut Summary,
+    pub after_each: &'a mut dyn FnMut(Step<'_>),
+}
+
+impl Request<'_> {
+    fn show(&mut self, pass: &str, program: &Program) {
+        let program = Snapshot::Rtl(program);
+        (self.after_each)(Step { pass, is_member: false, changed: true, program, remarks: &[] });
+    }
+}
+
+impl Backend {
+    pub(crate) fn lower(
+        &self,
+        tree: &floey_tree::Program,
+        request: &mut Request,
+    ) -> Result<Program, Error> {
+        let span = tracing::info_span!("pass", name = LOWER);
+        let program = span.in_scope(|| {
+            self.lowering.as_ref().map_or_else(|| floey_lower::lower(tree), |own| own(tree))
+        });
+        if request.verify || self.lowering.is_some() {
+            let _span = tracing::info_span!("pass", name = "verify").entered();
+            floey_rtl::check(&program, request.machine).map_err(|fault| {
+                Error::fault(
+                    fault.span,
+                    format!("the lowering made an ill-formed program: {fault}"),
+                )
+            })?;
+        }
+        request.show(LOWER, &program);
+        Ok(program)
+    }
+
+    /// Runs the passes of these names on a well-formed program. If they are checked, returns the
+    /// outcome for each function.
+    pub(crate) fn run(
+        &self,
+        program: &mut Program,
+        names: &[&str],
+        request: &mut Request,
+    ) -> Result<Vec<Assurance>, Error> {
+        let mut assurances =
+            vec![Assurance::Proved; if request.verify { program.functions.len() } else { 0 }];
+        let in_parallel = is_large(program);
+        for &name in names {
+            let pass = self.find(name).map_err(|unknown| {
+                Error::failed(unknown.to_string(), "`floey passes` lists them")
+            })?;
+            let before = (request.verify || pass.is_foreign).then(|| program.clone());
+            let (machine, verify) = (request.machine, request.verify);
+            let on_one = |(index, function)| {
+                let id = FuncId::new(index);
+                run_on(pass, function, before.as_ref().map(|it| (it, id)), machine, verify)
+                    .map(|it| (id, it))
+            };
+            let functions = program.functions.values_mut();
+            let findings: Vec<(FuncId, Finding)> = match in_parallel {
+                true => functions.par_iter_mut().enumerate().filter_map(on_one).collect(),
+                false => functions.iter_mut().enumerate().filter_map(on_one).collect(),
+            };
+            let wrong = |id: FuncId, objection: &Objection| {
+                let function = &program.functions[id].name;
+                let message =
+                    format!("the pass `{name}` gave a wrong result for `{function}`: {objection}");
+                let text = before.as_ref().map(|before| Printer::new(before, machine).to_string());
+                let reproducer =
+                    text.map(|text| Reproducer { pass: name.into(), ending: "rtl", text });
+                Error::Fault {
+                    diagnostic: floey_base::Diagnostic::error(objection.span, message).into(),
+                    reproducer,
+                }
+            };
+            if let Some((id, Finding::Wrong(objection))) =
+                findings.iter().find(|it| matches!(it.1, Finding::Wrong(_)))
+            {
+                return Err(wrong(*id, objection));
+            }
+            // Nobody has vouched for the witness of a pass from outside, so only a run can refute it.
+            let doubted = findings.first().filter(|_| pass.is_foreign).zip(before.as_ref());
+            let assurance = match doubted
+                .map(|((id, _), before)| (*id, test_rtl(before, program, machine)))
+            {
+                Some((id, Comparison::Refuted(difference))) => {
+                    let span = program.functions[id].span;
+                    return Err(wrong(
+                        id,
+                        &Objection::new("a run in the interpreter", span, difference.to_string()),
+                    ));
+                }
+                Some((_, Comparison::Tested { .. })) => Assurance::Tested,
+                _ => Assurance::Unknown,
+            };
+            for (id, Finding::Wrong(objection) | Finding::Doubtful(objection)) in findings {
+                assurances[id.index()] = assurances[id.index()].min(assurance);
+                request.summary.doubts.push((name.into(), objection));
+            }
+            request.show(name, program);
+        }
+        Ok(assurances)
+    }
+}
+
+/// What stands against a pass's result for one function.
+enum Finding {
+    Wrong(Objection),
+    Doubtful(Objection),
+}
+
+/// Witnesses cannot pass between threads, so each is checked where it is made.
+fn run_on(
+    pass: &RtlPass,
+    function: &mut Function,
+    before: Option<(&Program, FuncId)>,
+    machine: &Machine,
+    verify: bool,
+) -> Option<Finding> {
+    let span = tracing::info_span!("pass", name = pass.name());
+    let witness = match span.in_scope(|| (pass.work)(function, machine)) {
+        Ok(witness) => witness,
+        Err(error) => {
+            return Some(Finding::Wrong(Objection::new(
+                "its colouring",
+                function.span,
+                error.to_string(),
+            )));
+        }
+    };
+    let (program, id) = before?;
+    let _span = tracing::info_span!("pass", name = "verify").entered();
+    if pass.is_foreign
+        && let Err(fault) = floey_rtl::check_function(function, program, machine)
+    {
+        return Some(Finding::Wrong(Objection::new(
+            fault.place,
+            fault.span,
+            format!("ill-formed: {}", fault.fault),
+        )));
+    }
+    match verify.then(|| {
+        floey_verify::rtl::check_pass(&program.functions[id], function, &witness, program, machine)
+    })? {
+        Verdict::Proved => None,
+        Verdict::Refuted(objection) if !pass.is_foreign => Some(Finding::Wrong(objection)),
+        Verdict::Refuted(objection) | Verdict::Unknown(objection) => {
+            Some(Finding::Doubtful(objection))
+        }
+    }
+}

@@ -1,0 +1,289 @@
+//! One run: the stack of calls, and what each instruction does.
+
+use std::io::Write;
+
+use floey_base::{Id, Span};
+use floey_rtl::{
+    Base, BlockId, Callee, Convention, DataId, FuncId, Function, Instr, Kind, Mode, Op, Operand,
+    Reg, Routine, Type, Width,
+};
+
+use super::memory::Memory;
+use super::{RtlInterpreter, values};
+use crate::{Fault, Outcome, Run};
+
+/// The most registers of all the calls in progress together.
+const MOST_REGISTERS: usize = 1 << 27;
+/// Added to the number of a function or a type, to make an address that no region has.
+const SYMBOL: u64 = 1 << 63;
+/// How many cells the runtime's `cells` gives at a time.
+const CELLS: u64 = 16;
+
+/// Where each register that a function mentions is kept in its frame.
+#[derive(Debug)]
+pub(super) struct Registers {
+    by_key: Vec<u32>,
+    count: usize,
+}
+
+impl Registers {
+    pub(super) fn new(function: &Function) -> Registers {
+        let mentioned = function.instrs().flat_map(|instr| instr.uses().chain(instr.dest));
+        // Place zero takes the writes to machine registers that are never mentioned.
+        let mut registers = Registers { by_key: vec![0; 64], count: 1 };
+        for key in function.params.iter().copied().chain(mentioned).map(Reg::key) {
+            registers.by_key.resize(registers.by_key.len().max(key + 1), 0);
+            if registers.by_key[key] == 0 {
+                registers.by_key[key] = registers.count as u32;
+                registers.count += 1;
+            }
+        }
+        registers
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Frame {
+    function: FuncId,
+    block: BlockId,
+    /// The instruction that is running.
+    index: usize,
+    /// Where its registers start.
+    base: usize,
+    area: u64,
+}
+
+pub(super) struct Execution<'a> {
+    interpreter: &'a RtlInterpreter<'a>,
+    output: &'a mut dyn Write,
+    pub memory: Memory,
+    globals: Vec<u64>,
+    callers: Vec<Frame>,
+    registers: Vec<Option<u64>>,
+    /// The operands of the instruction that is running.
+    args: Vec<u64>,
+    span: Span,
+    executed: u64,
+}
+
+impl<'a> Execution<'a> {
+    pub(super) fn new(
+        interpreter: &'a RtlInterpreter<'a>,
+        output: &'a mut dyn Write,
+    ) -> Execution<'a> {
+        Execution {
+            interpreter,
+            output,
+            memory: Memory::default(),
+            globals: Vec::new(),
+            callers: Vec::new(),
+            registers: Vec::new(),
+            args: Vec::new(),
+            span: Span::NONE,
+            executed: 0,
+        }
+    }
+
+    pub(super) fn run(mut self, function: FuncId, args: Vec<u64>, result: Type) -> Run {
+        self.args = args;
+        let outcome = self
+            .execute(function, result)
+            .unwrap_or_else(|fault| Outcome::Failed(fault, self.span));
+        Run { outcome, operations: self.executed }
+    }
+
+    fn execute(&mut self, function: FuncId, result_type: Type) -> Result<Outcome, Fault> {
+        let program = self.interpreter.program;
+        for global in program.globals.values() {
+            self.globals.push(self.memory.alloc(global.size)?);
+        }
+        let mut frame = self.enter(function)?;
+        while self.executed < self.interpreter.fuel {
+            let block = &program.functions[frame.function][frame.block];
+            let instr = &block.instrs[frame.index];
+            (self.span, self.executed) = (instr.span, self.executed + 1);
+            self.read_operands(instr, frame)?;
+            let go_to = |position: u64| {
+                let target = block.targets.get(position as usize).ok_or(Fault::NoTarget);
+                target.map(|&block| Frame { block, index: 0, ..frame })
+            };
+            frame = match instr.op {
+                Op::Jump => go_to(0)?,
+                Op::Branch(cond) => go_to(u64::from(!cond.eval(self.args[0], self.args[1])))?,
+                Op::Switch => go_to(self.args[0])?,
+                Op::Call(callee @ (Callee::Function(_) | Callee::Indirect), _) => {
+                    crate::memory::push(&mut self.callers, frame)?;
+                    let callee = self.callee(callee, instr)?;
+                    self.enter(callee)?
+                }
+                Op::TailCall(callee) => {
+                    self.leave(frame)?;
+                    let callee = self.callee(callee, instr)?;
+                    self.enter(callee)?
+                }
+                Op::Return => {
+                    self.leave(frame)?;
+                    let result = self.args.first().copied();
+                    let Some(caller) = self.callers.pop() else {
+                        if result_type != Type::Unit {
+                            self.print(result.ok_or(Fault::UnsetRegister)?, result_type)?;
+                            self.output.write_all(b"\n")?;
+                        }
+                        return Ok(Outcome::Finished);
+                    };
+                    self.complete(caller, result)
+                }
+                _ => {
+                    let result = self.operation(instr.op, frame)?;
+                    self.complete(frame, result)
+                }
+            };
+        }
+        Ok(Outcome::OutOfFuel)
+    }
+
+    fn register(&mut self, frame: Frame, key: usize) -> &mut Option<u64> {
+        let place = self.interpreter.registers[frame.function.index()].by_key[key];
+        &mut self.registers[frame.base + place as usize]
+    }
+
+    fn read_operands(&mut self, instr: &Instr, frame: Frame) -> Result<(), Fault> {
+        self.args.clear();
+        for &arg in &instr.args {
+            let word = if let Operand::Reg(reg) = arg {
+                *self.register(frame, reg.key())
+            } else {
+                arg.word()
+            };
+            self.args.push(word.ok_or(Fault::UnsetRegister)?);
+        }
+        Ok(())
+    }
+
+    /// Finishes the instruction that `frame` is running, and moves on to the next.
+    fn complete(&mut self, frame: Frame, result: Option<u64>) -> Frame {
+        let function = &self.interpreter.program.functions[frame.function];
+        let instr = &function[frame.block].instrs[frame.index];
+        if function.allocated {
+            let popped = instr.uses().filter(|place| place.kind() == Kind::Outgoing).map(Reg::key);
+            let destroyed = self.interpreter.machine.destroyed(instr).indices().chain(popped);
+            destroyed.for_each(|key| *self.register(frame, key) = None);
+        }
+        instr.dest.into_iter().for_each(|dest| *self.register(frame, dest.key()) = result);
+        Frame { index: frame.index + 1, ..frame }
+    }
+
+    /// The function that a call reaches. An address is taken off the operands.
+    fn callee(&mut self, callee: Callee, instr: &Instr) -> Result<FuncId, Fault> {
+        if let Callee::Function(id) = callee {
+            return Ok(id);
+        }
+        let functions = &self.interpreter.program.functions;
+        let number =
+            usize::try_from(self.args.remove(0) ^ SYMBOL).ok().filter(|&it| it < functions.len());
+        let fits = |&id: &FuncId| {
+            let classes = functions[id].params.iter().map(|param| param.class());
+            functions[id].convention == Convention::Floey
+                && classes.eq(instr.args[1..].iter().map(|it| it.class()))
+        };
+        number.map(FuncId::new).filter(fits).ok_or(Fault::NoTarget)
+    }
+
+    fn enter(&mut self, id: FuncId) -> Result<Frame, Fault> {
+        let (function, base) = (&self.interpreter.program.functions[id], self.registers.len());
+        let count = self.interpreter.registers[id.index()].count;
+        if base + count > MOST_REGISTERS {
+            return Err(Fault::StackOverflow);
+        }
+        self.registers.try_reserve(count).map_err(|_| Fault::StackOverflow)?;
+        self.registers.resize(base + count, None);
+        let area = if function.area > 0 { self.memory.alloc(function.area.into())? } else { 0 };
+        let frame = Frame { function: id, block: BlockId::ENTRY, index: 0, base, area };
+        for (at, param) in function.params.iter().enumerate() {
+            *self.register(frame, param.key()) = Some(self.args[at]);
+        }
+        Ok(frame)
+    }
+
+    fn leave(&mut self, frame: Frame) -> Result<(), Fault> {
+        self.registers.truncate(frame.base);
+        if frame.area == 0 { Ok(()) } else { self.memory.free(frame.area) }
+    }
+
+    fn address(&self, Mode { base, scale, offset }: Mode, frame: Frame) -> u64 {
+        let mut registers = self.args.iter().rev().copied();
+        let index = if scale == 0 { 0 } else { registers.next().unwrap_or(0) };
+        let start = match base {
+            Base::None => 0,
+            Base::Reg => registers.next().unwrap_or(0),
+            Base::Area => frame.area,
+            Base::Global(id) => self.globals[id.index()],
+            Base::Function(id) => SYMBOL + id.index() as u64,
+            Base::Data(id) => SYMBOL + id.index() as u64,
+        };
+        start.wrapping_add(index.wrapping_mul(scale.into())).wrapping_add_signed(offset.into())
+    }
+
+    fn operation(&mut self, op: Op, frame: Frame) -> Result<Option<u64>, Fault> {
+        let address = op.mode().map_or(0, |mode| self.address(mode, frame));
+        let (args, memory) = (&self.args, &mut self.memory);
+        Ok(Some(match op {
+            Op::Move => args[0],
+            Op::Const(word) => word,
+            Op::Address(_) => address,
+            Op::Unary(op) => op.eval(args[0]),
+            Op::Binary(op) => op.eval(args[0], args[1])?,
+            Op::BinaryLoad(op, _) => op.eval(args[0], memory.load(address, Width::Word)?)?,
+            Op::Set(cond) => cond.eval(args[0], args[1]).into(),
+            Op::Select(cond) => args[if cond.eval(args[0], args[1]) { 2 } else { 3 }],
+            Op::Load(width, _) => memory.load(address, width)?,
+            Op::Store(width, _) => return memory.store(address, width, args[0]).map(|()| None),
+            Op::Increase(width, _) => {
+                let sum = memory.load(address, width)?.wrapping_add(args[0]);
+                return memory.store(address, width, sum).map(|()| None);
+            }
+            Op::Fail(failure, cond) if cond.eval(args[0], args[1]) => return Err(failure.into()),
+            Op::Call(Callee::Routine(routine), _) => return self.routine(routine),
+            Op::Call(..) => return Err(Fault::Foreign),
+            _ => return Ok(None),
+        }))
+    }
+
+    fn routine(&mut self, routine: Routine) -> Result<Option<u64>, Fault> {
+        let Some((&value, &last)) = self.args.first().zip(self.args.last()) else {
+            return Ok(None);
+        };
+        match routine {
+            Routine::PrintInt => self.print(value, Type::Int)?,
+            Routine::PrintReal => self.print(value, Type::Real)?,
+            Routine::PrintChar => self.print(value, Type::Char)?,
+            Routine::PrintBool => self.print(value, Type::Bool)?,
+            Routine::PrintUnit => self.print(value, Type::Unit)?,
+            Routine::PrintPointer => self.print(value, Type::Pointer)?,
+            Routine::PrintData => {
+                self.print(value, Type::Data(DataId::new(self.args[1] as u32 as usize)))?
+            }
+            Routine::PrintBrilReal => self.print(value, Type::BrilReal)?,
+            Routine::PrintBrilBool => write!(self.output, "{}", value != 0)?,
+            Routine::PrintText => write!(self.output, "{}", values::character(value))?,
+            Routine::Free => return self.memory.free(value).map(|()| None),
+            Routine::Alloc if value.cast_signed() <= 0 => return Err(Fault::EmptyAllocation),
+            Routine::Alloc => return self.memory.alloc(value.saturating_mul(last)).map(Some),
+            Routine::Cells => {
+                let link = |next, _| {
+                    let cell = self.memory.alloc(value)?;
+                    self.memory.store(cell, Width::Word, next).map(|()| cell)
+                };
+                return (0..CELLS).try_fold(0, link).map(Some);
+            }
+            _ => return Err(Fault::Foreign),
+        }
+        self.output.write_all(&[last as u8][..usize::from(last as u8 != 0)])?;
+        Ok(None)
+    }
+
+    fn print(&mut self, word: u64, ty: Type) -> Result<(), Fault> {
+        let RtlInterpreter { program, fuel, .. } = self.interpreter;
+        values::write(program, &mut self.memory, (word, ty), fuel.saturating_add(2), self.output)
+    }
+}

@@ -1,0 +1,77 @@
+//! The interpreter of Rtl, by the rules of Leroy's report.
+//!
+//! It runs code before and after allocation. After it, whatever an instruction destroys on the
+//! machine loses its value here too, so a wrong allocation fails or prints something else.
+
+mod execute;
+mod memory;
+mod values;
+
+use std::io::Write;
+
+use floey_rtl::{FuncId, Machine, Program, Type};
+
+use self::execute::{Execution, Registers};
+use crate::{BadArguments, Run};
+
+/// Runs a [well-formed](floey_rtl::check) Rtl program, any number of times.
+#[derive(Debug)]
+pub struct RtlInterpreter<'a> {
+    program: &'a Program,
+    machine: &'a Machine,
+    registers: Vec<Registers>,
+    fuel: u64,
+}
+
+impl<'a> RtlInterpreter<'a> {
+    /// Prepares `program`, in linear time.
+    pub fn new(program: &'a Program, machine: &'a Machine) -> RtlInterpreter<'a> {
+        let registers = program.functions.values().iter().map(Registers::new).collect();
+        RtlInterpreter { program, machine, registers, fuel: u64::MAX }
+    }
+
+    /// Stops each run after this many instructions. They are what [`Run::operations`] counts.
+    pub fn with_fuel(self, fuel: u64) -> RtlInterpreter<'a> {
+        RtlInterpreter { fuel, ..self }
+    }
+
+    /// Runs `function` with fresh globals and memory. `args` are literals, as on a command line,
+    /// and `output` gets what it prints and then its result. For any function but the main one,
+    /// the types of these are `Int` and `Real`.
+    pub fn run(
+        &self,
+        function: FuncId,
+        args: &[impl AsRef<str>],
+        output: &mut dyn Write,
+    ) -> Result<Run, BadArguments> {
+        let (params, result) = self.signature(function);
+        let bad = |problem| {
+            let params: Vec<String> =
+                params.iter().map(|(name, ty)| format!("{name}: {ty}")).collect();
+            BadArguments { problem, expected: format!("({})", params.join(", ")) }
+        };
+        if args.len() != params.len() {
+            return Err(bad(format!("the number of arguments is {}", args.len())));
+        }
+        let mut execution = Execution::new(self, output);
+        let words = args.iter().map(AsRef::as_ref).zip(&params).map(|(text, &(_, ty))| {
+            let word = values::read(self.program, &mut execution.memory, text, ty);
+            word.ok_or_else(|| bad(format!("`{text}` is not a value of type {ty}")))
+        });
+        let words: Vec<u64> = words.collect::<Result<_, _>>()?;
+        Ok(execution.run(function, words, result))
+    }
+
+    /// The names and types of the arguments that [`RtlInterpreter::run`] takes for `function`, and
+    /// the type of its result.
+    pub fn signature(&self, function: FuncId) -> (Vec<(String, Type)>, Type) {
+        if let Some(main) = self.program.main.as_ref().filter(|main| main.function == function) {
+            return (main.params.clone(), main.result);
+        }
+        let ty = |class| [Type::Int, Type::BrilReal][class as usize];
+        let function = &self.program.functions[function];
+        let params =
+            function.params.iter().map(|&param| (self.machine.name(param), ty(param.class())));
+        (params.collect(), function.result.map_or(Type::Unit, ty))
+    }
+}
