@@ -1,9 +1,11 @@
 #![doc = include_str!("../README.md")]
 
 mod behaviour;
+mod native;
 mod passes;
 
 pub use behaviour::{Behaviour, read};
+pub use native::try_native;
 pub use passes::{Depth, try_passes};
 
 /// A trial's outcome: nothing, or what went wrong, in words.

@@ -1,48 +1,91 @@
-//! temporary
-use floey_fuzz::*;
-use floey_testgen::*;
-fn main() {
-    let a: Vec<u64> = std::env::args().skip(1).map(|a| a.parse().unwrap()).collect();
-    std::panic::set_hook(Box::new(|i| {
-        if std::env::var("BT").is_ok() {
-            eprintln!("{i}")
-        }
-    }));
-    let depth = if a.len() > 2 { Depth::EachLevel } else { Depth::EachPass };
-    let t = |c: &mut Choices| {
-        let s = floey_program(c, Features::ALL);
-        std::panic::catch_unwind(|| try_passes(&s, depth)).unwrap_or_else(|p| {
-            Err(format!("panic {:?} {:?}", p.downcast_ref::<String>(), p.downcast_ref::<&str>()))
-        })
-    };
-    let kind = |e: &str| {
-        e.lines()
-            .next()
-            .unwrap()
-            .chars()
-            .filter(|c| !c.is_ascii_digit())
-            .take(28)
-            .collect::<String>()
-    };
-    let mut seen = std::collections::BTreeMap::new();
-    for seed in a[0]..a[1] {
-        let mut c = Choices::seeded(seed);
-        if let Err(e) = t(&mut c) {
-            let k = kind(&e);
-            let n = seen.entry(k.clone()).or_insert(0);
-            *n += 1;
-            if *n > 1 || seen.len() > 4 {
-                continue;
-            }
-            let small = shrink(c, |c| t(c).is_err_and(|e| kind(&e) == k));
-            let text = floey_program(&mut small.clone(), Features::ALL).text;
-            std::fs::write(format!("/tmp/f{seed}.floey"), &text).unwrap();
-            println!(
-                "== {seed}: {}\n{}",
-                t(&mut small.clone()).unwrap_err().chars().take(1200).collect::<String>(),
-                text.lines().skip(9).collect::<Vec<_>>().join("\n").replace("  ", " ")
-            );
+//! `cargo xtask fuzz`: tries random programs for as long as asked, and shrinks each that fails.
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use clap::Parser;
+use floey_fuzz::{Depth, Trial, try_native, try_passes};
+use floey_testgen::{Choices, Features, Sample, bril_program, floey_program, shrink};
+
+/// Tries random programs: Floey for even seeds, Bril for odd ones.
+#[derive(Parser)]
+struct Options {
+    /// How many programs to try.
+    #[arg(long, default_value_t = 1000)]
+    programs: u64,
+    /// Stop after this long, even with programs left.
+    #[arg(long)]
+    seconds: Option<u64>,
+    /// The seed of the first program.
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Also interpret and print the result of every pass, which takes longer.
+    #[arg(long)]
+    each_pass: bool,
+    /// Do not run machine code.
+    #[arg(long)]
+    no_native: bool,
+    /// Where to write the shrunk programs.
+    #[arg(long, default_value = "target/fuzz")]
+    failures: PathBuf,
+}
+
+fn main() -> ExitCode {
+    if std::env::args_os().nth(1).is_some_and(|first| first == "floey") {
+        return floey::Pipeline::default().command_line(std::env::args_os().skip(1));
+    }
+    let options = Options::parse();
+    std::panic::set_hook(Box::new(|_| {}));
+    let start = Instant::now();
+    let in_time = |_: &u64| options.seconds.is_none_or(|seconds| start.elapsed().as_secs() < seconds);
+    let mut kinds: BTreeMap<String, usize> = BTreeMap::new();
+    let mut tried = 0;
+    for seed in (options.seed..options.seed.saturating_add(options.programs)).take_while(in_time) {
+        tried += 1;
+        let mut choices = Choices::seeded(seed);
+        let Err(fault) = trial(&generate(seed, &mut choices), &options) else { continue };
+        let count = kinds.entry(kind(&fault)).or_default();
+        *count += 1;
+        if *count == 1 {
+            report(seed, choices, &fault, &options);
         }
     }
-    println!("{seen:#?}");
+    kinds.iter().for_each(|(kind, count)| println!("{count:6} {kind}"));
+    let failed: usize = kinds.values().sum();
+    println!("{} passed, {failed} failed", tried - failed);
+    ExitCode::from(u8::from(failed > 0))
+}
+
+fn generate(seed: u64, choices: &mut Choices) -> Sample {
+    if seed.is_multiple_of(2) { floey_program(choices, Features::ALL) } else { bril_program(choices) }
+}
+
+fn trial(sample: &Sample, options: &Options) -> Trial {
+    let depth = if options.each_pass { Depth::EachPass } else { Depth::EachLevel };
+    catch_unwind(AssertUnwindSafe(|| try_passes(sample, depth))).unwrap_or_else(|panic| {
+        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(format!("panic: {}", message.unwrap_or_default()))
+    })?;
+    if options.no_native {
+        return Ok(());
+    }
+    try_native(sample, &std::env::current_exe().map_err(|error| error.to_string())?)
+}
+
+/// The start of a message, which is the same for failures that probably have one cause.
+fn kind(fault: &str) -> String {
+    fault.split([':', '\n']).next().unwrap_or_default().split(" on [").next().unwrap_or_default().chars().filter(|c| !c.is_ascii_digit()).take(36).collect()
+}
+
+fn report(seed: u64, choices: Choices, fault: &str, options: &Options) {
+    let fails_alike = |choices: &mut Choices| trial(&generate(seed, choices), options).is_err_and(|other| kind(&other) == kind(fault));
+    let sample = generate(seed, &mut shrink(choices, fails_alike));
+    let fault = trial(&sample, options).err().unwrap_or_else(|| fault.to_owned());
+    let path = options.failures.join(format!("{seed}.{}", if seed.is_multiple_of(2) { "floey" } else { "bril" }));
+    let written = std::fs::create_dir_all(&options.failures).and_then(|()| std::fs::write(&path, sample.text));
+    let place = written.map_or_else(|error| format!("seed {seed} (not written: {error})"), |()| path.display().to_string());
+    println!("{place}: {}", fault.lines().next().unwrap_or_default());
 }

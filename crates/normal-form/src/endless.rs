@@ -26,8 +26,10 @@ pub(crate) fn busy_loops(function: &Function, flow: &Flow, effects: &Effects) ->
 
 pub(crate) fn empty(function: &mut Function, flow: &Flow, context: &mut Context<'_>) -> bool {
     let headers = busy_loops(function, flow, context.effects);
-    if !headers.is_empty() { function.checkpoint(); }
- for &header in &headers {
+    if !headers.is_empty() {
+        function.checkpoint();
+    }
+    for &header in &headers {
         context.did(function[header].span, "infinite loop", "emptied a loop that never ends");
         function[header].params.clear();
         function[header].assigns.clear();

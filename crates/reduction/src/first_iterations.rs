@@ -63,7 +63,8 @@ pub fn peel_first_iterations(function: &mut Function, context: &mut Context<'_>)
         if !copies.is_free(header) {
             continue;
         }
-        let ways_out = if under_gain[header] { ways_out(function, &flow, header) } else { Vec::new() };
+        let ways_out =
+            if under_gain[header] { ways_out(function, &flow, header) } else { Vec::new() };
         let size = found.size + ways_out.iter().map(|&node| function[node].size()).sum::<usize>();
         if context.afford(function, size, (span, "loop reduction", message)) {
             copies.peel(function, &flow, found, &ways_out);

@@ -45,12 +45,16 @@ impl Choices {
     /// Ends the part that was begun last.
     pub fn end_part(&mut self) {
         self.simplest_from = self.simplest_from.filter(|&depth| depth < self.open.len());
-        self.parts.extend(self.open.pop().map(|start| (start, self.next)).filter(|(start, end)| end - start > 1));
+        self.parts.extend(
+            self.open.pop().map(|start| (start, self.next)).filter(|(start, end)| end - start > 1),
+        );
     }
 
     /// A number in `0..count`.
     pub fn below(&mut self, count: usize) -> usize {
-        if self.simplest_from.is_some() { return 0; }
+        if self.simplest_from.is_some() {
+            return 0;
+        }
         if self.next == self.record.len() {
             self.record.push(self.random.as_mut().map_or(0, |random| random.u32(..count as u32)));
         }
@@ -71,7 +75,9 @@ impl Choices {
 
 /// The simplest choices found that still make `fails` true, ready to be replayed.
 pub fn shrink(mut best: Choices, mut fails: impl FnMut(&mut Choices) -> bool) -> Choices {
-    let weight = |choices: &Choices| (choices.next, choices.record.iter().filter(|&&choice| choice > 0).count());
+    let weight = |choices: &Choices| {
+        (choices.next, choices.record.iter().filter(|&&choice| choice > 0).count())
+    };
     let (mut tries, mut position) = (0, 0);
     let mut improved = false;
     while tries < MOST_TRIES {
@@ -99,11 +105,17 @@ pub fn shrink(mut best: Choices, mut fails: impl FnMut(&mut Choices) -> bool) ->
 /// Records that differ from that of `choices` from `start` on; `None` past its end.
 fn simpler_records(choices: &Choices, start: usize) -> Option<Vec<Vec<u32>>> {
     let record = &choices.record;
-    let replaced = |end: usize, new: &[u32]| [&record[..start], new, &record[end.min(record.len())..]].concat();
+    let replaced = |end: usize, new: &[u32]| {
+        [&record[..start], new, &record[end.min(record.len())..]].concat()
+    };
     let mut records = Vec::new();
     for &(_, end) in choices.parts.iter().rev().filter(|part| part.0 == start) {
         records.extend([replaced(end, &[SIMPLEST]), replaced(end, &[]), replaced(end + 1, &[])]);
-        let inner = choices.parts.iter().rev().filter(|part| start < part.0 && part.1 <= end && part.1 - part.0 > 8);
+        let inner = choices
+            .parts
+            .iter()
+            .rev()
+            .filter(|part| start < part.0 && part.1 <= end && part.1 - part.0 > 8);
         records.extend(inner.take(3).map(|part| replaced(end, &record[part.0..part.1])));
     }
     if !matches!(*record.get(start)?, 0 | SIMPLEST) {

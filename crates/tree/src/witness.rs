@@ -78,7 +78,9 @@ impl Witness {
     /// Claims nothing but that the target comes from the function `source`.
     pub fn empty(source: FuncId) -> Witness {
         Witness {
-            source, checkpoint: None, nodes: IdVec::new(),
+            source,
+            checkpoint: None,
+            nodes: IdVec::new(),
             vars: IdVec::new(),
             unused: Vec::new(),
             values: Vec::new(),

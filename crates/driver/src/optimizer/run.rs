@@ -40,14 +40,17 @@ pub(super) fn schedule(
         optimizer,
         request,
         program,
-        effects: None, effects_are_old: false,
+        effects: None,
+        effects_are_old: false,
         settled,
         checker,
         report: Report::default(),
         after_each,
     };
     for (position, &pass) in schedule.iter().enumerate() {
- if position + 1 == schedule.len() { runner.refresh_effects(); }
+        if position + 1 == schedule.len() {
+            runner.refresh_effects();
+        }
         runner.run(pass, false)?;
     }
     let Runner { mut report, checker, program, .. } = runner;
@@ -100,7 +103,7 @@ impl Runner<'_> {
         }
         let (remarks, changed) = (remarks.take(), !changed.is_empty());
         self.effects_are_old |= changed;
-if changed || !is_member {
+        if changed || !is_member {
             (self.after_each)(Finished {
                 pass: pass.name(),
                 is_member,
@@ -132,7 +135,7 @@ if changed || !is_member {
 
     /// A function that has lost an effect gives the passes new work in its callers.
     fn refresh_effects(&mut self) {
-        if std::mem::take(&mut self.effects_are_old)  {
+        if std::mem::take(&mut self.effects_are_old) {
             let fresh = Some(Effects::new(self.program));
             if fresh != self.effects {
                 self.settled.fill(0);

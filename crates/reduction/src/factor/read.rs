@@ -130,6 +130,7 @@ impl Reader<'_> {
         context: &Context<'_>,
     ) {
         let (node, mut point) = (&self.function[id], points[id]);
+        self.terms.tree = Some(point.tree);
         if point.tree == id {
             node.params
                 .iter()
@@ -212,6 +213,7 @@ impl Reader<'_> {
         nothing: Term,
     ) -> Option<Form> {
         let (end, point) = (&self.function[node].end, points[node]);
+        self.terms.tree = Some(point.tree);
         let (leaf, pins) = match *end {
             End::Case { .. } | End::Control { .. } => return None,
             End::Exit { target, .. }

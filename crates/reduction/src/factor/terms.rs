@@ -48,7 +48,9 @@ pub(super) struct Definition {
 #[derive(Debug, Default)]
 pub(super) struct Terms {
     pub(super) definitions: IdVec<Term, Definition>,
-    ids: HashMap<(Kind, Operands), Term>,
+    ids: HashMap<(Option<NodeId>, Kind, Operands), Term>,
+    /// The tree that is being read. Trees share no terms, as each starts from its own memory.
+    pub(super) tree: Option<NodeId>,
 }
 
 impl Terms {
@@ -63,7 +65,7 @@ impl Terms {
         effect: Effect,
         sample: Sample,
     ) -> Term {
-        *self.ids.entry((kind, operands)).or_insert_with_key(|(_, operands)| {
+        *self.ids.entry((self.tree, kind, operands)).or_insert_with_key(|(.., operands)| {
             let parts = operands.iter().map(|&operand| &self.definitions[operand]);
             let is_ordered = matches!(kind, Kind::Ordered(_));
             let age = parts.clone().map(|part| part.age).max().unwrap_or(0) + u32::from(is_ordered);

@@ -83,7 +83,7 @@ struct Unwritten {
 struct Writer<'a> {
     flow: &'a Flow,
     reading: &'a Reading,
-    /// An operand that holds each term, in all that the node dominates within its tree.
+    /// An operand that holds each term,  in all that the node dominates.
     held: IdVec<Term, Option<(Atom, NodeId)>>,
     /// The terms that new code holds, oldest first.
     trail: Vec<Term>,
@@ -114,8 +114,7 @@ impl Writer<'_> {
             return Some(atom);
         }
         let (atom, node) = self.held[term]?;
-        (self.flow.dominates(node, self.top) && self.reading.in_one_tree(node, self.top))
-            .then_some(atom)
+        self.flow.dominates(node, self.top).then_some(atom)
     }
 
     fn hold(&mut self, term: Term, atom: Atom) {

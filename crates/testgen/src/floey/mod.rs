@@ -200,7 +200,10 @@ impl Generator<'_> {
         let is_recursive =
             features.loops && routine.is_function && !is_main && self.choices.one_in(2);
         self.routines.push(routine);
-        let body = self.part(|this| if is_recursive { this.recursive_body(scope) } else { this.body(scope, 6) });
+        let body =
+            self.part(
+                |this| if is_recursive { this.recursive_body(scope) } else { this.body(scope, 6) },
+            );
         self.features = outer;
         match pointers {
             Some(pointers) => format!(

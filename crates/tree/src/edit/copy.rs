@@ -64,7 +64,8 @@ impl Copies {
     /// Copies the first iteration of a loop ahead of it, along with some nodes `after` the loop.
     pub fn peel(&mut self, function: &mut Function, flow: &Flow, peeled: &Loop, after: &[NodeId]) {
         self.reserve(flow, peeled.header);
-        let region: Vec<NodeId> = flow.loop_nodes(peeled.header).chain(after.iter().copied()).collect();
+        let region: Vec<NodeId> =
+            flow.loop_nodes(peeled.header).chain(after.iter().copied()).collect();
         let copies = self.region(function, &region);
         function.redirect(peeled.start, copies[&peeled.header]);
         flow.latches(peeled.header)

@@ -121,8 +121,13 @@ impl<'a> PassCheck<'a> {
             let Some(checkpoint) = witness.checkpoint.as_ref().filter(|_| self.keeps_calls) else {
                 return self.step(original, target, witness);
             };
-            if floey_tree::check_function(self.after, checkpoint).is_err() || checkpoint.witness.as_ref().is_none_or(|earlier| earlier.source != witness.source || !earlier.dropped_params.is_empty()) {
-                return Stop::Wrong("a checkpoint is ill-formed").at(self.place(target, NodeId::ROOT), target.span);
+            if floey_tree::check_function(self.after, checkpoint).is_err()
+                || checkpoint.witness.as_ref().is_none_or(|earlier| {
+                    earlier.source != witness.source || !earlier.dropped_params.is_empty()
+                })
+            {
+                return Stop::Wrong("a checkpoint is ill-formed")
+                    .at(self.place(target, NodeId::ROOT), target.span);
             }
             match self.step(checkpoint, target, witness) {
                 Verdict::Proved => target = checkpoint,

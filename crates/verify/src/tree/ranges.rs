@@ -158,20 +158,21 @@ impl Knowledge {
     }
 
     fn tag_from_operands(&self, terms: &Terms, subject: Term, depth: usize) -> Option<usize> {
-        let (prim, a, b) = terms.as_prim(subject).filter(|&(_, a, _)| depth > 0 && terms[a].ty == TypeId::BOOL)?;
+        let (prim, a, b) =
+            terms.as_prim(subject).filter(|&(_, a, _)| depth > 0 && terms[a].ty == TypeId::BOOL)?;
         let words = match (prim, [a, b].map(|part| self.tag_within(terms, part, depth - 1))) {
-    (Prim::BoolAnd, tags) if tags.contains(&Some(0)) => return Some(0),
-    (Prim::BoolOr, tags) if tags.contains(&Some(1)) => return Some(1),
-    (_, [a, b]) => [a? as u64, b? as u64],
-};
+            (Prim::BoolAnd, tags) if tags.contains(&Some(0)) => return Some(0),
+            (Prim::BoolOr, tags) if tags.contains(&Some(1)) => return Some(1),
+            (_, [a, b]) => [a? as u64, b? as u64],
+        };
         Some(prim.eval(&words[..prim.params().len()])?.ok()? as usize)
     }
 
     /// Whether `condition` surely has the value `truth`.
     pub(super) fn holds(&self, terms: &Terms, condition: Term, truth: bool) -> bool {
         // On a path that cannot be taken the two may differ, and then either is right.
-let tags = [self.tag(terms, condition), self.tag_from_operands(terms, condition, DEEPEST)];
-if tags.contains(&Some(usize::from(truth))) {
+        let tags = [self.tag(terms, condition), self.tag_from_operands(terms, condition, DEEPEST)];
+        if tags.contains(&Some(usize::from(truth))) {
             return true;
         }
         let Some((comparison, a, b)) = as_comparison(terms, condition, truth) else { return false };

@@ -341,7 +341,9 @@ impl Simulation<'_> {
             self.spend(reached.size())?;
             let is_silent = !self.check.effects.of_node(reached).has(Effect::ACTS)
                 && !reached.end.successors().is_empty();
-            if !is_silent { return Ok(false); }
+            if !is_silent {
+                return Ok(false);
+            }
             pending.extend(reached.end.successors().iter().filter(|&&next| seen.insert(next)));
         }
         Ok(true)

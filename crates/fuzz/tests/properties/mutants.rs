@@ -1,0 +1,155 @@
+//! Faults of the kinds that passes make, put into a function.
+
+use floey_base::Prim;
+use floey_testgen::Choices;
+use floey_tree::{Atom, End, Flow, Function, NodeId, Op, TypeId};
+
+type Fault = fn(&mut Function, &Flow, NodeId, &mut Choices) -> Option<()>;
+
+pub(crate) const FAULTS: [(&str, Fault); 10] = [
+    ("swapped operands", swap_operands),
+    ("wrong constant", change_constant),
+    ("wrong variable", change_variable),
+    ("wrong operation", change_operation),
+    ("dropped effect", drop_effect),
+    ("reordered assignments", reorder),
+    ("hoisted assignment", hoist),
+    ("swapped branches", swap_branches),
+    ("swapped arguments", swap_arguments),
+    ("flipped loop header", flip_header),
+];
+
+fn index(choices: &mut Choices, count: usize) -> Option<usize> {
+    (count > 0).then(|| choices.below(count))
+}
+
+/// Calls `change` on one operand of `node`.
+fn one_operand(
+    function: &mut Function,
+    node: NodeId,
+    choices: &mut Choices,
+    mut change: impl FnMut(Atom) -> Option<Atom>,
+) -> Option<()> {
+    let mut operands = Vec::new();
+    function[node].each_operand(|atom| operands.push(atom));
+    let chosen = index(choices, operands.len())?;
+    operands[chosen] = change(operands[chosen])?;
+    let mut operands = operands.into_iter();
+    function[node].each_operand_mut(|atom| *atom = operands.next().unwrap());
+    Some(())
+}
+
+fn swap_operands(
+    function: &mut Function,
+    _: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    let chosen = index(choices, function[node].assigns.len())?;
+    function[node].assigns[chosen].args.reverse();
+    Some(())
+}
+
+fn change_constant(
+    function: &mut Function,
+    _: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    one_operand(function, node, choices, |atom| match atom {
+        Atom::Const(ty @ (TypeId::INT | TypeId::BOOL), word) => Some(Atom::Const(ty, word ^ 1)),
+        Atom::Const(TypeId::REAL, word) => Some(Atom::real(-f64::from_bits(word))),
+        _ => None,
+    })
+}
+
+fn change_variable(
+    function: &mut Function,
+    flow: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    let above = std::iter::successors(flow.parent(node), |&node| flow.parent(node));
+    let visible: Vec<_> = above
+        .flat_map(|node| function[node].definitions())
+        .chain(function[node].params.clone())
+        .collect();
+    let chosen = visible[index(choices, visible.len())?];
+    one_operand(function, node, choices, |_| Some(chosen.into()))
+}
+
+fn change_operation(
+    function: &mut Function,
+    _: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    let chosen = index(choices, function[node].assigns.len())?;
+    let Op::Prim(prim) = &mut function[node].assigns[chosen].op else { return None };
+    let alike: Vec<Prim> = Prim::ALL
+        .iter()
+        .copied()
+        .filter(|other| (other.params(), other.result()) == (prim.params(), prim.result()))
+        .collect();
+    *prim = choices.pick(&alike);
+    Some(())
+}
+
+fn drop_effect(
+    function: &mut Function,
+    _: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    let chosen = index(choices, function[node].assigns.len())?;
+    let dropped = function[node].assigns.remove(chosen);
+    (function.vars[dropped.var].ty == TypeId::UNIT).then_some(())
+}
+
+fn reorder(function: &mut Function, _: &Flow, node: NodeId, choices: &mut Choices) -> Option<()> {
+    let first = index(choices, function[node].assigns.len().checked_sub(1)?)?;
+    function[node].assigns.swap(first, first + 1);
+    Some(())
+}
+
+/// A division, a read or an effect moves above the decision that guarded it.
+fn hoist(function: &mut Function, flow: &Flow, node: NodeId, _: &mut Choices) -> Option<()> {
+    let is_risky =
+        |op: Op| !matches!(op, Op::Prim(prim) if prim.effect() == floey_base::Effect::NONE);
+    let chosen = function[node].assigns.iter().position(|assign| is_risky(assign.op))?;
+    let assign = function[node].assigns.remove(chosen);
+    function[flow.parent(node)?].assigns.push(assign);
+    Some(())
+}
+
+fn swap_branches(function: &mut Function, _: &Flow, node: NodeId, _: &mut Choices) -> Option<()> {
+    let End::Case { branches, .. } = &mut function[node].end else { return None };
+    branches.reverse();
+    Some(())
+}
+
+fn swap_arguments(
+    function: &mut Function,
+    _: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    let args = function[node].end.operands_mut();
+    let first = index(choices, args.len().checked_sub(1)?)?;
+    args.swap(first, first + 1);
+    Some(())
+}
+
+/// What swapping two headers does: a binding is reset by an exit that used to carry it on.
+fn flip_header(
+    function: &mut Function,
+    flow: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    let header = flow.loop_of(node)?;
+    let position = index(choices, function[header].params.len())?;
+    let first = function[flow.ways_in(header).next()?].end.operands()[position];
+    function[flow.latches(header).next()?].end.operands_mut()[position] = first;
+    Some(())
+}

@@ -1,0 +1,190 @@
+//! The checker must never prove a result that the interpreter can tell from the pass's input.
+
+use std::collections::BTreeMap;
+
+use floey::optimizer::{Level, Optimizer, Request};
+use floey_base::Remarks;
+use floey_fuzz::{Behaviour, read};
+use floey_testgen::{Choices, Features, bril_program, floey_program};
+use floey_tree::{Access, Effects, Flow, Op, Program, Settings};
+use floey_verify::Verdict;
+use floey_verify::tree::PassCheck;
+
+use crate::mutants::FAULTS;
+
+/// The result of one pass, with its witness.
+fn rerun(pass: &str, before: &Program, settings: Settings) -> Program {
+    let (mut after, remarks) = (before.clone(), &mut Remarks::default());
+    after.functions.iter_mut().for_each(|(id, function)| function.start_witness(id));
+    let on_function = match pass {
+        "inline" => return (floey_calls::inline(&mut after, settings, remarks), after).1,
+        "prune" => return (floey_calls::prune(&mut after, settings, remarks), after).1,
+        "arguments" => return (floey_calls::arguments(&mut after, settings, remarks), after).1,
+        "recursion" => floey_calls::recursion,
+        "unfold" => floey_calls::unfold,
+        "normalize" => floey_normal_form::normalize,
+        "repeat" => floey_reduction::repeat,
+        "sink" => floey_reduction::sink,
+        "factor" => floey_reduction::factor,
+        "thread" => floey_reduction::thread,
+        "first-iterations" => floey_reduction::peel_first_iterations,
+        "hoist" => floey_reduction::hoist,
+        "unswitch" => floey_reduction::unswitch,
+        "peel" => floey_reduction::peel,
+        "split" => floey_reduction::split,
+        "algebra" => floey_values::algebra,
+        "ranges" => floey_values::ranges,
+        "dead-stores" => floey_values::dead_stores,
+        "cells" => floey_values::cells,
+        "rotate" => floey_loops::rotate,
+        "unroll" => floey_loops::unroll,
+        "induction" => floey_loops::induction,
+        _ => panic!("the pass `{pass}` needs mutants too"),
+    };
+    after.each_function(settings, remarks, on_function);
+    after
+}
+
+fn is_proved(before: &Program, after: &Program) -> bool {
+    let effects = Effects::new(before);
+    PassCheck::new(before, after, &effects)
+        .is_ok_and(|check| after.functions.ids().all(|id| check.function(id) == Verdict::Proved))
+}
+
+/// Each pass of `level` that changes the program, with the program before it.
+fn steps(source: &Program, level: Level, settings: Settings) -> Vec<(String, Program)> {
+    let (optimizer, mut request) = (Optimizer::default(), Request::default());
+    request.settings = settings;
+    let is_group = |name: &str| {
+        optimizer.passes().iter().any(|pass| pass.name() == name && !pass.members().is_empty())
+    };
+    let (mut before, mut steps) = (source.clone(), Vec::new());
+    let mut note = |finished: floey::optimizer::Finished<'_>| {
+        if finished.changed && !is_group(finished.pass) {
+            steps.push((
+                finished.pass.to_owned(),
+                std::mem::replace(&mut before, finished.program.clone()),
+            ));
+        }
+    };
+    optimizer.run(&mut source.clone(), &optimizer.schedule(level), request, &mut note).unwrap();
+    steps
+}
+
+/// A well-formed variant of `program` with one fault.
+fn mutant(program: &Program, choices: &mut Choices) -> Option<(&'static str, Program)> {
+    let mut mutant = program.clone();
+    let id = choices
+        .pick(&[program.main?, choices.clone().pick(&program.functions.ids().collect::<Vec<_>>())]);
+    let flow = Flow::new(&program.functions[id]);
+    let (name, fault) = choices.pick(&FAULTS);
+    fault(
+        &mut mutant.functions[id],
+        &flow,
+        choices.pick(&flow.order().collect::<Vec<_>>()),
+        choices,
+    )?;
+    floey_tree::check(&mutant).ok().map(|()| (name, mutant))
+}
+
+#[test]
+fn no_faulty_result_is_proved() {
+    /// Mutants for each pass, so that the common passes do not crowd out the rare ones.
+    const ENOUGH: usize = 150;
+    let (mut by_pass, mut by_fault) =
+        (BTreeMap::<String, usize>::new(), BTreeMap::<&str, usize>::new());
+    for seed in 0..500 {
+        let mut choices = Choices::seeded(seed);
+        let sample = if seed % 10 == 9 {
+            bril_program(&mut choices)
+        } else {
+            floey_program(&mut choices, Features::ALL)
+        };
+        let (level, mut settings) =
+            (if seed % 3 == 0 { Level::O1 } else { Level::O2 }, Settings::default());
+        settings.goal = level.goal();
+        for (pass, before) in steps(&read(&sample.text).unwrap(), level, settings) {
+            if by_pass.get(&pass).is_some_and(|&count| count >= ENOUGH) {
+                continue;
+            }
+            let (after, expected) =
+                (rerun(&pass, &before, settings), Behaviour::of_source(&before, &sample.runs));
+            assert!(is_proved(&before, &after), "seed {seed}: {pass} itself is not proved");
+            for (fault, mutant) in (0..40).filter_map(|_| mutant(&after, &mut choices)) {
+                let actual = Behaviour::of_result(&mutant, &sample.runs);
+                if actual.iter().zip(&expected).any(|(actual, expected)| !actual.keeps(expected)) {
+                    assert!(
+                        !is_proved(&before, &mutant),
+                        "seed {seed}: {fault} after {pass} is proved\n{}",
+                        floey_tree::print(&mutant)
+                    );
+                    *by_pass.entry(pass.clone()).or_default() += 1;
+                    *by_fault.entry(fault).or_default() += 1;
+                }
+            }
+        }
+    }
+    println!(
+        "{} faulty results, none proved\n{by_pass:?}\n{by_fault:?}",
+        by_pass.values().sum::<usize>()
+    );
+    assert!(by_pass.values().sum::<usize>() >= 1000);
+    assert_eq!(by_fault.len(), FAULTS.len());
+    let missing = |pass: &&floey::optimizer::TreePass| {
+        pass.members().is_empty() && !by_pass.contains_key(pass.name())
+    };
+    assert_eq!(Optimizer::default().passes().iter().find(missing).map(|pass| pass.name()), None);
+}
+
+/// The interpreter checks every index whatever the flags say, so it cannot judge these.
+#[test]
+fn an_index_check_goes_only_where_the_range_is_proved() {
+    for (test, is_safe) in [("i<8", true), ("i<=8", false), ("i!=n", false)] {
+        let text = format!(
+            "array a[8]: Int fun f(n: Int): Int {{ loop l(i <- 0) {{ case {test} of [True. a[i] <- i. exit l(i+1) |False. return 0] }} }}"
+        );
+        let before = read(&text).unwrap();
+        let mut after = rerun("ranges", &before, Settings::default());
+        for assign in after.functions.values_mut()[0]
+            .nodes
+            .values_mut()
+            .iter_mut()
+            .flat_map(|node| &mut node.assigns)
+        {
+            if let Op::Put(Access { in_bounds, .. }) = &mut assign.op {
+                assert_eq!(*in_bounds == 1, is_safe, "{test}");
+                *in_bounds = 1;
+            }
+        }
+        assert_eq!(is_proved(&before, &after), is_safe, "{test}");
+    }
+}
+
+#[test]
+fn two_files_are_proved_only_where_the_language_allows_the_change() {
+    let spin = "loop l(i <- a) { case i==b of [True. return 0 |False. exit l(i+2)] }";
+    for (before, after, is_allowed) in [
+        ("q <- a/b. print(a). return q", "print(a). return a/b", true),
+        ("print(a). return a/b", "q <- a/b. print(a). return q", false),
+        (
+            "case a>0 of [True. return a/b |False. return 0]",
+            "q <- a/b. case a>0 of [True. return q |False. return 0]",
+            false,
+        ),
+        ("r <- f(a, b). return r+0", "return f(a, b)", true),
+        ("return f(b, a)", "r <- f(b, a). return r+0", false),
+        (spin, "return 0", false),
+        ("return 0", spin, false),
+        ("return (a+b)*(a-b)", "return a*a-b*b", true),
+        ("return a*2/2", "return a", false),
+        ("return toInt(toReal(a)*0.0)", "return toInt(toReal(b)*0.0)", false),
+    ] {
+        let [old, new] = [before, after]
+            .map(|body| read(&format!("fun f(a, b: Int): Int {{ {body} }}")).unwrap());
+        assert_eq!(
+            is_proved(&old, &floey_verify::tree::align(&old, &new).unwrap()),
+            is_allowed,
+            "{before} ⇒ {after}"
+        );
+    }
+}
