@@ -5,7 +5,7 @@ mod native;
 mod passes;
 
 pub use behaviour::{Behaviour, read};
-pub use native::try_native;
+pub use native::{AS_COMPILER, try_native};
 pub use passes::{Depth, try_passes};
 
 /// A trial's outcome: nothing, or what went wrong, in words.

@@ -34,13 +34,14 @@ struct Options {
 }
 
 fn main() -> ExitCode {
-    if std::env::args_os().nth(1).is_some_and(|first| first == "floey") {
-        return floey::Pipeline::default().command_line(std::env::args_os().skip(1));
+    if std::env::var_os(floey_fuzz::AS_COMPILER).is_some() {
+        return floey::Pipeline::default().main();
     }
     let options = Options::parse();
     std::panic::set_hook(Box::new(|_| {}));
     let start = Instant::now();
-    let in_time = |_: &u64| options.seconds.is_none_or(|seconds| start.elapsed().as_secs() < seconds);
+    let in_time =
+        |_: &u64| options.seconds.is_none_or(|seconds| start.elapsed().as_secs() < seconds);
     let mut kinds: BTreeMap<String, usize> = BTreeMap::new();
     let mut tried = 0;
     for seed in (options.seed..options.seed.saturating_add(options.programs)).take_while(in_time) {
@@ -60,13 +61,20 @@ fn main() -> ExitCode {
 }
 
 fn generate(seed: u64, choices: &mut Choices) -> Sample {
-    if seed.is_multiple_of(2) { floey_program(choices, Features::ALL) } else { bril_program(choices) }
+    if seed.is_multiple_of(2) {
+        floey_program(choices, Features::ALL)
+    } else {
+        bril_program(choices)
+    }
 }
 
 fn trial(sample: &Sample, options: &Options) -> Trial {
     let depth = if options.each_pass { Depth::EachPass } else { Depth::EachLevel };
     catch_unwind(AssertUnwindSafe(|| try_passes(sample, depth))).unwrap_or_else(|panic| {
-        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        let message = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
         Err(format!("panic: {}", message.unwrap_or_default()))
     })?;
     if options.no_native {
@@ -77,15 +85,33 @@ fn trial(sample: &Sample, options: &Options) -> Trial {
 
 /// The start of a message, which is the same for failures that probably have one cause.
 fn kind(fault: &str) -> String {
-    fault.split([':', '\n']).next().unwrap_or_default().split(" on [").next().unwrap_or_default().chars().filter(|c| !c.is_ascii_digit()).take(36).collect()
+    fault
+        .split([':', '\n'])
+        .next()
+        .unwrap_or_default()
+        .split(" on [")
+        .next()
+        .unwrap_or_default()
+        .chars()
+        .filter(|c| !c.is_ascii_digit())
+        .take(36)
+        .collect()
 }
 
 fn report(seed: u64, choices: Choices, fault: &str, options: &Options) {
-    let fails_alike = |choices: &mut Choices| trial(&generate(seed, choices), options).is_err_and(|other| kind(&other) == kind(fault));
+    let fails_alike = |choices: &mut Choices| {
+        trial(&generate(seed, choices), options).is_err_and(|other| kind(&other) == kind(fault))
+    };
     let sample = generate(seed, &mut shrink(choices, fails_alike));
     let fault = trial(&sample, options).err().unwrap_or_else(|| fault.to_owned());
-    let path = options.failures.join(format!("{seed}.{}", if seed.is_multiple_of(2) { "floey" } else { "bril" }));
-    let written = std::fs::create_dir_all(&options.failures).and_then(|()| std::fs::write(&path, sample.text));
-    let place = written.map_or_else(|error| format!("seed {seed} (not written: {error})"), |()| path.display().to_string());
+    let path = options
+        .failures
+        .join(format!("{seed}.{}", if seed.is_multiple_of(2) { "floey" } else { "bril" }));
+    let written = std::fs::create_dir_all(&options.failures)
+        .and_then(|()| std::fs::write(&path, sample.text));
+    let place = written.map_or_else(
+        |error| format!("seed {seed} (not written: {error})"),
+        |()| path.display().to_string(),
+    );
     println!("{place}: {}", fault.lines().next().unwrap_or_default());
 }

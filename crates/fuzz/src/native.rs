@@ -10,6 +10,8 @@ use floey_testgen::Sample;
 
 use crate::{Behaviour, Trial, read};
 
+/// With this variable set, the fuzzer's binary is the `floey` command.
+pub const AS_COMPILER: &str = "FLOEY_FUZZ_AS_COMPILER";
 const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Runs a sample as machine code at each level, with `--verify`, and compares that with the
@@ -26,7 +28,7 @@ pub fn try_native(sample: &Sample, fuzzer: &Path) -> Trial {
             continue;
         }
         let mut command = Command::new(fuzzer);
-        command.args(["floey", "run", "--verify"]).args(options).arg("-").args(args);
+        command.env(AS_COMPILER, "1").args(["run", "--verify"]).args(options).arg("-").args(args);
         let (status, output, errors) =
             run(command, &sample.text).map_err(|error| format!("native {options:?}: {error}"))?;
         let wanted = if expected.outcome == Outcome::Finished { 0 } else { 2 };

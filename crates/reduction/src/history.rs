@@ -2,8 +2,7 @@
 
 use floey_base::{Effect, IdVec, Prim};
 use floey_tree::analysis::{Decision, Memory, Question, Version};
-use floey_tree::edit::fold;
-use floey_tree::{Assign, Atom, Atoms, Effects, End, Flow, Function, NodeId, Op, TypeId};
+use floey_tree::{Assign, Atom, Atoms, Effects, End, Flow, Function, NodeId, Op};
 use hashbrown::HashMap;
 
 /// How a decision came out: the branch, and what it carried. An assignment has one branch.
@@ -123,22 +122,14 @@ impl<'a> History<'a> {
         if !self.effects.of(assign).is_droppable() {
             return None;
         }
-        let is_truth = |atom: &Atom| function.type_of(*atom) == TypeId::BOOL;
-        if matches!(assign.op, Op::Prim(_)) && args.iter().all(is_truth) {
-            let known: Atoms = args.iter().map(|&arg| self.truth(function, arg)).collect();
-            if let Some(value) = fold(assign.op, &known) {
-                return Some(value);
-            }
+        if assign.op == Op::Prim(Prim::Not)
+            && let Some(choice) = self.recall(function, &case_on(args[0]), version)
+        {
+            return Some(Atom::bool(choice.tag == 0));
         }
         let decision =
             Decision::new(Question::of_assign(function, assign), Atoms::from_slice(args));
         self.recall(function, &decision, version).map(|choice| choice.fields[0])
-    }
-
-    fn truth(&mut self, function: &Function, atom: Atom) -> Atom {
-        let version = self.memory.at_start(self.node);
-        self.recall(function, &case_on(atom), version)
-            .map_or(atom, |choice| Atom::bool(choice.tag == 1))
     }
 
     /// How `decision` comes out at the current node, in this version of memory.
@@ -183,6 +174,6 @@ impl Choice {
     }
 }
 
-pub(crate) fn case_on(subject: Atom) -> Decision {
+fn case_on(subject: Atom) -> Decision {
     Decision::new(Question::Case, Atoms::from_slice(&[subject]))
 }

@@ -8,8 +8,9 @@
 //! ```
 
 use floey_tree::analysis::use_counts;
-use floey_tree::edit::{Rewrite, Substitution, Sweep};
-use floey_tree::{Assign, Atom, Context, Flow, Function};
+use floey_base::Sort;
+use floey_tree::edit::{Rewrite, Substitution, Sweep, fold};
+use floey_tree::{Assign, Atom, Context, End, Flow, Function, Op, TypeId};
 
 use crate::facts::{Definition, Facts, integer_comparison};
 use crate::identities::{Rules, Simpler};
@@ -62,6 +63,13 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
                 }
             }
         });
+        if let End::Case { subject, .. } = function[node].end
+            && function.type_of(subject) == TypeId::BOOL
+            && let Some(tag) = subject.var().and(facts.truth(subject).word())
+        {
+            context.did(function[node].span, "implication", "took the branch that an earlier test implies");
+            sweep.take_branch(function, node, tag as usize, &[]);
+        }
         sweep.leave(function, node, context);
     }
     if used_facts {
@@ -79,5 +87,8 @@ fn simplify(rules: &Rules<'_>, definition: Definition) -> Option<Simpler> {
 }
 
 pub(crate) fn implied(facts: &Facts<'_>, (prim, a, b): Definition) -> Option<Atom> {
+    if prim.params()[0] == Sort::Bool {
+        return fold(Op::Prim(prim), &[facts.truth(a), facts.truth(b)][..prim.params().len()]);
+    }
     facts.compare(integer_comparison(prim)?, a, b).map(Atom::bool)
 }

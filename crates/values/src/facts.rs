@@ -140,7 +140,13 @@ impl<'a> Facts<'a> {
         (possible & wanted == 0 || possible & !wanted == 0).then_some(possible & wanted != 0)
     }
 
+    /// `atom`, or the constant that it is if it is a truth value that a branch has decided.
+    pub(crate) fn truth(&self, atom: Atom) -> Atom {
+        atom.var().and_then(|var| self.ranges[var].constant()).map_or(atom, |truth| Atom::bool(truth == 1))
+    }
+
     fn assume(&mut self, condition: Atom, holds: bool, depth: usize) {
+        self.narrow(condition, Interval::exactly(holds.into()));
         let Some((prim, a, b)) = self.definition(condition).filter(|_| depth > 0) else { return };
         match (prim, holds) {
             (Prim::Not, _) => self.assume(a, !holds, depth - 1),

@@ -144,11 +144,11 @@ impl Generator<'_> {
 
     /// `$X`: an index that is mostly in bounds.
     fn index(&mut self, scope: &mut Scope) -> String {
-        let counter = scope.labels.iter().rev().find_map(|label| label.counter.clone());
+        let counter = scope.counter().map(str::to_owned);
         match (self.choices.below(12), counter) {
             (0..=3, _) => self.choices.below(4).to_string(),
-            (4..=6, Some((counter, ..))) => counter,
-            (7, Some((counter, ..))) => format!("{counter}+1"),
+            (4..=6, Some(counter)) => counter,
+            (7, Some(counter)) => format!("{counter}+1"),
             (11, _) => self.expression(scope, Type::Int, 1),
             _ => self.fill(scope, "($I && 3)", 0),
         }
@@ -176,6 +176,10 @@ impl Generator<'_> {
                 Some(cell) => return format!("load({cell})"),
                 None => &["row[$X]", "row[$X]", "grid[$X][$X]", "($I / $I)", "($I mod $I)", "ord(chr($I && 127))"],
             },
+            Type::Int if scope.counter().is_some() && self.choices.one_in(4) => {
+                let linear = self.choices.pick(&["(# * $I + $I)", "(# + $I + $I)", "($I - # * $K)", "((# - $I) * $I + #)"]);
+                return self.fill(scope, &linear.replace('#', scope.counter().unwrap_or_default()), 0);
+            }
             Type::Int if self.choices.one_in(12) => {
                 let (a, b) = (self.leaf(scope, ty), self.leaf(scope, ty));
                 let divisor = if self.features.effects { b.clone() } else { "4".into() };

@@ -83,6 +83,13 @@ struct Scope {
     may_recurse: bool,
 }
 
+impl Scope {
+    /// The counter of the innermost loop.
+    fn counter(&self) -> Option<&str> {
+        self.labels.iter().rev().find_map(|label| Some(label.counter.as_ref()?.0.as_str()))
+    }
+}
+
 struct Generator<'a> {
     choices: &'a mut Choices,
     features: Features,

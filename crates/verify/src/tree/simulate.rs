@@ -323,8 +323,7 @@ impl Simulation<'_> {
             if !dimensions.all(is_safe) {
                 cursor.risks.push(Risk {
                     term: self.unchecked_access(Action::Op(assign.op), &args),
-                    acts: u32::MAX,
-                });
+                    acts: self.target.nodes[node].end.acts });
             }
         }
     }
