@@ -7,6 +7,7 @@ use floey_rtl::{Machine, Printer};
 use floey_tree::Budget;
 use floey_verify::Objection;
 
+use crate::Code;
 use crate::optimizer::{Assurance, Level};
 
 /// What the passes prepare a program for.
@@ -66,6 +67,15 @@ pub enum Snapshot<'a> {
     Tree(&'a floey_tree::Program),
     /// After it.
     Rtl(&'a floey_rtl::Program),
+}
+
+impl<'a> From<&'a Code> for Snapshot<'a> {
+    fn from(code: &'a Code) -> Snapshot<'a> {
+        match code {
+            Code::Tree(program) => Snapshot::Tree(program),
+            Code::Rtl(program) => Snapshot::Rtl(program),
+        }
+    }
 }
 
 impl fmt::Display for Snapshot<'_> {

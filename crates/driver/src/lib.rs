@@ -5,7 +5,9 @@ mod cli;
 mod compare_programs;
 mod compilation;
 mod error;
+mod explain;
 mod input;
+mod measure;
 pub mod optimizer;
 mod pipeline;
 
@@ -14,3 +16,4 @@ pub use compilation::{Options, Snapshot, Step, Summary, Target};
 pub use error::{Error, Reproducer};
 pub use input::{Code, Files, Format, Input};
 pub use pipeline::Pipeline;
+pub use {floey_base as base, floey_dataflow as dataflow, floey_rtl as rtl, floey_tree as tree};

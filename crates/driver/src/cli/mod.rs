@@ -2,7 +2,9 @@
 
 mod arguments;
 mod build;
+mod compare;
 mod compile;
+mod explain;
 mod fmt;
 mod opt;
 mod output;
@@ -72,12 +74,8 @@ impl Session<'_> {
                 clap_complete::generate(shell, &mut Arguments::command(), "floey", &mut script);
                 output::write(None, &script)?;
             }
-            _ => {
-                return Err(Error::failed(
-                    "this command needs the back end",
-                    "use `run --interp` or `opt`",
-                ));
-            }
+            Command::Compare(compare) => return self.compare(&compare),
+            Command::Explain(explain) => self.explain(&explain)?,
         }
         Ok(0)
     }

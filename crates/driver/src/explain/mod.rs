@@ -1,0 +1,104 @@
+//! The page of `floey explain`: one file, with its data as JSON that `page.js` shows.
+//!
+//! Text from the program reaches the page only through `textContent`, or escaped inside a drawing.
+
+mod graphs;
+mod steps;
+mod svg;
+
+use floey_base::{Id, Sources};
+use floey_tree::FuncId;
+use serde_json::{Value, json};
+
+use self::steps::Recorder;
+use crate::backend::{self, Native};
+use crate::{Code, Error, Options, Pipeline, Step, Target};
+
+/// Of a longer text, the page has only this many lines.
+const MOST_LINES: usize = 6000;
+/// Only this many functions of each form are drawn.
+const MOST_DRAWN: usize = 40;
+
+/// The page, and the fault if a pass was refuted.
+pub(crate) fn explain(
+    pipeline: &Pipeline,
+    sources: &Sources,
+    code: Code,
+    mut options: Options,
+    args: &[String],
+) -> Result<(String, Option<Error>), Error> {
+    (options.verify, options.remarks) = (true, true);
+    let mut recorder = Recorder::new(sources, &code, args)?;
+    let mut drawings = Vec::new();
+    if let Code::Tree(source) = &code {
+        drawings.extend(decision_trees(source, "Decision tree of the source"));
+    }
+    let compiled = pipeline
+        .compile(code, Target::Native, &options, &mut |step: Step<'_>| recorder.record(step));
+    if let Some(optimized) = &recorder.last_tree {
+        drawings.extend(decision_trees(optimized, "Decision tree after the passes"));
+    }
+    if let Some(program) = &recorder.last_unallocated {
+        let machine = backend::machine(options.registers);
+        for function in program.functions.values().iter().take(MOST_DRAWN) {
+            let drawn = graphs::of_rtl(program, function, &machine).into_iter();
+            drawings.extend(drawn.map(
+                |(title, svg)| json!({"function": function.name, "title": title, "svg": svg}),
+            ));
+        }
+    }
+    let (mut assembly, mut doubts) = (String::new(), Vec::new());
+    let (verdict, fault) = match compiled {
+        Ok((code, summary)) => {
+            if let Code::Rtl(program) = &code {
+                assembly = Native::new(program, sources)?.assembly();
+            }
+            doubts.extend(
+                summary.doubts.iter().map(|(pass, why)| format!("`{pass}` is not proved: {why}")),
+            );
+            (summary.verdict(), None)
+        }
+        Err(fault @ Error::Fault { .. }) => (format!("refuted: {fault}"), Some(fault)),
+        Err(error) => return Err(error),
+    };
+    let files = sources
+        .files()
+        .iter()
+        .map(|file| json!({"name": file.name(), "text": clipped(file.text())}));
+    let data = json!({
+        "files": files.collect::<Vec<_>>(),
+        "args": args,
+        "verdict": verdict,
+        "sound": fault.is_none() && doubts.is_empty(),
+        "doubts": doubts,
+        "steps": recorder.steps,
+        "drawings": drawings,
+        "assembly": clipped(&assembly),
+    });
+    // With no `<` in it, the data cannot end its element.
+    let data = data.to_string().replace('<', "\\u003c");
+    let (style, script) = (include_str!("page.css"), include_str!("page.js"));
+    Ok((format!(include_str!("page.html"), style = style, script = script, data = data), fault))
+}
+
+fn decision_trees(program: &floey_tree::Program, title: &str) -> Vec<Value> {
+    let drawn = (0..program.functions.len().min(MOST_DRAWN)).map(FuncId::new).map(|id| {
+        let name = &program.decls.names[program.functions[id].name];
+        json!({"function": name, "title": title, "svg": graphs::decision_tree(program, id)})
+    });
+    drawn.collect()
+}
+
+/// `text` within [`MOST_LINES`] lines of a sensible width, with a last line that tells of any more.
+fn clipped(text: &str) -> String {
+    let mut lines = text.lines();
+    let shown = lines.by_ref().take(MOST_LINES).flat_map(|line| {
+        let end = line.floor_char_boundary(400);
+        [&line[..end], if end < line.len() { "…\n" } else { "\n" }]
+    });
+    let shown: String = shown.collect();
+    match lines.count() {
+        0 => shown,
+        more => format!("{shown}… and {more} more lines, which `--dump-after` prints\n"),
+    }
+}
