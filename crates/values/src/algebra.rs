@@ -7,8 +7,8 @@
 //!   case n>=20 of [True. … |False. return r] …  ⇒     return r …
 //! ```
 
-use floey_tree::analysis::use_counts;
 use floey_base::Sort;
+use floey_tree::analysis::use_counts;
 use floey_tree::edit::{Rewrite, Substitution, Sweep, fold};
 use floey_tree::{Assign, Atom, Context, End, Flow, Function, Op, TypeId};
 
@@ -67,7 +67,11 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
             && function.type_of(subject) == TypeId::BOOL
             && let Some(tag) = subject.var().and(facts.truth(subject).word())
         {
-            context.did(function[node].span, "implication", "took the branch that an earlier test implies");
+            context.did(
+                function[node].span,
+                "implication",
+                "took the branch that an earlier test implies",
+            );
             sweep.take_branch(function, node, tag as usize, &[]);
         }
         sweep.leave(function, node, context);

@@ -142,7 +142,9 @@ impl<'a> Facts<'a> {
 
     /// `atom`, or the constant that it is if it is a truth value that a branch has decided.
     pub(crate) fn truth(&self, atom: Atom) -> Atom {
-        atom.var().and_then(|var| self.ranges[var].constant()).map_or(atom, |truth| Atom::bool(truth == 1))
+        atom.var()
+            .and_then(|var| self.ranges[var].constant())
+            .map_or(atom, |truth| Atom::bool(truth == 1))
     }
 
     fn assume(&mut self, condition: Atom, holds: bool, depth: usize) {

@@ -14,8 +14,9 @@ use super::report::MessageFormat;
     after_help = "FILE is Floey (.floey), Bril (.bril, .json) or Rtl (.rtl); `-` is standard input."
 )]
 pub(super) struct Arguments {
-    /// How to write errors, warnings and remarks
+    /// Write errors, warnings and remarks for a `human`, or as `json`
     #[arg(long, global = true, value_name = "FORMAT", default_value = "human")]
+    #[arg(hide_possible_values = true, display_order = 100)]
     pub(super) message_format: MessageFormat,
     #[command(subcommand)]
     pub(super) command: Command,

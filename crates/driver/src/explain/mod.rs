@@ -2,9 +2,10 @@
 //!
 //! Text from the program reaches the page only through `textContent`, or escaped inside a drawing.
 
-mod graphs;
+mod rtl_drawings;
 mod steps;
 mod svg;
+mod tree_drawing;
 
 use floey_base::{Id, Sources};
 use floey_tree::FuncId;
@@ -41,7 +42,7 @@ pub(crate) fn explain(
     if let Some(program) = &recorder.last_unallocated {
         let machine = backend::machine(options.registers);
         for function in program.functions.values().iter().take(MOST_DRAWN) {
-            let drawn = graphs::of_rtl(program, function, &machine).into_iter();
+            let drawn = rtl_drawings::all(program, function, &machine).into_iter();
             drawings.extend(drawn.map(
                 |(title, svg)| json!({"function": function.name, "title": title, "svg": svg}),
             ));
@@ -84,7 +85,7 @@ pub(crate) fn explain(
 fn decision_trees(program: &floey_tree::Program, title: &str) -> Vec<Value> {
     let drawn = (0..program.functions.len().min(MOST_DRAWN)).map(FuncId::new).map(|id| {
         let name = &program.decls.names[program.functions[id].name];
-        json!({"function": name, "title": title, "svg": graphs::decision_tree(program, id)})
+        json!({"function": name, "title": title, "svg": tree_drawing::decision_tree(program, id)})
     });
     drawn.collect()
 }

@@ -80,7 +80,7 @@ const views = {
     view.append(...data.doubts.filter(doubt => doubt.startsWith(`\`${step.pass}\``)).map(faint), remarks(step.remarks));
     if (step.changes) view.append(sideBySide(linesOf(before.text), linesOf(step.text), step.changes));
     else if (step.text !== undefined) view.append(listing(linesOf(step.text)));
-    else view.append(faint(data.steps[index - 1]?.member ? "It ran the passes above it." : "It left the text as it was."));
+    else view.append(faint(data.steps[index + 1]?.member ? "It runs the passes below it." : "It left the text as it was."));
   },
 
   graphs(index = 0) {

@@ -22,6 +22,8 @@ pub(super) struct Recorder<'a> {
     shows_members: bool,
     remarks: Vec<Value>,
     pub(super) steps: Vec<Value>,
+    /// Where the members of the group that is running start in `steps`.
+    first_member: usize,
     pub(super) last_tree: Option<floey_tree::Program>,
     pub(super) last_unallocated: Option<floey_rtl::Program>,
 }
@@ -50,6 +52,7 @@ impl<'a> Recorder<'a> {
                 json!({"pass": "source", "text": text, "count": count, "unit": unit, "remarks": []}),
             ],
             text,
+            first_member: 1,
             last_tree: None,
             last_unallocated,
         })
@@ -64,7 +67,7 @@ impl<'a> Recorder<'a> {
         }
         let mut entry = json!({"pass": step.pass, "member": step.is_member, "remarks": std::mem::take(&mut self.remarks)});
         match step.program {
-            _ if !step.changed => return self.steps.push(entry),
+            _ if !step.changed => return self.add(entry),
             Snapshot::Tree(program) => {
                 (self.last_tree, entry["unit"]) = (Some(program.clone()), "operations".into())
             }
@@ -84,7 +87,17 @@ impl<'a> Recorder<'a> {
             entry["text"] = text.as_str().into();
             self.text = text;
         }
-        self.steps.push(entry);
+        self.add(entry);
+    }
+
+    /// A group finishes after its members, but is listed before them.
+    fn add(&mut self, entry: Value) {
+        if entry["member"] == true {
+            self.steps.push(entry);
+        } else {
+            self.steps.insert(self.first_member, entry);
+            self.first_member = self.steps.len();
+        }
     }
 }
 

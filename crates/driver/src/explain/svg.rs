@@ -13,6 +13,7 @@ use layout::topo::layout::VisualGraph;
 /// The size of a character in the page's font.
 pub(super) const LETTER: f64 = 7.3;
 pub(super) const LINE: f64 = 16.0;
+pub(super) const MOST_NODES: usize = 90;
 const MARGIN: f64 = 8.0;
 const WIDEST: usize = 48;
 const MOST_LINES: usize = 16;

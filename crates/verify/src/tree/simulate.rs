@@ -323,7 +323,8 @@ impl Simulation<'_> {
             if !dimensions.all(is_safe) {
                 cursor.risks.push(Risk {
                     term: self.unchecked_access(Action::Op(assign.op), &args),
-                    acts: self.target.nodes[node].end.acts });
+                    acts: self.target.nodes[node].end.acts,
+                });
             }
         }
     }

@@ -1,0 +1,219 @@
+//! Bril in and out against a second interpreter, which runs Bril's JSON as its specification reads
+//! and shares nothing with the importer.
+
+use std::collections::HashMap;
+
+use floey::base::{Literal, SourceFile};
+use floey::optimizer::Level;
+use floey::{Code, Files, Options, Pipeline, Target};
+use floey_interp::{Interpreter, Outcome};
+use floey_testgen::{Choices, bril_program};
+use pretty_assertions::assert_eq;
+use serde_json::Value as Json;
+
+#[test]
+fn random_programs_keep_their_output_and_get_shorter() {
+    let (pipeline, mut totals) = (Pipeline::default(), [0, 0]);
+    for seed in 0..150 {
+        let sample = bril_program(&mut Choices::seeded(seed));
+        let source =
+            floey_bril::parse(&SourceFile::new("p", &sample.text)).unwrap().json().to_string();
+        for level in [Level::O0, Level::O2] {
+            let (mut files, mut options) = (Files::default(), Options::default());
+            files.add("p.bril".as_ref(), sample.text.as_str()).unwrap();
+            options.level = level;
+            let code = pipeline.read(&mut files).unwrap().code;
+            let (Code::Tree(tree), _) =
+                pipeline.compile(code, Target::Bril, &options, &mut |_| {}).unwrap()
+            else {
+                panic!()
+            };
+            floey::tree::check(&tree).unwrap();
+            let written = floey_bril::export(&tree).unwrap().json().to_string();
+            for args in &sample.runs {
+                let ((expected, before), (printed, after)) =
+                    (run(&source, args), run(&written, args));
+                assert_eq!(printed, expected, "seed {seed} at {level:?}");
+                let mut interpreted = Vec::new();
+                let outcome = Interpreter::new(&tree)
+                    .run(tree.main.unwrap(), args, &mut interpreted)
+                    .unwrap()
+                    .outcome;
+                assert_eq!(
+                    (outcome, String::from_utf8(interpreted).unwrap()),
+                    (Outcome::Finished, expected),
+                    "seed {seed}"
+                );
+                if level == Level::O2 {
+                    assert!(after <= before, "seed {seed}: {before} instructions became {after}");
+                    totals = [totals[0] + before, totals[1] + after];
+                }
+            }
+        }
+    }
+    assert!(totals[1] < totals[0] * 2 / 3, "{totals:?}");
+}
+
+#[test]
+fn floey_becomes_bril_or_names_what_bril_lacks() {
+    let export = |text: &str| crate::Desk::new().piped("opt -O0 --emit bril-json", text.as_bytes());
+    let written = export(
+        "main: f fun keep(p: Ptr Int, u: Unit): Unit { return u }
+         fun f(a, b: Int): Int {
+            printBril(a != b, (a < b) xor True, (a < b) == False, -(0.0), NaN, -Infinity).
+            case keep(null(), Unit) of [Unit. case a mod b != 0 of [True. return -(a mod b) |False. return 0]] }",
+    );
+    let expected = "true false false -0.00000000000000000 NaN -Infinity\n1\n";
+    assert_eq!(run(&written.success(), &["-7".into(), "2".into()]).0, expected);
+    for (body, construct) in [
+        ("return shl(1, 2)", "`shl`"),
+        ("return 1 && 2", "`&&` on integers"),
+        ("array a[1]: Int begin return a[0]", "arrays"),
+        ("data T = A begin _ <- A. return 0", "data types, such as `T`"),
+        ("def d[e] { exit e } begin d of [e. return 0]", "control operations"),
+        ("print(True). return 0", "printing"),
+    ] {
+        export(&format!("main: f fun f(): Int {{ {body} }}"))
+            .fails(1, &["Bril cannot express", construct, "<stdin>:1:"]);
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Value {
+    Int(i64),
+    Bool(bool),
+    Float(f64),
+    Char(char),
+    Pointer(usize, i64),
+    Undefined,
+}
+
+#[derive(Default)]
+struct Machine {
+    regions: Vec<Vec<Option<Value>>>,
+    output: String,
+    executed: u64,
+}
+
+/// The output, and the number of instructions executed. Panics at any fault.
+fn run(json: &str, args: &[String]) -> (String, u64) {
+    let (program, mut machine): (Json, _) =
+        (serde_json::from_str(json).unwrap(), Machine::default());
+    let params = items(&function(&program, "main")["args"]);
+    let args = params.iter().zip(args).map(|(param, text)| literal(&param["type"], text)).collect();
+    machine.call(&program, "main", args);
+    assert!(machine.regions.iter().all(Vec::is_empty), "a region was never freed");
+    (machine.output, machine.executed)
+}
+
+fn items(list: &Json) -> &[Json] {
+    list.as_array().map_or(&[], Vec::as_slice)
+}
+
+fn function<'a>(program: &'a Json, name: &str) -> &'a Json {
+    items(&program["functions"]).iter().find(|function| function["name"] == name).unwrap()
+}
+
+fn literal(ty: &Json, text: &str) -> Value {
+    match ty.as_str().unwrap() {
+        "int" => Value::Int(text.parse().unwrap()),
+        "bool" => Value::Bool(text.parse().unwrap()),
+        "float" => Value::Float(text.parse().unwrap()),
+        _ => Value::Char(serde_json::from_str(text).unwrap()),
+    }
+}
+
+impl Machine {
+    fn call(&mut self, program: &Json, name: &str, args: Vec<Value>) -> Option<Value> {
+        let (function, text) = (function(program, name), |json| Json::as_str(json).unwrap());
+        let mut variables: HashMap<&str, Value> =
+            items(&function["args"]).iter().map(|it| text(&it["name"])).zip(args).collect();
+        let (code, mut shadows, mut next) = (items(&function["instrs"]), HashMap::new(), 0);
+        while let Some(instruction) = code.get(next) {
+            next += 1;
+            let Some(op) = instruction["op"].as_str() else { continue };
+            self.executed += 1;
+            let names = items(&instruction["args"]);
+            let args: Vec<Value> = names[usize::from(op == "set")..]
+                .iter()
+                .map(|name| variables[text(name)])
+                .collect();
+            let find = |label: usize| {
+                code.iter().position(|it| it["label"] == instruction["labels"][label]).unwrap()
+            };
+            let mut result = None;
+            match (op, &args[..]) {
+                ("jmp", []) | ("br", [Value::Bool(true)]) => next = find(0),
+                ("br", [Value::Bool(false)]) => next = find(1),
+                ("ret", _) => return args.first().copied(),
+                ("set", &[value]) => _ = shadows.insert(text(&names[0]), value),
+                ("get", []) => result = Some(shadows[text(&instruction["dest"])]),
+                ("const", []) => {
+                    result = Some(literal(&instruction["type"], &instruction["value"].to_string()))
+                }
+                ("call", _) => result = self.call(program, text(&instruction["funcs"][0]), args),
+                _ => result = self.operate(op, &args),
+            }
+            variables.extend(instruction["dest"].as_str().map(|dest| (dest, result.unwrap())));
+        }
+        None
+    }
+
+    fn operate(&mut self, op: &str, args: &[Value]) -> Option<Value> {
+        use Value::*;
+        Some(match (op, args) {
+            ("id", &[value]) => value,
+            ("undef", []) => Undefined,
+            ("add", &[Int(a), Int(b)]) => Int(a.wrapping_add(b)),
+            ("sub", &[Int(a), Int(b)]) => Int(a.wrapping_sub(b)),
+            ("mul", &[Int(a), Int(b)]) => Int(a.wrapping_mul(b)),
+            ("div", &[Int(a), Int(b)]) => Int(a.wrapping_div(b)),
+            ("fadd", &[Float(a), Float(b)]) => Float(a + b),
+            ("fsub", &[Float(a), Float(b)]) => Float(a - b),
+            ("fmul", &[Float(a), Float(b)]) => Float(a * b),
+            ("fdiv", &[Float(a), Float(b)]) => Float(a / b),
+            ("and", &[Bool(a), Bool(b)]) => Bool(a & b),
+            ("or", &[Bool(a), Bool(b)]) => Bool(a | b),
+            ("not", &[Bool(a)]) => Bool(!a),
+            ("char2int", &[Char(a)]) => Int(a as i64),
+            ("int2char", &[Int(a)]) => Char(char::from_u32(a as u32).unwrap()),
+            ("float2bits", &[Float(a)]) => Int(a.to_bits().cast_signed()),
+            ("bits2float", &[Int(a)]) => Float(f64::from_bits(a.cast_unsigned())),
+            ("ptradd", &[Pointer(region, at), Int(distance)]) => {
+                Pointer(region, at.wrapping_add(distance))
+            }
+            ("load", &[Pointer(region, at)]) => self.regions[region][at as usize].unwrap(),
+            ("alloc", &[Int(count @ 1..)]) => {
+                self.regions.push(vec![None; count as usize]);
+                Pointer(self.regions.len() - 1, 0)
+            }
+            ("store", &[Pointer(region, at), value]) => {
+                return self.regions[region][at as usize].replace(value);
+            }
+            ("free", &[Pointer(region, 0)]) => return std::mem::take(&mut self.regions[region])[0],
+            ("print", _) => {
+                self.output += &(args.iter().map(shown).collect::<Vec<_>>().join(" ") + "\n");
+                return None;
+            }
+            (_, &[Int(a), Int(b)]) => Bool(compare(op, a, b)),
+            (_, &[Float(a), Float(b)]) => Bool(compare(op.strip_prefix('f').unwrap(), a, b)),
+            (_, &[Char(a), Char(b)]) => Bool(compare(op.strip_prefix('c').unwrap(), a, b)),
+            _ => panic!("{op} {args:?}"),
+        })
+    }
+}
+
+fn compare<T: PartialOrd>(op: &str, a: T, b: T) -> bool {
+    let answers = [("eq", a == b), ("lt", a < b), ("le", a <= b), ("gt", a > b), ("ge", a >= b)];
+    answers.iter().find(|answer| answer.0 == op).unwrap().1
+}
+
+fn shown(value: &Value) -> String {
+    match *value {
+        Value::Int(value) => value.to_string(),
+        Value::Bool(value) => value.to_string(),
+        Value::Float(value) => Literal::BrilReal(value).to_string(),
+        Value::Char(value) => value.to_string(),
+        _ => panic!("{value:?} is printed"),
+    }
+}
