@@ -56,7 +56,8 @@ impl Writer<'_> {
             }
         }
         self.prologue();
-        let blocks = 1 + self.choices.below(10);
+        let most = if self.choices.one_in(10) { 40 } else { 10 };
+        let blocks = 1 + self.choices.below(most);
         for block in 0..blocks {
             _ = writeln!(self.text, ".b{block}:");
             (0..self.choices.below(7)).for_each(|_| self.statement());

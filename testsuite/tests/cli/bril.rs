@@ -54,6 +54,29 @@ fn random_programs_keep_their_output_and_get_shorter() {
     assert!(totals[1] < totals[0] * 2 / 3, "{totals:?}");
 }
 
+/// The printer has two layouts, and takes the second when many variables cross many joins.
+#[test]
+fn random_programs_print_as_floey_in_both_layouts() {
+    let each = |text: fn(usize) -> String| (0..200).map(text).collect::<String>();
+    let crowd = each(|n| format!("w{n}: int = add i0 i1;"))
+        + &each(|n| format!("br b0 .w{n} .x{n}; .w{n}: i0: int = add i0 i1; .x{n}:"))
+        + &each(|n| format!("i1: int = add i1 w{n};"));
+    for seed in 0..60 {
+        let sample = bril_program(&mut Choices::seeded(seed));
+        let text = if seed % 2 == 0 {
+            sample.text
+        } else {
+            sample.text.replacen('{', &format!("{{ {crowd}"), 1)
+        };
+        let module = floey_bril::parse(&SourceFile::new("p", text)).unwrap();
+        let expected = run(&module.json().to_string(), &sample.runs[0]).0;
+        let printed = floey::tree::print(&floey_bril::import(module, |_| unreachable!()).unwrap());
+        let answer = crate::Desk::new()
+            .piped(&format!("run --interp -O0 - {}", sample.runs[0].join(" ")), printed.as_bytes());
+        assert_eq!(answer.success(), expected, "seed {seed}");
+    }
+}
+
 #[test]
 fn floey_becomes_bril_or_names_what_bril_lacks() {
     let export = |text: &str| crate::Desk::new().piped("opt -O0 --emit bril-json", text.as_bytes());

@@ -97,6 +97,11 @@ fn the_examples_are_formatted() {
 }
 
 #[test]
+fn each_command_has_its_own_help() {
+    assert!(Desk::new().floey("build -h").success().starts_with("Write an executable"));
+}
+
+#[test]
 fn completions_know_the_commands() {
     for shell in ["bash", "zsh", "fish"] {
         let script = Desk::new().floey(&format!("completions {shell}")).success();

@@ -105,7 +105,7 @@ fn json_may_have_any_order_unknown_keys_and_all_64_bits() {
     let text = r#"{"version": [[{}]], "functions": [{"instrs": [
         {"value": 9223372036854775807, "pos": {"row": 1, "col": 3}, "type": "int", "dest": "\u0061", "op": "const"},
         {"pos": {"row": 2, "col": 1}, "label": "next"},
-        {"op": "const", "dest": "n", "type": "int", "value": 1, "args": [], "funcs": null},
+        {"op": "const", "dest": "n", "type": "int", "value": 1.0, "args": [], "funcs": null},
         {"op": "alloc", "dest": "p", "type": {"note": 0, "ptr": {"ptr": "bool"}}, "args": ["n"]},
         {"op": "free", "args": ["p"]},
         {"args": ["a"], "op": "print"}], "name": "main"}]}"#;

@@ -375,7 +375,12 @@ fn constant(operands: &[Operand], ty: Option<Type>, span: Span) -> Checked<u64> 
     let scalar = ty.filter(|ty| ty.pointers == 0).map(|ty| ty.scalar);
     Ok(match (operands, scalar) {
         (&[Operand::Int(value)], Some(TypeId::INT)) => value.cast_unsigned(),
-        (&[Operand::WideInt(0.0)], Some(TypeId::INT)) => 0,
+        // Some writers of JSON give every number a point.
+        (&[Operand::Float(value) | Operand::WideInt(value)], Some(TypeId::INT))
+            if value.fract() == 0.0 && value.abs() < 2_f64.powi(53) =>
+        {
+            (value as i64).cast_unsigned()
+        }
         (&[Operand::WideInt(_)], Some(TypeId::INT)) => {
             let help = format!("an `int` is from {} to {}", i64::MIN, i64::MAX);
             return Err(error(span, "this literal does not fit an `int`".into(), &help));

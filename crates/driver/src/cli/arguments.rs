@@ -22,7 +22,9 @@ pub(super) struct Arguments {
     pub(super) command: Command,
 }
 
+// Deferring builds only the options of the command that is run, which shortens every start.
 #[derive(Subcommand)]
+#[command(defer = true)]
 pub(super) enum Command {
     /// Report errors and warnings, and produce nothing
     Check { file: PathBuf },
@@ -46,7 +48,9 @@ pub(super) enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
-/// The options of every command that compiles.
+// A doc comment on a group of options would replace that of each command that has it.
+
+// The options of every command that compiles.
 #[derive(Args)]
 pub(super) struct Compile {
     /// 0: none; 1: never more operations than the source; 2: everything, for speed [default: 2]
@@ -76,7 +80,7 @@ pub(super) struct Compile {
     pub(super) time_passes: bool,
 }
 
-/// Where `extern` functions come from, besides the C and maths libraries.
+// Where `extern` functions come from, besides the C and maths libraries.
 #[derive(Args)]
 pub(super) struct Libraries {
     /// Link with this library
