@@ -122,11 +122,6 @@ impl<'a> History<'a> {
         if !self.effects.of(assign).is_droppable() {
             return None;
         }
-        if assign.op == Op::Prim(Prim::Not)
-            && let Some(choice) = self.recall(function, &case_on(args[0]), version)
-        {
-            return Some(Atom::bool(choice.tag == 0));
-        }
         let decision =
             Decision::new(Question::of_assign(function, assign), Atoms::from_slice(args));
         self.recall(function, &decision, version).map(|choice| choice.fields[0])

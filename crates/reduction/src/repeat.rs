@@ -8,10 +8,9 @@
 //! case x of [SS(b). return 5*b |FF. …]   ⇒   return t
 //! ```
 
-use floey_base::{IdVec, Prim};
 use floey_tree::analysis::{Decision, Question};
 use floey_tree::edit::{Rewrite, Substitution, Sweep};
-use floey_tree::{Atom, Context, End, Flow, Function, NodeId, Op, Outcome, Var};
+use floey_tree::{Context, End, Flow, Function, NodeId, Op, Outcome};
 
 use crate::history::History;
 
@@ -22,28 +21,17 @@ pub fn repeat(function: &mut Function, context: &mut Context<'_>) -> bool {
     let flow = Flow::new(function);
     let mut history = History::new(function, &flow, context.effects);
     let mut sweep = Sweep::new(function, &flow, Substitution::default());
-    let mut negation_of: IdVec<Var, Option<Var>> = IdVec::filled(None, function.vars.len());
     for node in flow.order() {
         if !sweep.enter(function, node) {
             continue;
         }
         history.enter(function, node);
         sweep.assigns(function, node, context, |function, assign, context| {
-            if assign.op == Op::Prim(Prim::Not) {
-                negation_of[assign.var] = assign.args[0].var();
-            }
             history.recall_or_learn(function, assign).map_or(Rewrite::Kept, |value| {
                 context.did(assign.span, RULE, "reused a value that is already known");
                 Rewrite::Replaced(value)
             })
         });
-        if let End::Case { subject, branches } = &mut function[node].end
-            && let Some(negated) = subject.var().and_then(|var| negation_of[var])
-        {
-            *subject = Atom::Var(negated);
-            branches.swap(0, 1);
-            sweep.changed = true;
-        }
         reduce_end(function, node, &mut history, &mut sweep, context);
         sweep.leave(function, node, context);
         history.leave(&function[node].end);

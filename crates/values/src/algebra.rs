@@ -7,10 +7,10 @@
 //!   case n>=20 of [True. … |False. return r] …  ⇒     return r …
 //! ```
 
-use floey_base::Sort;
 use floey_tree::analysis::use_counts;
+use floey_base::{Prim, Sort};
 use floey_tree::edit::{Rewrite, Substitution, Sweep, fold};
-use floey_tree::{Assign, Atom, Context, End, Flow, Function, Op, TypeId};
+use floey_tree::{Assign, Atom, Context, End, Flow, Function, NodeId, Op, TypeId};
 
 use crate::facts::{Definition, Facts, integer_comparison};
 use crate::identities::{Rules, Simpler};
@@ -63,23 +63,24 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
                 }
             }
         });
-        if let End::Case { subject, .. } = function[node].end
-            && function.type_of(subject) == TypeId::BOOL
-            && let Some(tag) = subject.var().and(facts.truth(subject).word())
-        {
-            context.did(
-                function[node].span,
-                "implication",
-                "took the branch that an earlier test implies",
-            );
-            sweep.take_branch(function, node, tag as usize, &[]);
-        }
+        simplify_case(function, node, &facts, &mut sweep, context);
         sweep.leave(function, node, context);
     }
     if used_facts {
         function.testify(|witness| witness.ranges = Some(Vec::new()));
     }
     sweep.changed
+}
+
+fn simplify_case(function: &mut Function, node: NodeId, facts: &Facts<'_>, sweep: &mut Sweep<'_>, context: &mut Context<'_>) {
+    let End::Case { subject: subject @ Atom::Var(_), ref branches } = function[node].end else { return };
+    if let Some(tag) = facts.truth(subject).word().filter(|_| function.type_of(subject) == TypeId::BOOL) {
+        context.did(function[node].span, "implication", "took the branch that an earlier test implies");
+        sweep.take_branch(function, node, tag as usize, &[]);
+    } else if let Some((Prim::Not, subject, _)) = facts.definition(subject) {
+        function[node].end = End::Case { subject, branches: branches.iter().rev().copied().collect() };
+        sweep.changed = true;
+    }
 }
 
 /// The result of one rule, and of a second on that.
