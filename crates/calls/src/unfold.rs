@@ -5,7 +5,7 @@
 //! fun f(n) { … f(n-1) + f(n-2) }   ⇒   fun f(n) { … (… f(n-2) + f(n-3)) + (… f(n-3) + f(n-4)) }
 //! ```
 
-use floey_tree::{Context, Function};
+use floey_tree::{Assign, Context, FuncId, Function, Op};
 
 use crate::splice::{Call, calls, splice};
 
@@ -23,6 +23,9 @@ pub fn unfold(function: &mut Function, context: &mut Context<'_>) -> bool {
             .flat_map(|node| node.callees())
             .any(|callee| callee == id)
     {
+        return false;
+    }
+    if builds_on_own_result(function, id) {
         return false;
     }
     let original = function.clone();
@@ -44,4 +47,16 @@ pub fn unfold(function: &mut Function, context: &mut Context<'_>) -> bool {
             .collect();
     }
     copies > 0
+}
+
+/// Whether a constructor takes the result of a call of `id`. A back end can run that as a loop that
+/// reuses cells, which is worth more than unfolding.
+fn builds_on_own_result(function: &Function, id: FuncId) -> bool {
+    let assigns = || function.nodes.values().iter().flat_map(|node| &node.assigns);
+    let is_field = |call: &Assign| {
+        assigns().any(|built| {
+            matches!(built.op, Op::Construct(_)) && built.args.contains(&call.var.into())
+        })
+    };
+    assigns().filter(|assign| assign.op == Op::Call(id)).any(is_field)
 }

@@ -15,6 +15,8 @@ use hashbrown::HashMap;
 
 /// Each new counter takes a register, and often one more for its step.
 const MOST_NEW_COUNTERS: usize = 4;
+/// Further out, too little time is spent to matter.
+const TALLEST: usize = 2;
 const LONGEST_CHAIN: usize = 8;
 
 /// A value that is linear in the counters of one loop.
@@ -43,11 +45,11 @@ struct Chain {
     follows: Option<Var>,
 }
 
-/// Simplifies the linear values of innermost loops, and tells whether there were any.
+/// Simplifies the linear values of inner loops, and tells whether there were any.
 pub fn induction(function: &mut Function, context: &mut Context<'_>) -> bool {
     let flow = Flow::new(function);
     let mut loops = Loop::all(function, &flow);
-    loops.retain(|found| found.height == 0);
+    loops.retain(|found| found.height <= TALLEST);
     if loops.is_empty() {
         return false;
     }
@@ -68,7 +70,9 @@ pub fn induction(function: &mut Function, context: &mut Context<'_>) -> bool {
                 function[node].assigns[index] =
                     Assign::prim(var, prim, &[base, counter.into()], span);
                 function.testify(|witness| witness.values.push((var, var.into())));
-            } else if !is_for_speed || chain.multiplies && new_counters < MOST_NEW_COUNTERS {
+            } else if !is_for_speed
+                || found.height == 0 && chain.multiplies && new_counters < MOST_NEW_COUNTERS
+            {
                 let (first, step) =
                     (setup.value(var.into(), &|first| first), setup.step(var.into()));
                 substitution

@@ -7,8 +7,8 @@
 //!   case n>=20 of [True. … |False. return r] …  ⇒     return r …
 //! ```
 
-use floey_tree::analysis::use_counts;
 use floey_base::{Prim, Sort};
+use floey_tree::analysis::use_counts;
 use floey_tree::edit::{Rewrite, Substitution, Sweep, fold};
 use floey_tree::{Assign, Atom, Context, End, Flow, Function, NodeId, Op, TypeId};
 
@@ -72,13 +72,28 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
     sweep.changed
 }
 
-fn simplify_case(function: &mut Function, node: NodeId, facts: &Facts<'_>, sweep: &mut Sweep<'_>, context: &mut Context<'_>) {
-    let End::Case { subject: subject @ Atom::Var(_), ref branches } = function[node].end else { return };
-    if let Some(tag) = facts.truth(subject).word().filter(|_| function.type_of(subject) == TypeId::BOOL) {
-        context.did(function[node].span, "implication", "took the branch that an earlier test implies");
+fn simplify_case(
+    function: &mut Function,
+    node: NodeId,
+    facts: &Facts<'_>,
+    sweep: &mut Sweep<'_>,
+    context: &mut Context<'_>,
+) {
+    let End::Case { subject: subject @ Atom::Var(_), ref branches } = function[node].end else {
+        return;
+    };
+    if let Some(tag) =
+        facts.truth(subject).word().filter(|_| function.type_of(subject) == TypeId::BOOL)
+    {
+        context.did(
+            function[node].span,
+            "implication",
+            "took the branch that an earlier test implies",
+        );
         sweep.take_branch(function, node, tag as usize, &[]);
     } else if let Some((Prim::Not, subject, _)) = facts.definition(subject) {
-        function[node].end = End::Case { subject, branches: branches.iter().rev().copied().collect() };
+        function[node].end =
+            End::Case { subject, branches: branches.iter().rev().copied().collect() };
         sweep.changed = true;
     }
 }

@@ -14,11 +14,10 @@ pub(super) const O1: &[&str] = &[
 pub(super) const O2: &[&str] = &[
     // Calls first: everything else sees more once they are gone.
     "normalize", "recursion", "normalize", "inline", "prune", "normalize", "arguments", "normalize",
-    "recursion", "unfold", "normalize",
-    "simplify", "sink", "factor", "normalize",
+    "recursion", "normalize", "simplify", "sink", "factor", "normalize",
     // Nothing sinks from here on, which would put code between a loop's test and its jump back.
     "unroll", "normalize", "rotate", "normalize", "split", "normalize", "loops", "cells",
-    "simplify", "dead-stores", "induction", "normalize", "hoist", "ranges", "normalize",
+    "unfold", "normalize", "simplify", "dead-stores", "induction", "normalize", "hoist", "ranges", "normalize",
 ];
 
 pub(super) fn built_in() -> Vec<TreePass> {

@@ -11,6 +11,7 @@ use floey_tree::edit::Substitution;
 use floey_tree::{Assign, Context, Function, Goal, NodeId, Op};
 use hashbrown::HashMap;
 
+use super::unswitch::LARGEST_FOR_SPEED;
 use super::{BARRIER, Survey};
 
 const RULE: &str = "transposition";
@@ -51,7 +52,12 @@ fn hoist_from(
             substitution.apply_to(&mut assign.args);
             let effect = context.effects.of(assign);
             let is_cheap = effect == Effect::NONE && matches!(assign.op, Op::Prim(_));
+            // Unless its decision follows it out, a comparison costs no more than testing its result.
+            let is_free = speculates
+                && found.size > LARGEST_FOR_SPEED
+                && matches!(assign.op, Op::Prim(prim) if prim.comparison().is_some());
             let is_candidate = (always || speculates && is_cheap)
+                && !is_free
                 && effect.is_droppable()
                 && assign.args.iter().all(|&arg| survey.is_outside(found, arg));
             let obstacle = match is_candidate {

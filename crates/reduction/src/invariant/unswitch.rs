@@ -15,7 +15,7 @@ use super::{BARRIER, Survey};
 const RULE: &str = "transposition";
 const MESSAGE: &str = "moved an invariant decision out of its loop";
 /// For speed, one test saved is not worth a copy of a larger loop.
-const LARGEST_FOR_SPEED: usize = 80;
+pub(super) const LARGEST_FOR_SPEED: usize = 80;
 
 /// Unswitches one decision of each loop, and tells whether there were any.
 pub fn unswitch(function: &mut Function, context: &mut Context<'_>) -> bool {
