@@ -63,7 +63,7 @@ pub fn induction(function: &mut Function, context: &mut Context<'_>) -> bool {
         for &(node, index, chain) in &survey.wanted {
             let Assign { var, span, .. } = function[node].assigns[index];
             let mut setup = Setup { function, node: found.start, linear: &survey.linear, span };
-            let is_for_speed = context.settings.goal == Goal::Speed;
+            let is_for_speed = context.settings.goal != Goal::BrilInstructions;
             if let Some(counter) = chain.follows {
                 let base = setup.value(var.into(), &|_| Atom::int(0));
                 let prim = addition(function.vars[var].ty);

@@ -42,7 +42,7 @@ impl Rules<'_> {
     }
 
     fn is_for_speed(&self) -> bool {
-        self.goal == Goal::Speed
+        self.goal != Goal::BrilInstructions
     }
 
     /// The definition of `atom`, if looking through it cannot add an instruction to Bril output,

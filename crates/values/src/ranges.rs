@@ -26,7 +26,7 @@ pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
     let could_gain = |assign: &Assign| {
         matches!(assign.op, Op::Get(_) | Op::Put(_)) || power_of_two_divisor(assign).is_some()
     };
-    if context.settings.goal != Goal::Speed
+    if context.settings.goal == Goal::BrilInstructions
         || !function.nodes.values().iter().flat_map(|node| &node.assigns).any(could_gain)
     {
         return false;
