@@ -11,26 +11,7 @@ use crate::{
 /// Code goes into the *current* node, at first the root. End each node once, and move on with
 /// [`Builder::switch_to`]. The builder infers result types and checks nothing: run
 /// [`check`](crate::check) on the finished program.
-///
-/// ```
-/// use floey_base::Prim;
-/// use floey_tree::{Atom, Builder, Program, TypeId};
-///
-/// let mut program = Program::default();
-/// let mut abs = Builder::function(&mut program, "abs", &[("x", TypeId::INT)], TypeId::INT);
-/// let x = abs.params()[0];
-/// let is_negative = abs.prim(Prim::IntLt, [x, Atom::int(0)]);
-/// let (negative, other) = abs.branch(is_negative);
-/// abs.switch_to(negative);
-/// let negated = abs.prim(Prim::IntNeg, [x]);
-/// abs.return_value(negated);
-/// abs.switch_to(other);
-/// abs.return_value(x);
-///
-/// floey_tree::check(&program)?;
-/// assert!(floey_tree::print(&program).contains("[True. return -x"));
-/// # Ok::<(), floey_tree::Malformed>(())
-/// ```
+/// The [crate's example](crate) uses it.
 #[derive(Debug)]
 pub struct Builder<'a> {
     program: &'a mut Program,

@@ -21,7 +21,7 @@ pub use context::{Budget, Context, Goal, Settings};
 pub use effects::{CallGraph, Effects};
 pub use flow::Flow;
 pub use function::{BranchSpec, Function, Outcome, Variable};
-pub use print::{print, print_function};
+pub use print::print;
 pub use program::{Array, ArrayId, Declarations, Dialect, Extern, ExternId, FuncId, Program};
 pub use types::{Constructor, Data, DataId, Type, TypeId, Types};
 pub use witness::{CallSite, Origin, Witness};

@@ -15,6 +15,7 @@ mod trace;
 mod verify;
 
 use std::io::{self, Write};
+use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -36,7 +37,12 @@ impl Pipeline {
             messages: message_format,
             watch: Watch::default(),
         };
-        ExitCode::from(session.execute(command).unwrap_or_else(|error| session.report(error)))
+        // The panic has been reported by its hook; what remains is the status of a fault.
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| session.execute(command)))
+            .unwrap_or_else(|_| {
+                Err(Error::fault(Span::NONE, "a stage of the compiler panicked".into()))
+            });
+        ExitCode::from(outcome.unwrap_or_else(|error| session.report(error)))
     }
 }
 

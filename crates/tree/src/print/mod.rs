@@ -18,7 +18,7 @@ use floey_base::Id;
 
 use self::families::Family;
 use self::globals::Globals;
-use crate::{FuncId, Function, Outcome, Program, TypeId};
+use crate::{Function, Outcome, Program, TypeId};
 
 /// Floey source that behaves as the [well-formed](crate::check) `program`, and executes the same
 /// operations. Names are the source's where they do not clash.
@@ -59,13 +59,6 @@ pub fn print(program: &Program) -> String {
             _ = writeln!(text, "begin return {} }}", forwarding(&globals, &inner, main, false));
         }
     }
-    text
-}
-
-/// One function of `program`, as [`print`] writes it.
-pub fn print_function(program: &Program, id: FuncId) -> String {
-    let mut text = String::new();
-    code::function(&Globals::new(program), id, &mut text);
     text
 }
 
