@@ -1,5 +1,6 @@
 //! The project's own commands: `cargo xtask COMMAND`.
 
+mod bench;
 mod fuzz_parsers;
 mod outside;
 mod tidy;
@@ -18,6 +19,7 @@ usage: cargo xtask COMMAND
   bless [FILTER]         rewrite the expectations in testsuite/ from what the compiler does now
   alone                  build against each stage crate alone, outside the workspace
   package                package every crate, install the command from git, and run it elsewhere
+  bench [FOLDER|growth…] run time, compile time and growth, against a C compiler
   fuzz [ARG…]            compare the interpreter and machine code on random programs
   fuzz-parsers [SECONDS] [TARGET…]   run cargo-fuzz on the parsers; needs a nightly toolchain";
 
@@ -29,6 +31,7 @@ fn main() -> ExitCode {
         Some(("bless", filter)) => {
             run(cargo("test --package floey-testsuite --test programs -- --bless").args(filter))
         }
+        Some(("bench", folders)) => bench::bench(folders),
         Some(("alone", [])) => outside::each_stage_alone(),
         Some(("package", [])) => outside::package_and_install(),
         Some(("fuzz", rest)) => run(cargo("run --release --package floey-fuzz --").args(rest)),

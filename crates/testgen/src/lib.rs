@@ -3,10 +3,12 @@
 mod bril;
 mod choices;
 mod floey;
+mod rtl;
 
 pub use bril::bril_program;
 pub use choices::{Choices, shrink};
 pub use floey::{Features, floey_program};
+pub use rtl::rtl_program;
 
 /// A program and inputs for it.
 #[derive(Clone, Debug)]

@@ -111,11 +111,12 @@ impl Spiller {
     ) {
         let mut constants = constants(function);
         // A call takes any number of slots, but could not take that many new registers.
-        for reg in function.instrs().filter(|it| it.op.call().is_some()).flat_map(Instr::uses) {
-            if reg.is_pseudo()
-                && constants[reg.index()].is_some_and(|op| immediate(op, reg).is_none())
-            {
-                constants[reg.index()] = None;
+        let fewest = machine.allocatable.iter().map(Vec::len).min().unwrap_or(0);
+        for instr in function.instrs().filter(|instr| instr.args.len() > fewest) {
+            for reg in instr.uses().filter(|reg| reg.is_pseudo()) {
+                let is_passed =
+                    |op: &mut Op| instr.op.call().is_some() && immediate(*op, reg).is_some();
+                constants[reg.index()].take_if(|op| !is_passed(op));
             }
         }
         let mut slots: Vec<Option<Reg>> = vec![None; function.pseudo_count];

@@ -1,0 +1,11 @@
+//! Lowering against the interpreter of Tree, and what selection is expected to achieve.
+
+mod counts;
+mod selection;
+
+use floey_base::SourceFile;
+
+fn tree(source: &str) -> floey_tree::Program {
+    let module = floey_syntax::parse(&SourceFile::new("test.floey", source)).unwrap();
+    floey_types::check(module, |_| Ok(None)).unwrap().program
+}

@@ -1,0 +1,172 @@
+//! `cargo xtask bench`: our code and a C compiler's, side by side in one run.
+//!
+//! Every figure is a ratio of two shortest times, taken in turn so that both meet the same noise.
+
+mod growth;
+mod to_c;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+use std::{env, fs};
+
+use crate::workspace::files;
+use crate::{Result, cargo, output, root, run};
+
+const ROUNDS: usize = 5;
+
+/// Without arguments, our own programs and then growth; otherwise each folder named, or `growth`.
+pub(crate) fn bench(args: &[String]) -> Result {
+    let floey = match env::var_os("FLOEY") {
+        Some(built) => built.into(),
+        None => {
+            run(&mut cargo("build --release --package floey"))?;
+            env::var_os("CARGO_TARGET_DIR")
+                .map_or(root().join("target"), PathBuf::from)
+                .join("release/floey")
+        }
+    };
+    let bench = Bench { floey, scratch: tempfile::tempdir()? };
+    println!("peer: {}", output(peer().arg("--version"))?.lines().next().unwrap_or_default());
+    let own = ["bril", "data", "arrays", "memory"].map(|it| root().join("xtask/programs").join(it));
+    let own = own.into_iter().chain(["growth".into()]).collect();
+    let folders: Vec<PathBuf> =
+        if args.is_empty() { own } else { args.iter().map(PathBuf::from).collect() };
+    folders
+        .iter()
+        .try_for_each(|it| if it == "growth" { growth::report(&bench) } else { bench.report(it) })
+}
+
+/// The C compiler, with Floey's rules for overflow and rounding.
+fn peer() -> Command {
+    let mut command = Command::new(env::var_os("PEER_CC").unwrap_or("cc".into()));
+    command.args(["-w", "-fwrapv", "-ffp-contract=off"]);
+    command
+}
+
+struct Bench {
+    floey: PathBuf,
+    scratch: tempfile::TempDir,
+}
+
+impl Bench {
+    fn file(&self, name: &str) -> PathBuf {
+        self.scratch.path().join(name)
+    }
+
+    fn build(&self, source: &Path, kind: &str, product: &str) -> Command {
+        let mut command = Command::new(&self.floey);
+        command
+            .args(["build", "-O2", "--emit", kind])
+            .arg(source)
+            .arg("-o")
+            .arg(self.file(product));
+        command
+    }
+
+    fn report(&self, folder: &Path) -> Result {
+        let programs = programs(folder)?;
+        println!("\n{}", folder.strip_prefix(root()).unwrap_or(folder).display());
+        println!(
+            "{:22}{:>9}{:>9}{:>8}{:>9}{:>12}{:>9}{:>9}",
+            "", "run ms", "peer ms", "ratio", "peak MB", "compile ms", "ratio", "verify"
+        );
+        let mut logarithms = [0.0; 3];
+        for (source, args) in &programs {
+            let name = source.file_stem().unwrap_or_default().to_string_lossy();
+            let [running, compiling, verifying] =
+                self.measure(source, args).map_err(|why| format!("{name}: {why}"))?;
+            let ratios = [running, compiling, verifying].map(|(ours, theirs)| ours / theirs);
+            let peak = peak_megabytes(Command::new(self.file("ours")).args(args))?;
+            print!(
+                "{name:22}{:9.1}{:9.1}{:8.2}{peak:9.1}",
+                1e3 * running.0,
+                1e3 * running.1,
+                ratios[0]
+            );
+            println!("{:12.2}{:9.3}{:9.2}", 1e3 * compiling.0, ratios[1], ratios[2]);
+            logarithms.iter_mut().zip(ratios).for_each(|(sum, ratio)| *sum += ratio.ln());
+        }
+        let [running, compiling, verifying] =
+            logarithms.map(|sum| (sum / programs.len() as f64).exp());
+        println!("{:40}{running:8.2}{compiling:30.3}{verifying:9.2}", "geometric mean");
+        Ok(())
+    }
+
+    /// Seconds to run and to compile, ours and the peer's; and to compile with and without `--verify`.
+    fn measure(&self, source: &Path, args: &[String]) -> Result<[(f64, f64); 3]> {
+        let mut in_c = source.with_extension("c");
+        if source.extension().is_some_and(|ending| ending == "bril") {
+            in_c = self.file("peer.c");
+            fs::write(&in_c, to_c::translate(&fs::read_to_string(source)?)?)?;
+        }
+        output(&mut self.build(source, "exe", "ours"))?;
+        output(peer().arg("-O2").arg(&in_c).arg("-o").arg(self.file("peer")))?;
+        let [mut ours, mut theirs] = ["ours", "peer"].map(|name| Command::new(self.file(name)));
+        if output(ours.args(args))? != output(theirs.args(args))? {
+            return Err("the two programs print different things".into());
+        }
+        let object = || self.build(source, "obj", "ours.o");
+        Ok([
+            race(&mut ours, &mut theirs)?,
+            race(
+                &mut object(),
+                peer().args(["-O2", "-c"]).arg(&in_c).arg("-o").arg(self.file("peer.o")),
+            )?,
+            race(object().arg("--verify"), &mut object())?,
+        ])
+    }
+}
+
+/// The programs of a folder with their arguments: those that its `timing.txt` lists, one to a line;
+/// or else each Bril file, and each Floey file with a C file beside it.
+fn programs(folder: &Path) -> Result<Vec<(PathBuf, Vec<String>)>> {
+    let words = |text: &str| text.split_whitespace().map(String::from).collect::<Vec<_>>();
+    let mut programs = Vec::new();
+    if let Ok(list) = fs::read_to_string(folder.join("timing.txt")) {
+        for mut line in list.lines().map(words).filter(|line| !line.is_empty()) {
+            programs.push((folder.join(line.remove(0) + ".bril"), line));
+        }
+    } else if folder.is_dir() {
+        let paired =
+            files(folder, "floey")?.into_iter().filter(|it| it.with_extension("c").exists());
+        for source in files(folder, "bril")?.into_iter().chain(paired) {
+            let text = fs::read_to_string(&source)?;
+            let line =
+                text.lines().find_map(|it| it.split_once("ARGS:").or(it.split_once("-- run:")));
+            programs.push((source, words(line.map_or("", |line| line.1))));
+        }
+        programs.sort();
+    }
+    if programs.is_empty() {
+        return Err(format!("`{}` is not a folder of programs", folder.display()).into());
+    }
+    Ok(programs)
+}
+
+fn seconds(command: &mut Command) -> Result<f64> {
+    let start = Instant::now();
+    if !command.stdout(Stdio::null()).stderr(Stdio::null()).status()?.success() {
+        return Err(format!("failed: {}", crate::words(command)).into());
+    }
+    Ok(start.elapsed().as_secs_f64())
+}
+
+fn race(ours: &mut Command, theirs: &mut Command) -> Result<(f64, f64)> {
+    (0..ROUNDS).try_fold((f64::MAX, f64::MAX), |best, _| {
+        Ok((seconds(ours)?.min(best.0), seconds(theirs)?.min(best.1)))
+    })
+}
+
+/// The most memory that the command has resident, as Linux reports it shortly before it ends.
+fn peak_megabytes(command: &mut Command) -> Result<f64> {
+    let mut child = command.stdout(Stdio::null()).spawn()?;
+    let mut kilobytes = 0.0;
+    while child.try_wait()?.is_none() {
+        let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB"));
+        kilobytes = peak.and_then(|peak| peak.trim().parse().ok()).unwrap_or(kilobytes);
+        std::thread::sleep(Duration::from_micros(300));
+    }
+    Ok(kilobytes / 1024.0)
+}
