@@ -23,7 +23,7 @@ pub(crate) struct Heap {
     release: FuncId,
 }
 
-fn field(at: usize) -> Mode {
+pub(crate) fn field(at: usize) -> Mode {
     Mode::at(Base::Reg, DataType::FIELDS + 8 * at as i32)
 }
 
@@ -39,14 +39,12 @@ pub(crate) fn load_field(out: &mut Builder, cell: Reg, at: usize) -> Reg {
     load(out, field(at), cell)
 }
 
-/// Makes `cell` the only reference to a constructor on `fields`.
-pub(crate) fn fill(out: &mut Builder, cell: Reg, code: u32, fields: &[Operand]) {
-    store(out, Width::Half, COUNT, cell, Operand::Imm(1));
+pub(crate) fn store_field(out: &mut Builder, cell: Reg, at: usize, value: Operand) {
+    store(out, Width::Word, field(at), cell, value);
+}
+
+pub(crate) fn store_code(out: &mut Builder, cell: Reg, code: u32) {
     store(out, Width::Half, CODE, cell, Operand::Imm(code as i32));
-    fields
-        .iter()
-        .enumerate()
-        .for_each(|(at, &value)| store(out, Width::Word, field(at), cell, value));
 }
 
 pub(crate) fn add_to_count(out: &mut Builder, cell: Reg, change: i32) {
@@ -57,6 +55,11 @@ pub(crate) fn add_to_count(out: &mut Builder, cell: Reg, change: i32) {
 pub(crate) fn branch_if_unique(out: &mut Builder, cell: Reg, targets: [BlockId; 2]) {
     let count = out.value(Class::Int, Op::Load(Width::Half, COUNT), &[cell.into()]);
     out.branch(EQUAL, count, Operand::Imm(1), targets);
+}
+
+/// Goes to the first target unless `value` is below `unboxed`, and so is no cell.
+pub(crate) fn branch_if_cell(out: &mut Builder, value: Reg, unboxed: u32, targets: [BlockId; 2]) {
+    out.branch(Cond::Unsigned(Comparison::Gt), value, Operand::Imm(unboxed as i32 - 1), targets);
 }
 
 /// Runs `action` unless `value` is below `unboxed`, and so is no cell.
@@ -70,7 +73,7 @@ pub(crate) fn if_cell(
         return action(out);
     }
     let [then, after] = [out.block(), out.block()];
-    out.branch(Cond::Unsigned(Comparison::Ge), value, Operand::Imm(unboxed as i32), [then, after]);
+    branch_if_cell(out, value, unboxed, [then, after]);
     out.current = then;
     action(out);
     out.jump(after);
@@ -99,7 +102,7 @@ impl Heap {
         Mode::at(Base::Global(self.lists), 8 * (fields as i32 - 1))
     }
 
-    /// Sets `cell` to a cell with room for so many fields.
+    /// Sets `cell` to the only reference to a cell with room for so many fields.
     pub(crate) fn allocate(&self, out: &mut Builder, cell: Reg, fields: usize) {
         let [empty, ready] = [out.cold_block(), out.block()];
         out.push(Op::Load(Width::Word, self.list(fields)), Some(cell), &[]);
@@ -111,6 +114,7 @@ impl Heap {
         out.current = ready;
         let next = load(out, NEXT, cell);
         out.push(Op::Store(Width::Word, self.list(fields)), None, &[next.into()]);
+        store(out, Width::Half, COUNT, cell, Operand::Imm(1));
     }
 
     /// Puts `cell` on its free list, and leaves its fields alone.
@@ -172,7 +176,7 @@ impl Heap {
                 if is_last {
                     self.free(&mut out, cell, fields.len());
                 } else {
-                    store(&mut out, Width::Half, CODE, cell, Operand::Imm(states.len() as i32));
+                    store_code(&mut out, cell, states.len() as u32);
                     states.push(out.block());
                 }
                 out.copy(cell, child);

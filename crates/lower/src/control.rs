@@ -10,11 +10,14 @@ use floey_base::{Comparison, Prim};
 use floey_rtl::{
     Base, Binary, BlockId, Builder, Callee, Class, Cond, DataType, Mode, Op, Operand, Reg, Width,
 };
-use floey_tree::{self as tree, Atom, End, FuncId, NodeId, TypeId};
+use floey_tree::{self as tree, Atom, End, FuncId, NodeId, TypeId, Var};
 use smallvec::SmallVec;
 
+use crate::cells;
 use crate::function::{Lowering, carried_fields};
 
+/// Where in the area a control operation leaves its values: after the first hole.
+const OUTLET: i32 = 8;
 /// From this many ways on, a table beats a chain of comparisons.
 const SMALLEST_TABLE: usize = 5;
 /// The most assignments and conditional moves that replace one branch.
@@ -26,7 +29,7 @@ impl Lowering<'_> {
         let decision = self.flow.parent(self.node).map(|parent| &self.function[parent].end);
         let source = match decision.filter(|_| !self.flow.is_join(self.node)) {
             Some(End::Case { subject, .. }) => Some((Some(*subject), DataType::FIELDS)),
-            Some(End::Control { .. }) => Some((None, 0)),
+            Some(End::Control { .. }) => Some((None, OUTLET)),
             _ => None,
         };
         if let Some((subject, start)) = source {
@@ -46,6 +49,9 @@ impl Lowering<'_> {
 
     pub(crate) fn end(&mut self, end: &End) {
         self.count_departure(end);
+        if let Some(deferred) = self.deferred {
+            return self.move_hole(deferred);
+        }
         match end {
             End::Exit { target, args } => {
                 let values: SmallVec<[Value; 4]> =
@@ -57,6 +63,10 @@ impl Lowering<'_> {
             End::Return(result) => {
                 let result = self.value(*result);
                 self.leave_with(result);
+            }
+            End::TailCall { args, .. } if self.holes.is_some() => {
+                let values: Vec<Value> = args.iter().map(|&arg| self.value(arg)).collect();
+                self.go_round(&values);
             }
             End::TailCall { callee, args } => {
                 let args = self.operands(args);
@@ -75,7 +85,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn value(&mut self, atom: Atom) -> Value {
+    pub(crate) fn value(&mut self, atom: Atom) -> Value {
         self.word(atom).map_or_else(|| Value::Reg(self.reg(atom)), Value::Word)
     }
 
@@ -93,6 +103,7 @@ impl Lowering<'_> {
             Value::Word(word) if class == Class::Int => self.int(word),
             Value::Word(word) => self.constant(class, word).into(),
         });
+        let result = result.map(|result| self.fill_last_hole(result));
         self.out.end(Op::Return, result.as_slice(), &[]);
     }
 
@@ -105,7 +116,17 @@ impl Lowering<'_> {
             self.out.span = node.span;
             return self.leave_with(result);
         }
-        let mut params: SmallVec<[Reg; 8]> = node.params.iter().map(|&it| self.home(it)).collect();
+        self.bind(&node.params, values);
+        if self.flow.is_join(target) {
+            let block = self.block_of(target);
+            self.out.jump(block);
+        } else {
+            self.places[target].first = Some(self.out.current);
+        }
+    }
+
+    pub(crate) fn bind(&mut self, params: &[Var], values: &[Value]) {
+        let mut params: SmallVec<[Reg; 8]> = params.iter().map(|&it| self.home(it)).collect();
         let mut moves: SmallVec<[(Reg, Value); 8]> =
             params.iter().copied().zip(values.iter().copied()).collect();
         // Parameters are bound all at once, so one that is read after it is set is copied first.
@@ -118,20 +139,16 @@ impl Lowering<'_> {
             }
         }
         moves.into_iter().for_each(|(param, value)| self.set(param, value));
-        if self.flow.is_join(target) {
-            let block = self.block_of(target);
-            self.out.jump(block);
-        } else {
-            self.places[target].first = Some(self.out.current);
-        }
     }
 
     fn control(&mut self, callee: FuncId, args: &[Atom], branches: &[NodeId]) {
         let mut args = self.operands(args);
         let room = 8 * carried_fields(&self.context.program.functions[callee]) as u32;
         if room > 0 {
-            self.out.function.area = self.out.function.area.max(room);
-            args.push(self.out.value(Class::Int, Op::Address(Mode::at(Base::Area, 0)), &[]).into());
+            self.out.function.area = self.out.function.area.max(OUTLET as u32 + room);
+            args.push(
+                self.out.value(Class::Int, Op::Address(Mode::at(Base::Area, OUTLET)), &[]).into(),
+            );
         }
         let taken = self.call(Callee::Function(self.context.id(callee)), &args, Some(Class::Int));
         let targets: Vec<BlockId> = branches.iter().map(|&it| self.block_of(it)).collect();
@@ -173,12 +190,7 @@ impl Lowering<'_> {
             return dispatch(out, value, 0, &unboxed);
         } else if !unboxed.is_empty() {
             let ways = [&boxed, &unboxed].map(|it| if it.len() == 1 { it[0] } else { out.block() });
-            out.branch(
-                Cond::Unsigned(Comparison::Ge),
-                value,
-                Operand::Imm(layout.unboxed as i32),
-                ways,
-            );
+            cells::branch_if_cell(out, value, layout.unboxed, ways);
             if unboxed.len() > 1 {
                 out.current = ways[1];
                 dispatch(out, value, 0, &unboxed);
@@ -236,7 +248,7 @@ impl Lowering<'_> {
 
 /// What an exit passes.
 #[derive(Clone, Copy)]
-enum Value {
+pub(crate) enum Value {
     Reg(Reg),
     Word(u64),
 }

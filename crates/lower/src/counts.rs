@@ -10,14 +10,14 @@
 //!                                                 else: count(rest) += 1; count(l) -= 1
 //! ```
 
-use floey_base::{Comparison, Id, IdVec, Span};
+use floey_base::{Id, IdVec};
 use floey_graph::{Analysis, Direction, SharedSet, solve};
-use floey_rtl::{Class, Cond, Instr, Op, Operand, Reg, Width};
+use floey_rtl::{Class, Operand, Reg};
 use floey_tree::{self as tree, Assign, Atom, End, Flow, FuncId, Function, NodeId, TypeId, Var};
 use smallvec::SmallVec;
 
-use crate::address::Address;
 use crate::function::Lowering;
+use crate::layout::Layout;
 use crate::survey::Survey;
 use crate::{Context, cells};
 
@@ -28,8 +28,16 @@ const WIDEST_REUSED: usize = 15;
 /// The most cells that wait to be reused at one time.
 const MOST_SPARES: usize = 4;
 
-/// A register that holds a cell with so many fields that nothing refers to, or zero.
-type Spare = (Reg, usize);
+/// A cell that has died, and waits to be used again.
+#[derive(Clone, Copy)]
+pub(crate) struct Spare {
+    /// The cell, or zero if it turned out to be shared.
+    pub cell: Reg,
+    /// The branch in which it was taken apart, whose parameters it still holds.
+    pub branch: NodeId,
+    pub fields: usize,
+    pub code: u32,
+}
 
 pub(crate) struct Counts {
     id: FuncId,
@@ -40,7 +48,7 @@ pub(crate) struct Counts {
     lenders: IdVec<Var, Option<Var>>,
     /// The latest branch in which each variable was taken apart.
     opened: IdVec<Var, Option<NodeId>>,
-    spares: SmallVec<[Spare; MOST_SPARES]>,
+    pub spares: SmallVec<[Spare; MOST_SPARES]>,
 }
 
 #[derive(Clone, Default)]
@@ -344,13 +352,8 @@ impl Lowering<'_> {
         held.each_not_in(live, |var| dying.push(Var::new(var)));
         dying.retain(|var| !self.counts().is_lent(*var, held));
         for var in dying {
-            let (value, head, known) =
-                (self.home(var), self.out.current, self.counts().spares.len());
-            let position = self.out.function[head].instrs.len();
+            let value = self.home(var);
             self.dismantle(var, value, live);
-            let unset = |&(spare, _): &Spare| Instr::copy(spare, Operand::Imm(0), Span::NONE);
-            let unset: Vec<Instr> = self.counts().spares[known..].iter().map(unset).collect();
-            self.out.function[head].instrs.splice(position..position, unset);
             self.loads.clear();
         }
     }
@@ -359,29 +362,24 @@ impl Lowering<'_> {
     fn dismantle(&mut self, var: Var, value: Reg, live: &SharedSet) {
         let Context { layouts, heap, .. } = self.context;
         let Some(layout) = layouts.counted(self.function.vars[var].ty) else { return };
-        let fields = match self.opening(var).map(|branch| &self.function[branch].params[..]) {
-            Some([]) => return,
-            Some(fields) if fields.len() <= WIDEST_REUSED => fields,
-            _ => {
-                self.share_loans(var, live);
-                return heap.drop(&mut self.out, value, layout.unboxed);
-            }
+        let branch =
+            self.opening(var).filter(|&it| self.function[it].params.len() <= WIDEST_REUSED);
+        let Some(branch) = branch else {
+            self.share_loans(var, live);
+            return heap.drop(&mut self.out, value, layout.unboxed);
         };
-        let [unique, shared, after] = [(); 3].map(|()| self.out.block());
+        let fields = &self.function[branch].params;
+        if fields.is_empty() {
+            return;
+        }
+        let (counts, known) = (self.counts(), self.counts().spares.len());
+        let is_wanted =
+            counts.nodes[self.node].builds >> fields.len() & 1 == 1 && known < MOST_SPARES;
+        let [unique, shared, after] = [self.out.block(), self.out.cold_block(), self.out.block()];
         cells::branch_if_unique(&mut self.out, value, [unique, shared]);
-        self.out.current = shared;
-        self.share_loans(var, live);
-        cells::add_to_count(&mut self.out, value, -1);
-        self.out.jump(after);
 
         self.out.current = unique;
-        let counts = self.counts();
-        let wanted = counts.nodes[self.node].builds >> fields.len() & 1 == 1;
-        let spare = (wanted && counts.spares.len() < MOST_SPARES).then(|| {
-            let spare = self.out.function.pseudo(Class::Int);
-            self.counts_mut().spares.push((spare, fields.len()));
-            spare
-        });
+        let spare = is_wanted.then(|| self.keep_spare(branch, layout));
         for (at, &field) in fields.iter().enumerate() {
             if self.owns(field) && !live.contains(field.index()) {
                 let child = cells::load_field(&mut self.out, value, at);
@@ -393,52 +391,36 @@ impl Lowering<'_> {
             None => heap.free(&mut self.out, value, fields.len()),
         }
         self.out.jump(after);
+
+        self.out.current = shared;
+        self.share_loans(var, live);
+        cells::add_to_count(&mut self.out, value, -1);
+        for at in known..self.counts().spares.len() {
+            self.out.copy(self.counts().spares[at].cell, Operand::Imm(0));
+        }
+        self.out.jump(after);
         self.out.current = after;
     }
 
-    fn free_spares(&mut self, is_useless: impl Fn(usize) -> bool) {
-        for (spare, fields) in std::mem::take(&mut self.counts_mut().spares) {
-            if is_useless(fields) {
-                cells::if_cell(&mut self.out, spare, 1, |out| {
-                    self.context.heap.free(out, spare, fields)
-                });
-            } else {
-                self.counts_mut().spares.push((spare, fields));
-            }
-        }
-    }
-
-    pub(crate) fn construct(&mut self, ty: TypeId, tag: u32, args: &[Atom]) -> Reg {
-        let cell = self.out.function.pseudo(Class::Int);
-        let spare = self.counts.as_mut().and_then(|Counts { spares, .. }| {
-            Some(spares.remove(spares.iter().position(|spare| spare.1 == args.len())?).0)
-        });
-        let out = &mut self.out;
-        if let Some(spare) = spare {
-            let [fresh, ready] = [out.block(), out.block()];
-            out.copy(cell, spare);
-            out.branch(Cond::Signed(Comparison::Eq), cell, Operand::Imm(0), [fresh, ready]);
-            out.current = fresh;
-            self.context.heap.allocate(out, cell, args.len());
-            out.jump(ready);
-            out.current = ready;
-        } else {
-            self.context.heap.allocate(out, cell, args.len());
-        }
-        let fields: SmallVec<[Operand; 4]> = args.iter().map(|&arg| self.stored(arg)).collect();
-        let code = self.context.layouts.word(ty, tag.into()) as u32;
-        cells::fill(&mut self.out, cell, code, &fields);
+    fn keep_spare(&mut self, branch: NodeId, layout: &Layout) -> Reg {
+        let siblings =
+            self.flow.parent(branch).map_or(&[][..], |it| self.function[it].end.branches());
+        let constructor =
+            &layout.constructors[siblings.iter().take_while(|&&it| it != branch).count()];
+        let (cell, fields) = (self.out.function.pseudo(Class::Int), constructor.fields.len());
+        self.counts_mut().spares.push(Spare { cell, branch, fields, code: constructor.code });
         cell
     }
 
-    /// Stores an array's element, and drops the one that was there.
-    pub(crate) fn replace(&mut self, address: &Address, value: Atom) {
-        let Some(layout) = self.context.layouts.counted(self.function.type_of(value)) else {
-            return self.store(address, value);
-        };
-        let old =
-            self.out.value(Class::Int, Op::Load(Width::Word, address.mode), &address.registers);
-        self.store(address, value);
-        self.context.heap.drop(&mut self.out, old, layout.unboxed);
+    fn free_spares(&mut self, is_useless: impl Fn(usize) -> bool) {
+        for spare @ Spare { cell, fields, .. } in std::mem::take(&mut self.counts_mut().spares) {
+            if is_useless(fields) {
+                cells::if_cell(&mut self.out, cell, 1, |out| {
+                    self.context.heap.free(out, cell, fields)
+                });
+            } else {
+                self.counts_mut().spares.push(spare);
+            }
+        }
     }
 }

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 
 use crate::address::Address;
 use crate::counts::Counts;
+use crate::holes::{self, Deferred, Holes};
 use crate::survey::Survey;
 use crate::{Context, class, result_class, sweep};
 
@@ -19,6 +20,7 @@ pub(crate) fn lower(context: &Context, id: FuncId, flow: &Flow) -> rtl::Function
     let survey = Survey::new(function, flow);
     let mut lowering = Lowering {
         context,
+        id,
         function,
         flow,
         counts: Counts::new(context, id, flow, &survey),
@@ -28,6 +30,8 @@ pub(crate) fn lower(context: &Context, id: FuncId, flow: &Flow) -> rtl::Function
         places: IdVec::filled(Place::default(), function.nodes.len()),
         regs: IdVec::filled(None, function.vars.len()),
         outlet: None,
+        holes: None,
+        deferred: None,
         hoisted: HashMap::new(),
         quotients: HashMap::new(),
         loads: Vec::new(),
@@ -39,7 +43,10 @@ pub(crate) fn lower(context: &Context, id: FuncId, flow: &Flow) -> rtl::Function
     if carried_fields(function) > 0 {
         lowering.outlet = Some(lowering.out.param(Class::Int));
     }
-    lowering.places[NodeId::ROOT].first = Some(BlockId::ENTRY);
+    if lowering.counts.is_some() && holes::has_holes(id, function, flow) {
+        lowering.open_first_hole();
+    }
+    lowering.places[NodeId::ROOT].first = Some(lowering.out.current);
     flow.order().for_each(|node| lowering.node(node));
     let mut lowered = lowering.out.finish();
     sweep::drop_unused(&mut lowered);
@@ -55,6 +62,7 @@ pub(crate) fn carried_fields(function: &Function) -> usize {
 
 pub(crate) struct Lowering<'a> {
     pub context: &'a Context<'a>,
+    pub id: FuncId,
     pub function: &'a Function,
     pub flow: &'a Flow,
     pub survey: Survey<'a>,
@@ -67,6 +75,9 @@ pub(crate) struct Lowering<'a> {
     regs: IdVec<Var, Option<Reg>>,
     /// Where a control operation stores what it leaves with.
     pub outlet: Option<Reg>,
+    pub holes: Option<Holes>,
+    /// The call that the present node leaves to its end.
+    pub deferred: Option<Deferred<'a>>,
     hoisted: HashMap<(NodeId, Invariant), Reg>,
     /// Quotients that a remainder can use, and the nodes that compute them.
     pub quotients: HashMap<[Atom; 2], (Reg, NodeId)>,
@@ -107,6 +118,8 @@ impl<'a> Lowering<'a> {
         (self.node, self.out.current) = (id, block);
         self.out.span = node.assigns.first().map_or(node.span, |assign| assign.span);
         self.loads.clear();
+        self.deferred =
+            self.holes.as_ref().and_then(|_| holes::deferred(self.id, self.function, node));
         self.arrive();
         for (position, assign) in node.assigns.iter().enumerate() {
             if self.is_step(assign) && self.delayed.len() < MOST_DELAYED {

@@ -3,10 +3,12 @@
 mod address;
 mod arithmetic;
 mod cells;
+mod construct;
 mod control;
 mod counts;
 mod export;
 mod function;
+mod holes;
 mod layout;
 mod ownership;
 mod select;

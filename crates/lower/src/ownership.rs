@@ -13,6 +13,7 @@ use floey_base::{Id, IdVec};
 use floey_graph::Edges;
 use floey_tree::{Atom, End, Flow, FuncId, Op, Program, Var};
 
+use crate::holes;
 use crate::layout::Layouts;
 
 pub(crate) struct Ownership {
@@ -94,6 +95,10 @@ impl Rules<'_> {
         let function = &self.program.functions[id];
         let nodes = || flow.order().map(|node| &function[node]);
         let mut constructs = false;
+        if holes::has_holes(id, function, flow) {
+            let deferred = nodes().filter_map(|node| holes::deferred(id, function, node));
+            deferred.for_each(|deferred| self.call(id, id, &deferred.call.args, true));
+        }
         for assign in nodes().flat_map(|node| &node.assigns) {
             match assign.op {
                 Op::Copy => self.agree(self.node(id, assign.var), self.node(id, assign.args[0])),

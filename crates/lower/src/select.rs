@@ -44,6 +44,9 @@ impl Lowering<'_> {
             tree::Op::Copy => None,
             tree::Op::Prim(prim) => self.primitive(prim, var, args, position),
             tree::Op::Construct(tag) => Some(self.construct(ty, tag, args)),
+            tree::Op::Call(_) if self.deferred.is_some_and(|it| it.call.var == var) => {
+                Some(self.defer(args))
+            }
             tree::Op::Call(callee) => {
                 let args = self.operands(args);
                 self.call(Callee::Function(self.context.id(callee)), &args, result_class(ty))

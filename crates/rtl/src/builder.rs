@@ -30,9 +30,10 @@ impl Builder {
         param
     }
 
-    /// Adds an empty block.
+    /// Adds an empty block, which is cold if the current one is.
     pub fn block(&mut self) -> BlockId {
-        self.function.blocks.push(Block::default())
+        let cold = self.function[self.current].cold;
+        self.function.blocks.push(Block { cold, ..Block::default() })
     }
 
     /// Adds an empty block that is expected to run rarely.

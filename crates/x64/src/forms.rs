@@ -112,6 +112,7 @@ forms! {
     NOT           "notq "      0    1 0xF7   Digit(2),     Word None;
     NEG           "negq "      0    1 0xF7   Digit(3),     Word None;
     IMUL_WIDE     "imulq "     0    1 0xF7   Digit(5),     Word None;
+    DIV_HALF      "divl "      0    0 0xF7   Digit(6),     Half None;
     IDIV          "idivq "     0    1 0xF7   Digit(7),     Word None;
     CALL          "call *"     0    0 0xFF   Digit(2),     Word None;
     JUMP          "jmp *"      0    0 0xFF   Digit(4),     Word None;

@@ -196,26 +196,37 @@ impl Emitter<'_> {
         }
     }
 
-    /// One test sets aside both divisors that the processor would trap on: 0 and -1.
+    /// Small natural numbers take the processor's quicker division. The test for them also sets
+    /// aside the two divisors that it would trap on, 0 and -1.
     fn divide(&mut self, divisor: Operand, span: Span) {
         let (divisor, done) = (self.rm(divisor), self.label());
+        let divisor_plus = |this: &mut Self, step| match divisor {
+            Rm::Reg(divisor) => this.op(forms::LEA, RDX, Rm::at(divisor, step)),
+            _ => {
+                this.op(forms::LOAD, RDX, divisor);
+                this.op_imm(forms::ADD_I, Rm::Reg(RDX), step);
+            }
+        };
         let by_zero = self.failure(Failure::DivisionByZero, span);
-        let special = self.set_aside(|this| {
+        let general = self.set_aside(|this| {
+            let special = this.label();
+            divisor_plus(this, 1);
+            this.op_imm(forms::CMP_I, Rm::Reg(RDX), 1);
+            this.jump(Cc::ABOVE.not(), special);
+            this.insts.push(Inst::SignExtend);
+            this.op(forms::IDIV, 0, divisor);
+            this.jump(None, done);
+            this.insts.push(Inst::Label(special));
             this.jump(Cc::EQUAL, by_zero);
             // The remainder is already zero.
             this.op(forms::NEG, 0, Rm::Reg(RAX));
             this.jump(None, done);
         });
-        if let Rm::Reg(divisor) = divisor {
-            self.op(forms::LEA, RDX, Rm::at(divisor, 1));
-        } else {
-            self.op(forms::LOAD, RDX, divisor);
-            self.op_imm(forms::ADD_I, Rm::Reg(RDX), 1);
-        }
-        self.op_imm(forms::CMP_I, Rm::Reg(RDX), 1);
-        self.jump(Cc::ABOVE.not(), special);
-        self.insts.push(Inst::SignExtend);
-        self.op(forms::IDIV, 0, divisor);
+        divisor_plus(self, -1);
+        self.op(forms::OR, RDX, Rm::Reg(RAX));
+        self.op_imm(forms::SHR_I, Rm::Reg(RDX), 31);
+        self.jump(Cc::EQUAL.not(), general);
+        self.op(forms::DIV_HALF, 0, divisor);
         self.insts.push(Inst::Label(done));
     }
 

@@ -147,9 +147,9 @@ struct Writer<'a> {
 enum Event {
     /// It is live across this call.
     Crosses,
-    /// It is live after this end.
+    /// It must be in its register after this end.
     Leaves,
-    /// This is its last use.
+    /// This is the last use of its register.
     Dies,
 }
 
@@ -181,7 +181,10 @@ impl Writer<'_> {
         }
         let plan = self.plan;
         plan.liveness.each_live_out(self.block, |reg| {
-            self.wake(instrs.len() - 1, Event::Leaves, plan.colouring.representative(reg));
+            let reg = plan.colouring.representative(reg);
+            if plan.policies[reg.index()] != Some(Policy::InMemory) {
+                self.wake(instrs.len() - 1, Event::Leaves, reg);
+            }
         });
         for (index, instr) in instrs.iter().enumerate().rev() {
             if let Some(dest) = instr
@@ -281,16 +284,11 @@ impl Writer<'_> {
         let machine = self.code.machine;
         let constraints = machine.constraints(&instr);
         for at in first_event..self.events.len() {
-            let event = self.events[at];
-            match event {
+            match self.events[at] {
                 (_, Event::Crosses, reg) if constraints.clobbers.contains(self.colour(reg)) => {
                     self.save(reg)
                 }
-                (_, Event::Leaves, reg)
-                    if self.saved(reg).is_some_and(|it| it.policy != Policy::InMemory) =>
-                {
-                    self.restore(reg)
-                }
+                (_, Event::Leaves, reg) => self.restore(reg),
                 _ => {}
             }
         }

@@ -11,22 +11,27 @@ use super::{Colouring, Interference};
 
 /// Testing a merge scans both lists of neighbours, so the longest are left to biased colouring.
 const LONGEST_TESTED: usize = 400;
+/// With more neighbours than this, a move is tried again only when it has lost a quarter of them.
+const SHORT: u32 = 48;
 /// How often the moves are tried again only because another one succeeded.
 const MOST_RETRIES: usize = 4;
 
 /// The built-in colouring heuristic.
 pub fn colour(graph: &Interference) -> Colouring {
     let mut state = Colourer::new(graph);
-    let mut moves: Vec<Affinity> =
-        graph.affinities.iter().filter(|it| it.may_coalesce).copied().collect();
-    moves.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+    let mut affinities: Vec<&Affinity> =
+        graph.affinities.iter().filter(|it| it.may_coalesce).collect();
+    affinities.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+    let as_move =
+        |it: &Affinity| Move { ends: [it.node, it.other.index() as u32], failed_at: u32::MAX };
+    let mut moves: Vec<Move> = affinities.into_iter().map(as_move).collect();
     let mut remaining: Vec<u32> = graph.registers().map(|reg| reg.index() as u32).collect();
     let mut retries = 0;
     while !remaining.is_empty() {
         state.hold_back(&moves, &remaining);
         remaining.iter().for_each(|&node| state.simplify(node));
         let tried = moves.len();
-        moves.retain(|&affinity| !state.settle(affinity));
+        moves.retain_mut(|next| !state.settle(next));
         remaining.retain(|&node| state.is_present(node));
         if moves.len() < tried && (moves.is_empty() || retries < MOST_RETRIES) {
             retries += 1;
@@ -35,6 +40,12 @@ pub fn colour(graph: &Interference) -> Colouring {
         }
     }
     state.select(graph)
+}
+
+struct Move {
+    ends: [u32; 2],
+    /// The sum of their degrees when it was last tried.
+    failed_at: u32,
 }
 
 pub(super) struct Colourer {
@@ -144,12 +155,12 @@ impl Colourer {
 
     /// Holds the ends of moves, so that they can merge, and the nodes that care which colour they
     /// get, so that they can leave last and choose first.
-    fn hold_back(&mut self, moves: &[Affinity], remaining: &[u32]) {
+    fn hold_back(&mut self, moves: &[Move], remaining: &[u32]) {
         for &node in remaining {
             let Node { crossed, wanted, .. } = self.nodes[node as usize];
             self.places[node as usize].is_held = !(crossed | wanted).is_empty();
         }
-        for end in moves.iter().flat_map(|it| [it.node, it.other.index() as u32]) {
+        for end in moves.iter().flat_map(|it| it.ends) {
             let end = self.find(end);
             self.places[end as usize].is_held = true;
         }
@@ -179,11 +190,16 @@ impl Colourer {
     }
 
     /// Merges the ends of a move if that is safe. Says whether the move needs no further try.
-    fn settle(&mut self, affinity: Affinity) -> bool {
-        let (a, b) = (self.find(affinity.node), self.find(affinity.other.index() as u32));
+    fn settle(&mut self, next: &mut Move) -> bool {
+        let [a, b] = next.ends.map(|end| self.find(end));
         if a == b || !self.is_present(a) || !self.is_present(b) {
             return true;
         }
+        let degrees = self.places[a as usize].degree + self.places[b as usize].degree;
+        if degrees > next.failed_at - next.failed_at / 4 && degrees > SHORT {
+            return false;
+        }
+        next.failed_at = degrees;
         if self.list(a).len() + self.list(b).len() > LONGEST_TESTED {
             let (a, b) = (self.scan(a).len(), self.scan(b).len());
             if a + b > LONGEST_TESTED {

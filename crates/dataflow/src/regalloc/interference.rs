@@ -211,7 +211,7 @@ impl<'a> Interference<'a> {
 }
 
 /// Each node's neighbours without repeats, and where each node's list starts.
-fn adjacency(count: usize, edges: &[[u32; 2]]) -> (Vec<u32>, Vec<u32>) {
+pub(super) fn adjacency(count: usize, edges: &[[u32; 2]]) -> (Vec<u32>, Vec<u32>) {
     let mut starts = vec![0_u32; count + 2];
     edges.as_flattened().iter().for_each(|&node| starts[node as usize + 2] += 1);
     (2..count + 2).for_each(|node| starts[node] += starts[node - 1]);

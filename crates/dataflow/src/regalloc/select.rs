@@ -3,6 +3,7 @@
 use floey_rtl::{Reg, RegSet};
 
 use super::colour::Colourer;
+use super::interference::adjacency;
 use super::{Colouring, Interference};
 
 /// A partner with more neighbours than this is not asked which colours it has left.
@@ -26,6 +27,7 @@ impl Colourer {
                 coveted[groups[other as usize] as usize] |= self.nodes[node as usize].wanted;
             }
         }
+        let claims = Claims::new(&self, graph, &groups);
         let mut paid_for = graph.machine.convention(graph.function().convention).clobbers;
         for &node in self.stack.iter().rev() {
             let costs = &self.nodes[node as usize];
@@ -51,6 +53,13 @@ impl Colourer {
                     None => {}
                 }
             }
+            for rival in claims.rivals(node).filter(|&rival| registers[rival].is_none()) {
+                favour(claims.wishes[rival], -self.nodes[rival].crossing_cost());
+            }
+            favour(
+                claims.wishes.get(node as usize).copied().unwrap_or_default(),
+                costs.writes / 512.0,
+            );
             let (crossing, slight) = (costs.crossing_cost(), costs.writes / 1024.0);
             let price = |colour: Reg| {
                 let when = |applies: bool, cost: f32| if applies { cost } else { 0.0 };
@@ -83,6 +92,51 @@ impl Colourer {
             groups.iter().map(|&group| registers[group as usize]).collect();
         merge_spilled(graph, &registers, &mut groups);
         Colouring { registers, groups }
+    }
+}
+
+/// The registers that calls leave alone are few, and the order of colouring knows nothing of who
+/// needs them most. So they are first shared out by that need, as wishes that others respect.
+#[derive(Default)]
+struct Claims {
+    /// Empty if nothing lives through a call.
+    wishes: Vec<RegSet>,
+    /// The edges among the nodes that live through calls.
+    starts: Vec<u32>,
+    rivals: Vec<u32>,
+}
+
+impl Claims {
+    fn new(colourer: &Colourer, graph: &Interference, groups: &[u32]) -> Claims {
+        let nodes = &colourer.nodes;
+        let crosses = |node: &u32| !nodes[*node as usize].crossed.is_empty();
+        let mut claimants: Vec<u32> = colourer.stack.iter().copied().filter(crosses).collect();
+        let edges = claimants.iter().flat_map(|&node| {
+            let others =
+                colourer.lists[colourer.list(node)].iter().map(|&other| groups[other as usize]);
+            others.filter(crosses).map(move |other| [node, other])
+        });
+        let edges: Vec<[u32; 2]> = edges.collect();
+        if edges.is_empty() {
+            return Claims::default();
+        }
+        let (starts, rivals) = adjacency(nodes.len(), &edges);
+        let mut claims = Claims { wishes: vec![RegSet::EMPTY; nodes.len()], starts, rivals };
+        let need = |node: u32| nodes[node as usize].crossing_cost();
+        claimants.retain(|&node| need(node) > graph.saving_cost);
+        claimants.sort_by(|&a, &b| need(b).total_cmp(&need(a)));
+        for node in claimants {
+            let safe = nodes[node as usize].allowed - nodes[node as usize].crossed;
+            let left = claims.rivals(node).fold(safe, |left, rival| left - claims.wishes[rival]);
+            claims.wishes[node as usize] =
+                left.indices().take(1).map(|it| graph.machine.register(it)).collect();
+        }
+        claims
+    }
+
+    fn rivals(&self, node: u32) -> impl Iterator<Item = usize> {
+        let bounds = self.starts.get(node as usize..node as usize + 2).unwrap_or(&[0, 0]);
+        self.rivals[bounds[0] as usize..bounds[1] as usize].iter().map(|&rival| rival as usize)
     }
 }
 

@@ -63,8 +63,10 @@ fn a_borrowed_list_is_not_counted() {
 }
 
 #[test]
-fn a_cell_that_dies_is_reused_without_being_freed() {
+fn a_list_is_mapped_in_place_by_a_loop() {
     let source = "data L = N | C(Int, L) fun f(l: L): L { case l of [N. return N | C(x, r). return C(x + 1, f(r))] }";
-    // One store takes a cell off the free list, if the old one was shared; two fill in fields.
-    assert_eq!(operations(source).matches("store8").count(), 3);
+    let operations = operations(source);
+    // Two stores fill holes, one sets the new head, and one takes a cell off the free list if the
+    // old one was shared. The only call refills that list.
+    assert_eq!((operations.matches("store8").count(), operations.matches("call").count()), (4, 1));
 }
