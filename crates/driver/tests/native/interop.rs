@@ -9,7 +9,7 @@ use crate::Folder;
 fn parameters() -> impl Iterator<Item = (usize, [String; 4])> {
     (0..26).map(|at| {
         let row = match at % 6 {
-            0 => ["Int", "int64_t", &format!("-{at}"), &format!("-{at}")].map(String::from),
+            0 => ["Int", "int64_t", &format!("-1{at}"), &format!("-1{at}")].map(String::from),
             2 => ["Bool", "bool", "True", "true"].map(String::from),
             4 => ["Char", "uint32_t", "'é'", "233"].map(String::from),
             _ => ["Real", "double", &format!("{at}.5"), &format!("{at}.5")].map(String::from),
@@ -85,7 +85,7 @@ fn c_calls_floey_through_the_header() {
     folder.run("floey build --emit obj 'my lib.floey' -o lib.o --header lib.h --depfile lib.d");
     folder.run("floey build --emit obj other.floey -o other.o --header other.h");
     assert_eq!(folder.run("cat lib.d"), "lib.o: my\\ lib.floey lists.floey\n");
-    let printed: Vec<String> = parameters().map(|(_, row)| row[2].replace("-0", "0")).collect();
+    let printed: Vec<String> = parameters().map(|(_, row)| row[2].clone()).collect();
     let expected = format!("01 {}\n25.5\n'!'\n29\n", printed.join(" "));
     for way in ["lib.o other.o", "-L. -llib -Wl,-rpath,."] {
         folder.run(&format!(

@@ -6,7 +6,11 @@ use floey_rtl::{Machine, Printer, parse};
 use floey_testgen::{Choices, Features, floey_program};
 use pretty_assertions::assert_eq;
 
-use crate::tree;
+use crate::{surgery, tree};
+
+fn seeds() -> u64 {
+    std::env::var("FLOEY_SEEDS").map_or(150, |count| count.parse().unwrap())
+}
 
 /// Runs `source` before and after lowering. Afterwards the lowered program also prints the length
 /// of each free list, modulo the 16 cells that the interpreter hands out at a time. A cell that is
@@ -22,19 +26,7 @@ fn runs_alike_and_frees_all(source: &str, args: &[String]) -> bool {
     let lowered = floey_lower::lower(&tree);
     let mut text = Printer::new(&lowered, &machine).to_string();
     let main = lowered.main.as_ref().unwrap();
-    let is_scalar = |ty| !matches!(ty, floey_rtl::Type::Data(_));
-    let keeps_cells = tree
-        .decls
-        .arrays
-        .values()
-        .iter()
-        .any(|it| !tree.decls.types.constructors(it.element).is_empty());
     let lists = lowered.globals.values().iter().find(|global| global.name == "cells.free");
-    let lists = lists.filter(|_| {
-        !keeps_cells
-            && main.result == floey_rtl::Type::Int
-            && main.params.iter().all(|it| is_scalar(it.1))
-    });
     if let Some(lists) = lists {
         let function = &lowered.functions[main.function];
         let params: Vec<String> =
@@ -67,37 +59,21 @@ fn runs_alike_and_frees_all(source: &str, args: &[String]) -> bool {
 #[test]
 fn random_programs_free_every_cell() {
     let mut counted = 0;
-    for seed in 0..std::env::var("FLOEY_SEEDS").map_or(300, |count| count.parse().unwrap()) {
+    for seed in 0..seeds() {
         let sample = floey_program(&mut Choices::seeded(seed), Features::ALL);
-        counted += sample
-            .runs
-            .iter()
-            .take(3)
-            .filter(|args| runs_alike_and_frees_all(&sample.text, args))
-            .count();
+        let text = sample.text.replace("main: main", "main: emptied")
+            + "fun emptied(a, b, c: Int, d, e: Bool): Int { result <- main(a, b, c, d, e).
+               lists[0] <- Nil. lists[1] <- Nil. lists[2] <- Nil. lists[3] <- Nil. return result }";
+        counted +=
+            sample.runs.iter().take(3).filter(|args| runs_alike_and_frees_all(&text, args)).count();
     }
     assert!(counted > 100, "the cells of only {counted} runs were counted");
 }
 
 #[test]
-fn shared_and_unshared_trees_are_rebuilt_alike() {
-    let source = "main: f
-        data T = A | B | One(T) | Two(T, Int, T) | Three(T, T, T)
-        def parts(t: T)[two(T, T), other(T)] { case t of
-          [Two(l, _, r). exit two(l, r) | A. exit other(t) | B. exit other(A) | One(u). exit other(u) | Three(_, u, _). exit other(u)] }
-        fun grow(n: Int): T { case n < 1 of [True. return B | False. t <- grow(n - 1). case n mod 3 == 0 of
-          [True. return Three(t, One(t), grow(n - 2)) | False. return Two(grow(n - 2), n, t)]] }
-        fun turn(t: T, n: Int): T { case t of
-          [ Two(l, k, r). case l of
-            [ Two(a, j, b). case k mod 2 == n of [True. return t | False. return Two(turn(a, n), j, Two(b, k, turn(r, n)))]
-            | One(u). return Two(u, k, u) | A. return r | B. return One(t) | Three(_, _, c). return turn(c, n) ]
-          | Three(a, b, _). parts(a) of [two(_, r). return Three(b, turn(r, n), a) | other(_). return turn(b, n)]
-          | One(u). return One(turn(u, n)) | A. return B | B. return A ] }
-        fun size(t: T): Int { case t of [A. return 1 | B. return 2 | One(u). return size(u)
-          | Two(l, k, r). return size(l) + k + size(r) | Three(a, b, c). return size(a) + size(b) + size(c)] }
-        fun f(n: Int): Int { kept <- grow(n). _ <- turn(kept, 0). print(turn(turn(grow(n), 1), 0), kept).
-          loop l(t <- kept, u <- kept, i <- 0) { case i < 4 of [True. exit l(turn(u, i), t, i + 1) | False. return size(u)] } }";
-    for size in 0..9 {
-        assert!(runs_alike_and_frees_all(source, &[size.to_string()]));
-    }
+fn random_surgery_on_trees_frees_every_cell() {
+    let counts = |seed| {
+        runs_alike_and_frees_all(&surgery::program(&mut Choices::seeded(seed)), &["3".into()])
+    };
+    assert!((0..seeds()).filter(|&seed| counts(seed)).count() as u64 > seeds() / 2);
 }

@@ -2,6 +2,7 @@
 
 mod counts;
 mod selection;
+mod surgery;
 
 use floey_base::SourceFile;
 

@@ -33,7 +33,7 @@ fn operands_are_absorbed() {
         ("return a / 10", "mulhigh shr shr sub return"),
         ("return a / b + a mod b", "div mul sub add return"),
         (
-            "case a mod 4 == 0 of [True. print(a). return 1 | False. return 0]",
+            "case a mod 4 == 0 of [True. free(p). return 1 | False. return 0]",
             "branch call return return",
         ),
         (
