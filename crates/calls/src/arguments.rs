@@ -8,7 +8,7 @@
 use floey_base::{IdVec, Remarks};
 use floey_tree::analysis::use_counts;
 use floey_tree::edit::Substitution;
-use floey_tree::{Atom, Atoms, End, Flow, FuncId, Function, Node, NodeId, Op, Program, Settings};
+use floey_tree::{Atom, Atoms, End, FuncId, Function, Node, NodeId, Op, Program, Settings};
 
 /// What the callers give to one parameter.
 #[derive(Clone, Copy, Default)]
@@ -32,7 +32,7 @@ pub fn arguments(program: &mut Program, _: Settings, remarks: &mut Remarks) -> b
         .collect();
     let mut uses: IdVec<FuncId, Vec<u32>> = IdVec::new();
     for (id, function) in program.functions.iter_mut() {
-        let (flow, params) = (Flow::new(function), function.params().to_vec());
+        let (flow, params) = (function.flow(), function.params().to_vec());
         let counts = use_counts(function, &flow);
         uses.push(params.iter().map(|&param| counts[param]).collect());
         for node in flow.order() {

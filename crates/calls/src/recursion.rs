@@ -8,9 +8,7 @@
 //! ```
 
 use floey_base::{Effect, Prim};
-use floey_tree::{
-    Assign, Atom, Context, End, Flow, Function, Node, NodeId, Op, Origin, TypeId, Var,
-};
+use floey_tree::{Assign, Atom, Context, End, Function, Node, NodeId, Op, Origin, TypeId, Var};
 
 /// A node that ends `r <- f(…). … return r op other`.
 struct Accumulation {
@@ -27,7 +25,7 @@ pub fn recursion(function: &mut Function, context: &mut Context<'_>) -> bool {
     if !function.nodes.values().iter().flat_map(Node::callees).any(|callee| callee == id) {
         return false;
     }
-    let nodes: Vec<NodeId> = Flow::new(function).order().collect();
+    let nodes: Vec<NodeId> = function.flow().order().collect();
     let tail_callee = |node: NodeId| {
         if let End::TailCall { callee, .. } = function[node].end { Some(callee) } else { None }
     };

@@ -20,7 +20,7 @@ pub(crate) fn calls(function: &Function) -> Vec<Call> {
     if function.nodes.values().iter().all(|node| node.callees().next().is_none()) {
         return calls;
     }
-    let flow = Flow::new(function);
+    let flow = Flow::of(function);
     for node in flow.order() {
         let in_loop = flow.loop_of(node).is_some();
         let call = |assign: Option<usize>, callee: FuncId, span: Span| Call {

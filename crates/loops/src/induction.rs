@@ -47,7 +47,7 @@ struct Chain {
 
 /// Simplifies the linear values of inner loops, and tells whether there were any.
 pub fn induction(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let mut loops = Loop::all(function, &flow);
     loops.retain(|found| found.height <= TALLEST);
     if loops.is_empty() {

@@ -14,7 +14,7 @@ const LARGEST_TEST: usize = 12;
 
 /// Rotates loops, and tells whether there were any.
 pub fn rotate(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let mut rotated = Loop::all(function, &flow);
     rotated.retain(|found| starts_with_its_test(function, &flow, found.header));
     let mut copies = Copies::default();

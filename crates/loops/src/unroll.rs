@@ -14,7 +14,7 @@ const MOST_ITERATIONS: usize = 16;
 
 /// Unrolls loops, and tells whether there were any.
 pub fn unroll(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let flow = Flow::new(function);
+    let flow = function.flow();
     // An interpreter has no cache to overflow.
     let most_code = if context.settings.goal == Goal::BrilInstructions { 400 } else { 120 };
     let mut counted = Vec::new();

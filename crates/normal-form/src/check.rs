@@ -73,7 +73,7 @@ pub fn check(program: &Program) -> Result<(), Violation> {
 }
 
 fn first_violation(function: &Function, effects: &Effects) -> Option<(NodeId, Rule)> {
-    let flow = Flow::new(function);
+    let flow = Flow::of(function);
     let needed = unused::needed(function, &flow, effects);
     let uses = use_counts(function, &flow);
     let unchanged = unchanged::bindings(function, &flow).first().map(|&(node, ..)| node);

@@ -24,7 +24,8 @@ pub(crate) fn busy_loops(function: &Function, flow: &Flow, effects: &Effects) ->
     outermost.filter(is_silent_trap).filter(is_busy).collect()
 }
 
-pub(crate) fn empty(function: &mut Function, flow: &Flow, context: &mut Context<'_>) -> bool {
+pub(crate) fn empty(function: &mut Function, context: &mut Context<'_>) -> bool {
+    let flow = &function.flow();
     let headers = busy_loops(function, flow, context.effects);
     if !headers.is_empty() {
         function.checkpoint();

@@ -19,24 +19,41 @@ use crate::unused::is_entry;
 /// Skipping an entry copies its operands to every caller, so it may not have many more than they had.
 const MOST_NEW_OPERANDS: usize = 4;
 
-pub(crate) fn tidy(function: &mut Function, flow: &Flow, context: &mut Context<'_>) -> bool {
-    // Each of these needs the flow of what the one before it left, so one is enough for a round.
-    let reshaped = collect(function, flow, context)
-        || skip(function, flow, context)
-        || gather_ways_in(function, flow);
-    let mut changed = reshaped;
+/// What has changed.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Tidied {
+    Nothing,
+    Structure,
+    /// Also which values reach where, so there may be more to propagate.
+    Values,
+}
+
+pub(crate) fn tidy(function: &mut Function, context: &mut Context<'_>) -> Tidied {
+    let mut tidied = Tidied::Nothing;
+    let mut flow = function.flow();
+    // Each step needs the flow of what the one before it left.
+    for _ in 0..context.effort(crate::MOST_ROUNDS) {
+        let step = match collect(function, &flow, context) {
+            Tidied::Nothing if skip(function, &flow, context) => Tidied::Structure,
+            Tidied::Nothing if gather_ways_in(function, &flow) => Tidied::Values,
+            Tidied::Nothing => break,
+            collected => collected,
+        };
+        tidied = tidied.max(step);
+        flow = function.flow();
+    }
     for node in flow.order() {
         if let Some(end) = tail_call(function, node) {
             let call = function[node].assigns.pop();
             function[node].span = call.map_or(function[node].span, |call| call.span);
             function[node].end = end;
-            changed = true;
+            tidied = tidied.max(Tidied::Structure);
         }
     }
-    changed
+    tidied
 }
 
-fn collect(function: &mut Function, flow: &Flow, context: &mut Context<'_>) -> bool {
+fn collect(function: &mut Function, flow: &Flow, context: &mut Context<'_>) -> Tidied {
     let mut substitution = Substitution::default();
     let mut changed = false;
     for node in flow.order() {
@@ -61,7 +78,11 @@ fn collect(function: &mut Function, flow: &Flow, context: &mut Context<'_>) -> b
         }
     }
     substitution.apply(function);
-    changed
+    match changed {
+        false => Tidied::Nothing,
+        true if substitution.is_empty() => Tidied::Structure,
+        true => Tidied::Values,
+    }
 }
 
 /// Whether `node` is an entry that does nothing but pass control on, and that can go.

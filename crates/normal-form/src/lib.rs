@@ -12,30 +12,30 @@ pub use check::{Rule, Violation, check};
 use floey_base::{Id, Obstacle};
 use floey_tree::{Context, Flow, Function};
 
+use crate::entries::Tidied;
+
 /// Each round is linear. A further round is needed only when removing a branch makes a loop's
 /// binding unchanged, so this many are enough for all but contrived programs.
 const MOST_ROUNDS: usize = 16;
 
 /// Brings `function` into control normal form, and tells whether that changed it.
 pub fn normalize(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let mut flow = Flow::new(function);
     let mut changed = false;
+    let mut unchanged = unchanged::loop_bindings(function);
     for round in 1.. {
-        let swept = propagate::sweep(function, &flow, context);
-        let mut reshaped = swept.pruned;
-        if !reshaped && endless::empty(function, &flow, context) {
-            reshaped = true;
-        }
-        if reshaped {
-            flow = Flow::new(function);
-        }
-        let trimmed = unused::remove(function, &flow, context);
-        let tidied = entries::tidy(function, &flow, context);
-        if tidied {
-            flow = Flow::new(function);
-        }
-        changed |= swept.changed || reshaped || trimmed || tidied;
-        if !(reshaped || tidied || swept.changed && swept.has_loop_bindings) {
+        let loops = function.flow().headers().count();
+        let swept = propagate::sweep(function, &unchanged, context);
+        let unlooped = swept && function.flow().headers().count() < loops;
+        let emptied = endless::empty(function, context);
+        let trimmed = unused::remove(function, context);
+        let tidied = entries::tidy(function, context);
+        changed |= swept || emptied || trimmed || tidied != Tidied::Nothing;
+        unchanged = if swept || tidied == Tidied::Values {
+            unchanged::loop_bindings(function)
+        } else {
+            Vec::new()
+        };
+        if unchanged.is_empty() && !unlooped && tidied != Tidied::Values {
             break;
         }
         if round >= context.effort(MOST_ROUNDS) {
@@ -43,11 +43,12 @@ pub fn normalize(function: &mut Function, context: &mut Context<'_>) -> bool {
             break;
         }
     }
-    if changed || !is_in_order(function, &flow) {
+    let flow = function.flow();
+    let is_out_of_order = !is_in_order(function, &flow);
+    if is_out_of_order || changed && function.vars.len() > 2 * function.size() {
         function.compact(&flow);
-        return true;
     }
-    false
+    changed || is_out_of_order
 }
 
 /// Whether every node is reachable, and the nodes are numbered in topological order.

@@ -12,8 +12,31 @@ use floey_base::IdVec;
 use floey_graph::{Dominators, Edges, Graph};
 use floey_tree::{Atom, End, Flow, Function, NodeId, Var};
 
-/// Each such parameter, with its node and its value.
-pub(crate) fn bindings(function: &Function, flow: &Flow) -> Vec<(NodeId, Var, Atom)> {
+/// Such a parameter, with its node and its value.
+pub(crate) type Binding = (NodeId, Var, Atom);
+
+/// All of them, unless a forward sweep finds the same by itself: it does if each exit that goes
+/// round a loop passes only values that were computed in that loop.
+pub(crate) fn loop_bindings(function: &mut Function) -> Vec<Binding> {
+    let flow = function.flow();
+    let is_new = |header: NodeId, latch: NodeId, arg: &Atom| {
+        let nearby = std::iter::successors(Some(latch), |&node| {
+            flow.parent(node).filter(|_| node != header)
+        });
+        nearby
+            .take(3)
+            .flat_map(|node| function[node].assigns.iter().rev().take(16))
+            .any(|assign| *arg == Atom::Var(assign.var))
+    };
+    let all_change = |header: NodeId| {
+        flow.latches(header).any(|latch| {
+            function[latch].end.operands().iter().all(|arg| is_new(header, latch, arg))
+        })
+    };
+    if flow.headers().all(all_change) { Vec::new() } else { bindings(function, &flow) }
+}
+
+pub(crate) fn bindings(function: &Function, flow: &Flow) -> Vec<Binding> {
     let mut places: IdVec<Var, u32> = IdVec::filled(0, function.vars.len());
     let mut params = Vec::new();
     let mut flows = Vec::new();

@@ -57,7 +57,8 @@ pub(crate) fn needed(function: &Function, flow: &Flow, effects: &Effects) -> Bit
     needed
 }
 
-pub(crate) fn remove(function: &mut Function, flow: &Flow, context: &mut Context<'_>) -> bool {
+pub(crate) fn remove(function: &mut Function, context: &mut Context<'_>) -> bool {
+    let flow = &function.flow();
     let needed = needed(function, flow, context.effects);
     let mut changed = false;
     for node in flow.order() {

@@ -19,7 +19,7 @@ use crate::factor::{Loops, Reading};
 
 /// Peels the loops whose first iteration lets a decision go, and tells whether there were any.
 pub fn peel_first_iterations(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let loops = Loop::all(function, &flow);
     if loops.is_empty() {
         return false;

@@ -10,7 +10,7 @@
 
 use floey_tree::analysis::{Decision, Question};
 use floey_tree::edit::{Rewrite, Substitution, Sweep};
-use floey_tree::{Context, End, Flow, Function, NodeId, Op, Outcome};
+use floey_tree::{Context, End, Function, NodeId, Op, Outcome};
 
 use crate::history::History;
 
@@ -18,7 +18,7 @@ const RULE: &str = "repetition";
 
 /// Removes repeated decisions, and tells whether there were any.
 pub fn repeat(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let mut history = History::new(function, &flow, context.effects);
     let mut sweep = Sweep::new(function, &flow, Substitution::default());
     for node in flow.order() {

@@ -26,7 +26,7 @@ pub fn sink(function: &mut Function, context: &mut Context<'_>) -> bool {
     if function.nodes.len() == 1 {
         return false;
     }
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let mut sinker = Sinker {
         flow: &flow,
         stretches: Stretches::new(function, &flow),

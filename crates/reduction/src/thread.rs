@@ -20,6 +20,10 @@ use crate::sink::rarer_place;
 /// Entries with more code than this are not looked into.
 const MOST_CODE: usize = 40;
 
+/// Until `repeat` has run, each copied entry in a row needs a parameter for every variable of those
+/// before it. So one round copies only this many in a row.
+const LONGEST_CHAIN: usize = 4;
+
 /// One exit, and the nodes that it should get copies of.
 struct Plan {
     from: NodeId,
@@ -29,17 +33,20 @@ struct Plan {
 
 /// Threads exits through entries, and tells whether there were any.
 pub fn thread(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let plans = plans(function, &flow, context);
     let mut copies = Copies::default();
     // A node that was copied as part of a larger region is left for the next round.
     let mut is_taken: IdVec<NodeId, Option<NodeId>> = IdVec::filled(None, function.nodes.len());
+    let mut chains: IdVec<NodeId, usize> = IdVec::filled(0, function.nodes.len());
     for Plan { from, region, remark } in plans {
         let entry = region[0];
+        let chain = 1 + flow.parent(entry).map_or(0, |parent| chains[parent]);
         let is_free = is_taken[from].is_none()
             && region.iter().all(|&node| is_taken[node].is_none_or(|by| by == entry));
         let size = region.iter().map(|&node| function[node].size()).sum();
-        if is_free && context.afford(function, size, remark) {
+        if is_free && chain <= LONGEST_CHAIN && context.afford(function, size, remark) {
+            chains[entry] = chain;
             region.iter().for_each(|&node| is_taken[node] = Some(entry));
             let copy = copies.region(function, &region)[&entry];
             function.redirect(from, copy);

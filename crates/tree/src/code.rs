@@ -1,5 +1,7 @@
 //! The code inside a function: nodes, assignments and operands.
 
+use std::hash::{Hash, Hasher};
+
 use floey_base::{Name, Prim, Span, define_id};
 use smallvec::SmallVec;
 
@@ -21,7 +23,7 @@ impl NodeId {
 }
 
 /// An operand.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Atom {
     /// A variable.
     Var(Var),
@@ -74,6 +76,18 @@ impl Atom {
     #[inline]
     pub const fn as_int(self) -> Option<i64> {
         if let Atom::Const(TypeId::INT, word) = self { Some(word.cast_signed()) } else { None }
+    }
+}
+
+/// One word for each operand: hashing them is much of the work of several passes.
+impl Hash for Atom {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(match *self {
+            Atom::Var(var) => u64::from(var.0) << 32 | 0x5bd1_e995,
+            Atom::Const(_, word) => word,
+            Atom::Undefined(_) => 0,
+        });
     }
 }
 

@@ -1,9 +1,8 @@
 //! The call graph, and the effect class of every function.
 
 use floey_base::{Effect, Id, IdVec, Prim};
-use floey_graph::Edges;
 
-use crate::{Assign, Atom, End, FuncId, Function, Node, NodeId, Op, Program};
+use crate::{Assign, Atom, End, Flow, FuncId, Function, Node, Op, Program};
 
 /// Who calls whom, grouped into sets of mutually recursive functions.
 #[derive(Clone, Debug)]
@@ -18,7 +17,7 @@ impl CallGraph {
     pub fn new(program: &Program) -> CallGraph {
         let functions = program.functions.values().iter();
         CallGraph::from_callees(
-            functions.map(|function| callees(function, &Edges::new(function))).collect(),
+            functions.map(|function| callees(function, &Flow::of(function))).collect(),
         )
     }
 
@@ -83,8 +82,8 @@ impl CallGraph {
     }
 }
 
-fn callees(function: &Function, edges: &Edges) -> Vec<FuncId> {
-    edges.order().flat_map(|node| function[NodeId::new(node)].callees()).collect()
+fn callees(function: &Function, flow: &Flow) -> Vec<FuncId> {
+    flow.order().flat_map(|node| function[node].callees()).collect()
 }
 
 /// The effect class of every function. A pass only removes effects, so the classes of its input
@@ -106,9 +105,9 @@ impl Effects {
         let mut own = Vec::with_capacity(program.functions.len());
         let mut calls = IdVec::new();
         for function in program.functions.values() {
-            let edges = Edges::new(function);
-            own.push(effects.of_body(function, &edges));
-            calls.push(callees(function, &edges));
+            let flow = Flow::of(function);
+            own.push(effects.of_body(function, &flow));
+            calls.push(callees(function, &flow));
         }
         let graph = CallGraph::from_callees(calls);
         for group in graph.groups() {
@@ -123,21 +122,11 @@ impl Effects {
         effects
     }
 
-    fn of_body(&self, function: &Function, edges: &Edges) -> Effect {
-        let mut effect = Effect::NONE;
-        for node in edges.order() {
-            if edges
-                .predecessors(node)
-                .next_back()
-                .is_some_and(|from| edges.position(from) >= edges.position(node))
-            {
-                effect |= Effect::LOOPS;
-            }
-            for assign in &function[NodeId::new(node)].assigns {
-                effect |= self.of(assign);
-            }
-        }
-        effect
+    fn of_body(&self, function: &Function, flow: &Flow) -> Effect {
+        let own = if flow.headers().next().is_some() { Effect::LOOPS } else { Effect::NONE };
+        flow.order()
+            .flat_map(|node| &function[node].assigns)
+            .fold(own, |all, assign| all | self.of(assign))
     }
 
     /// The class of a call of `function`.

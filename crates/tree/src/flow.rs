@@ -1,5 +1,7 @@
 //! The shape of a function: order, predecessors, dominators and loops.
 
+use std::sync::Arc;
+
 use floey_base::Id;
 use floey_graph::{Dominators, Edges, LoopNest};
 
@@ -11,6 +13,16 @@ pub struct Flow {
     edges: Edges,
     dominators: Dominators,
     loops: LoopNest,
+    /// For each node, the number of its successors and then those: all that the rest depends on.
+    graph: Vec<u32>,
+}
+
+impl Function {
+    /// Its shape. Asking again is cheap while no edge changes.
+    pub fn flow(&mut self) -> Arc<Flow> {
+        let flow = Flow::of(self);
+        Arc::clone(self.flow.insert(flow))
+    }
 }
 
 /// A list of nodes that can be walked from either end.
@@ -24,7 +36,27 @@ impl Flow {
         let edges = Edges::new(function);
         let dominators = Dominators::new(&edges);
         let loops = LoopNest::new(&edges, &dominators);
-        Flow { edges, dominators, loops }
+        let mut graph = Vec::with_capacity(5 * function.nodes.len() / 2);
+        for successors in function.nodes.values().iter().map(|node| node.end.successors()) {
+            graph.push(successors.len() as u32);
+            graph.extend(successors.iter().map(|next| next.index() as u32));
+        }
+        Flow { edges, dominators, loops, graph }
+    }
+
+    /// As [`Flow::new`], but reuses what [`Function::flow`] last found if every edge is still the same.
+    pub fn of(function: &Function) -> Arc<Flow> {
+        let kept = function.flow.as_ref().filter(|flow| flow.describes(function));
+        kept.map_or_else(|| Arc::new(Flow::new(function)), Arc::clone)
+    }
+
+    fn describes(&self, function: &Function) -> bool {
+        let mut graph = self.graph.iter().map(|&number| number as usize);
+        function.nodes.len() == self.edges.node_count()
+            && function.nodes.values().iter().map(|node| node.end.successors()).all(|successors| {
+                graph.next() == Some(successors.len())
+                    && successors.iter().all(|next| graph.next() == Some(next.index()))
+            })
     }
 
     /// The reachable nodes, each followed at once by all that it dominates. Only exits back to a

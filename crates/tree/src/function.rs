@@ -1,12 +1,13 @@
 //! Functions and control operations.
 
 use std::ops::{Index, IndexMut};
+use std::sync::Arc;
 
 use floey_base::{Id, IdVec, Name, Span};
 use floey_graph::Graph;
 
 use crate::context::Growth;
-use crate::{Atom, Node, NodeId, TypeId, Var, Witness};
+use crate::{Atom, Flow, Node, NodeId, TypeId, Var, Witness};
 
 /// A `fun` or a `def`. Its graph of nodes is reducible; nodes that the root does not reach, and
 /// the variables of such nodes, are garbage that every reader ignores.
@@ -28,6 +29,7 @@ pub struct Function {
     /// How the code relates to what it was before the current pass, if a checker asked.
     pub witness: Option<Box<Witness>>,
     pub(crate) growth: Growth,
+    pub(crate) flow: Option<Arc<Flow>>,
 }
 
 /// How a function or control operation ends.
@@ -72,6 +74,7 @@ impl Function {
             nodes: vec![Node::vacant()].into(),
             witness: None,
             growth: Growth::default(),
+            flow: None,
         }
     }
 

@@ -10,14 +10,14 @@
 use floey_base::{Prim, Sort};
 use floey_tree::analysis::use_counts;
 use floey_tree::edit::{Rewrite, Substitution, Sweep, fold};
-use floey_tree::{Assign, Atom, Context, End, Flow, Function, NodeId, Op, TypeId};
+use floey_tree::{Assign, Atom, Context, End, Function, NodeId, Op, TypeId};
 
 use crate::facts::{Definition, Facts, integer_comparison};
 use crate::identities::{Rules, Simpler};
 
 /// Simplifies operations, and tells whether there were any.
 pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let mut uses = use_counts(function, &flow);
     let mut facts = Facts::new(function, &flow);
     let mut sweep = Sweep::new(function, &flow, Substitution::default());

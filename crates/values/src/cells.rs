@@ -26,7 +26,7 @@ pub fn cells(function: &mut Function, context: &mut Context<'_>) -> bool {
     {
         return false;
     }
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let loops = Loop::all(function, &flow);
     if loops.is_empty() {
         return false;

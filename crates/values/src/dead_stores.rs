@@ -6,7 +6,7 @@
 
 use floey_base::{Effect, Prim};
 use floey_tree::analysis::{Memory, use_counts};
-use floey_tree::{Assign, Atom, Context, Flow, Function, Op};
+use floey_tree::{Assign, Atom, Context, Function, Op};
 
 /// How many later stores are remembered.
 const MOST_STORES: usize = 16;
@@ -17,7 +17,7 @@ pub fn dead_stores(function: &mut Function, context: &mut Context<'_>) -> bool {
     if !function.nodes.values().iter().any(|node| stores(&node.assigns) > 1) {
         return false;
     }
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let memory = Memory::new(function, &flow, context.effects);
     let uses = use_counts(function, &flow);
     let mut changed = false;

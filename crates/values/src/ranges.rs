@@ -31,7 +31,7 @@ pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
     {
         return false;
     }
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let ranges = solve(function, &flow);
     let mut facts = Facts::new(function, &flow);
     let mut sweep = Sweep::new(function, &flow, Substitution::default());

@@ -28,8 +28,16 @@ pub struct TreePass {
 pub(super) enum Work {
     Functions(Arc<OnFunction>),
     Program(Arc<OnProgram>),
-    /// Other passes, in turn, until none changes anything or for this many rounds.
-    Group(usize, &'static [&'static str]),
+    Group(Group),
+}
+
+/// Other passes, run in turn.
+#[derive(Clone, Copy)]
+pub(super) struct Group {
+    pub(super) members: &'static [&'static str],
+    /// The members whose changes call for another round.
+    pub(super) again_after: &'static [&'static str],
+    pub(super) rounds: usize,
 }
 
 impl TreePass {
@@ -59,13 +67,8 @@ impl TreePass {
         TreePass { settles: true, ..TreePass::on_functions(name, summary, work) }
     }
 
-    pub(super) fn group(
-        name: &'static str,
-        summary: &'static str,
-        rounds: usize,
-        members: &'static [&'static str],
-    ) -> TreePass {
-        TreePass::new(name.into(), summary.into(), Work::Group(rounds, members))
+    pub(super) fn group(name: &'static str, summary: &'static str, group: Group) -> TreePass {
+        TreePass::new(name.into(), summary.into(), Work::Group(group))
     }
 
     fn new(name: Cow<'static, str>, summary: Cow<'static, str>, work: Work) -> TreePass {
@@ -84,7 +87,7 @@ impl TreePass {
 
     /// The passes that it runs in turn until they have nothing left to do; none for most passes.
     pub fn members(&self) -> &[&str] {
-        if let Work::Group(_, members) = self.work { members } else { &[] }
+        if let Work::Group(group) = self.work { group.members } else { &[] }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Every pass on Tree, and the order in which each level runs them.
 
-use super::pass::TreePass;
+use super::pass::{Group, TreePass};
 
 #[rustfmt::skip]
 pub(super) const O1: &[&str] = &[
@@ -19,6 +19,31 @@ pub(super) const O2: &[&str] = &[
     "unroll", "normalize", "rotate", "normalize", "split", "normalize", "loops", "cells",
     "unfold", "normalize", "simplify", "dead-stores", "induction", "normalize", "hoist", "ranges", "normalize",
 ];
+
+const REDUCE: Group = Group {
+    members: &["normalize", "repeat", "normalize", "sink", "factor", "normalize", "thread"],
+    again_after: &["normalize", "factor", "thread"],
+    rounds: 8,
+};
+
+#[rustfmt::skip]
+const INVARIANT: Group = Group {
+    members: &["normalize", "repeat", "normalize", "split", "normalize", "hoist", "unswitch", "normalize", "peel"],
+    again_after: &["split", "hoist", "unswitch", "peel"],
+    rounds: 8,
+};
+
+const SIMPLIFY: Group = Group {
+    members: &["algebra", "repeat", "normalize", "thread", "normalize"],
+    again_after: &["thread"],
+    rounds: 3,
+};
+
+const LOOPS: Group = Group {
+    members: &["hoist", "unswitch", "normalize", "repeat", "normalize", "peel", "normalize"],
+    again_after: &["unswitch", "peel"],
+    rounds: 2,
+};
 
 pub(super) fn built_in() -> Vec<TreePass> {
     use TreePass as Pass;
@@ -117,39 +142,9 @@ pub(super) fn built_in() -> Vec<TreePass> {
             "compute what is linear in a counter by addition",
             floey_loops::induction,
         ),
-        Pass::group(
-            "reduce",
-            "the reduction algorithm",
-            8,
-            &["normalize", "repeat", "normalize", "sink", "factor", "normalize", "thread"],
-        ),
-        Pass::group(
-            "invariant",
-            "invariant code removal",
-            8,
-            &[
-                "normalize",
-                "repeat",
-                "normalize",
-                "split",
-                "normalize",
-                "hoist",
-                "unswitch",
-                "normalize",
-                "peel",
-            ],
-        ),
-        Pass::group(
-            "simplify",
-            "algebra, reuse and threading",
-            3,
-            &["algebra", "repeat", "normalize", "thread", "normalize"],
-        ),
-        Pass::group(
-            "loops",
-            "invariant code removal for speed",
-            2,
-            &["hoist", "unswitch", "normalize", "repeat", "normalize", "peel", "normalize"],
-        ),
+        Pass::group("reduce", "the reduction algorithm", REDUCE),
+        Pass::group("invariant", "invariant code removal", INVARIANT),
+        Pass::group("simplify", "algebra, reuse and threading", SIMPLIFY),
+        Pass::group("loops", "invariant code removal for speed", LOOPS),
     ]
 }

@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 use rayon::prelude::*;
 
 use super::checking::{Checker, refute_if_malformed};
-use super::pass::{OnFunction, Work};
+use super::pass::{Group, OnFunction, Work};
 use super::{Finished, Optimizer, Refutation, Report, Request};
 
 /// Starting threads costs more than it saves on programs with fewer nodes than this.
@@ -70,8 +70,8 @@ impl Runner<'_> {
         let mut remarks = Remarks::new(self.request.remarks);
         let before = (pass.is_foreign && self.checker.is_none()).then(|| self.program.clone());
         let changed: Vec<FuncId> = match &pass.work {
-            Work::Group(rounds, members) => {
-                let changed = self.run_group(*rounds, members)?;
+            Work::Group(group) => {
+                let changed = self.run_group(*group)?;
                 (self.after_each)(Finished {
                     pass: pass.name(),
                     is_member,
@@ -116,21 +116,25 @@ impl Runner<'_> {
         Ok(changed)
     }
 
-    fn run_group(&mut self, rounds: usize, members: &[&str]) -> Result<bool, Box<Refutation>> {
-        let members: Vec<usize> =
-            members.iter().filter_map(|name| self.optimizer.find(name).ok()).collect();
+    fn run_group(&mut self, group: Group) -> Result<bool, Box<Refutation>> {
         let is_unlimited = self.request.settings.budget == floey_tree::Budget::Unlimited;
         self.refresh_effects();
-        for round in 0..if is_unlimited { 16 * rounds } else { rounds } {
-            let mut changed = false;
-            for &member in &members {
-                changed |= self.run(member, true)?;
+        let mut changed = false;
+        for _ in 0..if is_unlimited { 16 * group.rounds } else { group.rounds } {
+            let mut again = false;
+            for name in group.members {
+                if let Ok(member) = self.optimizer.find(name)
+                    && self.run(member, true)?
+                {
+                    changed = true;
+                    again |= group.again_after.contains(name);
+                }
             }
-            if !changed {
-                return Ok(round > 0);
+            if !again {
+                break;
             }
         }
-        Ok(true)
+        Ok(changed)
     }
 
     /// A function that has lost an effect gives the passes new work in its callers.

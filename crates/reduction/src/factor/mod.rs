@@ -26,7 +26,7 @@ pub fn factor(function: &mut Function, context: &mut Context<'_>) -> bool {
     if !function.nodes.values().iter().any(|node| !node.end.branches().is_empty()) {
         return false;
     }
-    let flow = Flow::new(function);
+    let flow = function.flow();
     if !has_alike_leaves(function, &flow) {
         return false;
     }

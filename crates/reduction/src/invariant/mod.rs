@@ -22,7 +22,7 @@ const TALLEST: usize = 16;
 
 /// What the passes of this module need to know of a function that has loops.
 struct Survey {
-    flow: Flow,
+    flow: std::sync::Arc<Flow>,
     /// Inner loops first.
     loops: Vec<Loop>,
     homes: IdVec<Var, NodeId>,
@@ -31,8 +31,8 @@ struct Survey {
 }
 
 impl Survey {
-    fn new(function: &Function, effects: &Effects) -> Option<Survey> {
-        let flow = Flow::new(function);
+    fn new(function: &mut Function, effects: &Effects) -> Option<Survey> {
+        let flow = function.flow();
         let mut loops = Loop::all(function, &flow);
         loops.retain(|found| found.height <= TALLEST);
         (!loops.is_empty()).then(|| Survey {

@@ -28,7 +28,7 @@ struct Merged {
 
 /// Splits the loops in which that makes a computation invariant, and tells whether there were any.
 pub fn split(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let flow = Flow::new(function);
+    let flow = function.flow();
     let mut kept_by: IdVec<Var, Option<(NodeId, Exits)>> = IdVec::new();
     let mut homes = IdVec::new();
     let mut is_changed: IdVec<NodeId, bool> = IdVec::filled(false, function.nodes.len());

@@ -1,11 +1,13 @@
 //! Assignments, cases and control statements, seen alike.
 
-use floey_base::Effect;
+use std::hash::{Hash, Hasher};
+
+use floey_base::{Effect, Id};
 
 use crate::{Assign, Atom, Atoms, Effects, End, FuncId, Function, Op, TypeId};
 
 /// What a decision asks about its operands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Question {
     /// The result, of this type, of an operation: one branch, which carries the value.
     Value(Op, TypeId),
@@ -52,6 +54,21 @@ impl Decision {
     #[inline]
     pub fn of_end(end: &End) -> Option<Decision> {
         Some(Decision::new(Question::of_end(end)?, Atoms::from_slice(end.operands())))
+    }
+}
+
+impl Hash for Question {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let (kind, detail) = match *self {
+            Question::Case | Question::Value(Op::Copy, _) => (0, 0),
+            Question::Value(Op::Prim(prim), _) => (1, prim as usize),
+            Question::Value(Op::Construct(tag), ty) => (2, tag as usize ^ ty.index() << 12),
+            Question::Value(Op::Call(callee), _) | Question::Control(callee) => (3, callee.index()),
+            Question::Value(Op::Extern(foreign), _) => (4, foreign.index()),
+            Question::Value(Op::Get(access) | Op::Put(access), _) => (5, access.array.index()),
+        };
+        state.write_usize(detail << 3 | kind);
     }
 }
 

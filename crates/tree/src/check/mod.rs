@@ -43,7 +43,7 @@ pub fn check_function(program: &Program, function: &Function) -> Result<(), Malf
     let whole = |reason| at(Fault { node: NodeId::ROOT, span: function.span, reason });
     check_signature(program, function).map_err(whole)?;
     check_edges(function).map_err(at)?;
-    let flow = Flow::new(function);
+    let flow = Flow::of(function);
     require(flow.is_reducible(), || "a cycle has more than one way in".into()).map_err(whole)?;
     check_code(program, function, &flow).map_err(at)
 }

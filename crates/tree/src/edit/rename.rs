@@ -15,7 +15,7 @@ impl Function {
     /// Renames the variables that are defined in several nodes, and adds parameters to entries and
     /// loops where their definitions meet. Every use must be reached by a definition on each path.
     pub fn restore_single_definitions(&mut self) {
-        let flow = Flow::new(self);
+        let flow = self.flow();
         let mut definitions: IdVec<Var, u32> = IdVec::filled(0, self.vars.len());
         flow.order()
             .flat_map(|node| self[node].definitions())

@@ -46,8 +46,6 @@ pub struct Sweep<'a> {
     reached: BitVec,
     /// Whether the function has changed.
     pub changed: bool,
-    /// Whether a decision has been removed, so that the flow is out of date.
-    pub pruned: bool,
 }
 
 impl<'a> Sweep<'a> {
@@ -55,7 +53,7 @@ impl<'a> Sweep<'a> {
     pub fn new(function: &Function, flow: &'a Flow, substitution: Substitution) -> Sweep<'a> {
         let mut reached = BitVec::repeat(false, function.nodes.len());
         reached.set(NodeId::ROOT.index(), true);
-        Sweep { flow, substitution, reached, changed: false, pruned: false }
+        Sweep { flow, substitution, reached, changed: false }
     }
 
     /// Tells whether `node` can still be reached. A parameter of an entry that always gets the same
@@ -138,7 +136,6 @@ impl<'a> Sweep<'a> {
     ) {
         function[node].end = End::exit(function[node].end.branches()[tag], fields.iter().copied());
         self.changed = true;
-        self.pruned = true;
     }
 
     /// Decides a `case` on a constant, and notes which nodes come next.

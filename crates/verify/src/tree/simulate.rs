@@ -62,7 +62,7 @@ pub(super) fn check(
     let mut simulation = Simulation {
         check,
         source,
-        source_flow: &Flow::new(source),
+        source_flow: &Flow::of(source),
         target,
         witness,
         hints,

@@ -33,7 +33,7 @@ pub(super) struct NodeTerms {
 
 pub(super) struct Target<'a> {
     pub(super) function: &'a Function,
-    pub(super) flow: Flow,
+    pub(super) flow: std::sync::Arc<Flow>,
     pub(super) values: IdVec<Var, Option<Term>>,
     pub(super) nodes: IdVec<NodeId, NodeTerms>,
 }
@@ -57,7 +57,7 @@ impl<'a> Target<'a> {
             outcome: machine.unit,
             risks: SmallVec::new(),
         };
-        let flow = Flow::new(function);
+        let flow = Flow::of(function);
         let mut target = Target {
             function,
             flow,
