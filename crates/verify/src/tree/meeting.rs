@@ -229,8 +229,11 @@ impl<'a> Simulation<'a> {
         };
         if is_loop {
             // What a parameter holds is checked with that parameter.
-            for (var, (value, _)) in
-                self.scope(origin).flat_map(|(_, vars)| vars).zip(&mut meeting.values)
+            for (var, (value, _)) in self
+                .scope(origin)
+                .take(meeting.reach)
+                .flat_map(|(_, vars)| vars)
+                .zip(&mut meeting.values)
             {
                 *value = value.filter(|&value| Some(value) == self.run.values[var]);
             }

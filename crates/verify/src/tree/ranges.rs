@@ -70,41 +70,35 @@ impl Knowledge {
         }
     }
 
-    /// From now on, a decision on `subject` takes branch `tag`.
-    pub(super) fn assume(&mut self, terms: &Terms, subject: Term, tag: usize) {
-        self.assume_within(terms, subject, tag == 1, tag, DEEPEST);
+    /// From now on, a decision on `subject` takes branch `tag`. False if that cannot be.
+    pub(super) fn assume(&mut self, terms: &Terms, subject: Term, tag: usize) -> bool {
+        self.assume_within(terms, subject, tag, DEEPEST)
     }
 
-    fn assume_within(
-        &mut self,
-        terms: &Terms,
-        subject: Term,
-        truth: bool,
-        tag: usize,
-        depth: usize,
-    ) {
+    fn assume_within(&mut self, terms: &Terms, subject: Term, tag: usize, depth: usize) -> bool {
+        if self.tag(terms, subject).is_some_and(|known| known != tag) {
+            return false;
+        }
         self.tags.grow(terms.count(), None);
-        if self.tags[subject].is_none() {
-            self.tags[subject] = Some(tag as u32);
+        if self.tags[subject].replace(tag as u32).is_none() {
             self.undo.push(Undo::Tag(subject));
         }
-        match (terms.as_prim(subject).filter(|_| depth > 0), truth) {
-            (Some((Prim::Not, a, _)), _) => {
-                self.assume_within(terms, a, !truth, usize::from(!truth), depth - 1)
-            }
-            (Some((Prim::BoolAnd, a, b)), true) | (Some((Prim::BoolOr, a, b)), false) => {
-                [a, b]
-                    .into_iter()
-                    .for_each(|part| self.assume_within(terms, part, truth, tag, depth - 1));
-            }
-            _ => {}
-        }
+        let truth = tag == 1;
         if let Some((comparison, a, b)) =
             as_comparison(terms, subject, truth).filter(|_| self.keeps_bounds)
         {
             let (left, right) = (self.bounds(terms, a), self.bounds(terms, b));
             self.assume_order(comparison, (a, left), (b, right));
             self.assume_order(comparison.swapped(), (b, right), (a, left));
+        }
+        match (terms.as_prim(subject).filter(|_| depth > 0), truth) {
+            (Some((Prim::Not, a, _)), _) => {
+                self.assume_within(terms, a, usize::from(!truth), depth - 1)
+            }
+            (Some((Prim::BoolAnd, a, b)), true) | (Some((Prim::BoolOr, a, b)), false) => {
+                [a, b].into_iter().all(|part| self.assume_within(terms, part, tag, depth - 1))
+            }
+            _ => true,
         }
     }
 

@@ -162,7 +162,7 @@ impl Simulation<'_> {
                     if target.flow.is_join(node) {
                         self.meet(node)
                     } else {
-                        Ok(self.follow(*parent, node, tags[node], cursor))
+                        Ok(self.follow(node, cursor))
                     }
                 }
             };
@@ -206,22 +206,17 @@ impl Simulation<'_> {
         })
     }
 
-    /// False if the decisions so far rule out every way into `node`.
-    fn can_be_reached(&self, parent: NodeId, node: NodeId, tag: usize) -> bool {
+    /// Notes the decision that leads to `node`. False if those so far rule out every way there.
+    fn can_be_reached(&mut self, parent: NodeId, node: NodeId, tag: usize) -> bool {
         if self.target.flow.is_join(node) {
             return self.meetings[node].is_reached();
         }
-        let known = self.knowledge.tag(&self.machine.terms, self.target.nodes[parent].outcome);
         self.target.function[parent].end.branches().is_empty()
-            || known.is_none_or(|known| known == tag)
+            || self.knowledge.assume(&self.machine.terms, self.target.nodes[parent].outcome, tag)
     }
 
-    /// The cursor at the start of a node that only `parent` leads to.
-    fn follow(&mut self, parent: NodeId, node: NodeId, tag: usize, cursor: &Cursor) -> Cursor {
-        let terms = &self.target.nodes[parent];
-        if !self.target.function[parent].end.branches().is_empty() {
-            self.knowledge.assume(&self.machine.terms, terms.outcome, tag);
-        }
+    /// The cursor at the start of a node that has one way in.
+    fn follow(&mut self, node: NodeId, cursor: &Cursor) -> Cursor {
         match self.source_node(self.witness.origin(node)) {
             Some(origin) => self.catch_up(cursor, Goal::Start(origin)),
             None => cursor.clone(),

@@ -120,7 +120,9 @@ impl Simulation<'_> {
         while let Some((mut cursor, mark, branch)) = paths.pop() {
             self.go_back(mark);
             if let Some((tag, subject)) = branch.zip(cursor.outcome) {
-                self.knowledge.assume(&self.machine.terms, subject, tag);
+                if !self.knowledge.assume(&self.machine.terms, subject, tag) {
+                    continue;
+                }
                 self.take_branch(&mut cursor, subject, tag);
             }
             if self.advance(&mut cursor, goal)? {
