@@ -43,7 +43,7 @@ pub struct Witness {
     pub nodes: IdVec<NodeId, Origin>,
     /// The source variable that each target variable holds. Variables past the end hold none.
     pub vars: IdVec<Var, Option<Var>>,
-    /// Source parameters of entries and loops whose values are never needed.
+    /// Source bindings of loops whose values are never needed.
     pub unused: Vec<Var>,
     /// Source variables, each with a target operand of equal value that is written differently.
     pub values: Vec<(Var, Atom)>,
