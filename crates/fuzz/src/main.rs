@@ -25,12 +25,20 @@ struct Options {
     /// Also interpret and print the result of every pass, which takes longer.
     #[arg(long)]
     each_pass: bool,
-    /// Do not run machine code.
+    /// Make only one of the two trials.
     #[arg(long)]
-    no_native: bool,
+    only: Option<Half>,
     /// Where to write the shrunk programs.
     #[arg(long, default_value = "target/fuzz")]
     failures: PathBuf,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Half {
+    /// Prove, interpret and print what the passes on Tree give.
+    Passes,
+    /// Run machine code at each level.
+    Native,
 }
 
 fn main() -> ExitCode {
@@ -70,14 +78,16 @@ fn generate(seed: u64, choices: &mut Choices) -> Sample {
 
 fn trial(sample: &Sample, options: &Options) -> Trial {
     let depth = if options.each_pass { Depth::EachPass } else { Depth::EachLevel };
-    catch_unwind(AssertUnwindSafe(|| try_passes(sample, depth))).unwrap_or_else(|panic| {
+    let passes =
+        || if options.only == Some(Half::Native) { Ok(()) } else { try_passes(sample, depth) };
+    catch_unwind(AssertUnwindSafe(passes)).unwrap_or_else(|panic| {
         let message = panic
             .downcast_ref::<String>()
             .map(String::as_str)
             .or(panic.downcast_ref::<&str>().copied());
         Err(format!("panic: {}", message.unwrap_or_default()))
     })?;
-    if options.no_native {
+    if options.only == Some(Half::Passes) {
         return Ok(());
     }
     try_native(sample, &std::env::current_exe().map_err(|error| error.to_string())?)

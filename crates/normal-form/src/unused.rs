@@ -89,7 +89,8 @@ pub(crate) fn remove(function: &mut Function, context: &mut Context<'_>) -> bool
         }
         for param in params {
             if needed[param.index()] {
-                function[node].params.push(param);} else if flow.is_header(node) {
+                function[node].params.push(param);
+            } else if flow.is_header(node) {
                 function.testify(|witness| witness.unused.extend(witness.source_var(param)));
             }
         }

@@ -64,6 +64,8 @@ impl Checker {
         let is_whole = pass.is_foreign || matches!(pass.work, Work::Program(_));
         let checked: Vec<FuncId> =
             if is_whole { after.functions.ids().collect() } else { changed.to_vec() };
+        // The checker and the next pass then share one analysis of each function.
+        checked.iter().for_each(|&id| _ = after.functions[id].flow());
         let objections = self.objections(after, &checked, effects);
         if is_whole {
             self.follow_functions(after);

@@ -2,7 +2,6 @@
 
 use bitvec::vec::BitVec;
 use floey_base::Id;
-use smallvec::SmallVec;
 
 use super::Substitution;
 use crate::{Assign, Atom, Context, End, Flow, Function, NodeId, Op, TypeId};
@@ -64,17 +63,14 @@ impl<'a> Sweep<'a> {
         }
         if !function[node].params.is_empty() && !self.flow.is_header(node) {
             let live = self.flow.predecessors(node).filter(|from| self.reached[from.index()]);
-            let exits: SmallVec<[&[Atom]; 4]> = live
-                .filter_map(|from| match &function[from].end {
-                    End::Exit { args, .. } => Some(args.as_slice()),
-                    _ => None,
-                })
-                .collect();
-            if let Some((first, rest)) = exits.split_first() {
-                for (position, &param) in function[node].params.iter().enumerate() {
-                    if rest.iter().all(|args| args[position] == first[position]) {
-                        self.substitution.set(param, first[position]);
-                    }
+            let mut exits = live.filter_map(|from| match &function[from].end {
+                End::Exit { args, .. } => Some(args),
+                _ => None,
+            });
+            let Some(first) = exits.next() else { return true };
+            for (position, &param) in function[node].params.iter().enumerate() {
+                if exits.clone().all(|args| args[position] == first[position]) {
+                    self.substitution.set(param, first[position]);
                 }
             }
         }

@@ -87,7 +87,8 @@ impl<'a> Machine<'a> {
             let memory =
                 if effect.has(Effect::READS | Effect::WRITES) { state.memory } else { self.unit };
             let output = if effect.has(Effect::ACTS) { state.output } else { self.unit };
-            let all: Args = [memory, output].iter().chain(args).copied().collect();
+            let mut all = Args::from_slice(&[memory, output]);
+            all.extend_from_slice(args);
             self.terms.intern(Kind::Effect(action), ty, &all)
         };
         if effect.has(Effect::WRITES) {
@@ -135,7 +136,8 @@ impl<'a> Machine<'a> {
             match self.before_other_writes(memory, action, args) {
                 Some(earlier) if passed.len() < FURTHEST => memory = earlier,
                 _ => {
-                    let all: Args = [memory].iter().chain(args).copied().collect();
+                    let mut all = Args::from_slice(args);
+                    all.insert(0, memory);
                     break self.terms.intern(Kind::Read(action), ty, &all);
                 }
             }

@@ -250,7 +250,9 @@ impl Simulation<'_> {
         if !end.branches().is_empty() {
             cursor = self.catch_up_with_decision(end.branches(), cursor);
         }
-        cursor.risks.extend(target.nodes[node].risks.iter().copied());
+        cursor
+            .risks
+            .extend(target.nodes[node].risks.iter().filter(|&&risk| !self.run.has_risked(risk)));
         self.check_unchecked_indices(node, &mut cursor);
         cursor.risks.retain(|risk| !self.run.has_risked(*risk));
         self.spend(cursor.risks.len())?;
@@ -304,6 +306,9 @@ impl Simulation<'_> {
     fn check_unchecked_indices(&mut self, node: NodeId, cursor: &mut Cursor) {
         for assign in &self.target.function[node].assigns {
             let (Op::Get(access) | Op::Put(access)) = assign.op else { continue };
+            if access.in_bounds == 0 {
+                continue;
+            }
             let args = self.target.operands(&assign.args, &mut self.machine);
             let mut dimensions =
                 self.check.before.decls.arrays[access.array].sizes.iter().zip(&args).enumerate();

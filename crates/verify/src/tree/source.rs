@@ -23,7 +23,7 @@ pub(super) struct Cursor {
     /// When the source last moved from one node to the next.
     pub(super) moved: u32,
     /// What the target has risked and the source has not yet.
-    pub(super) risks: SmallVec<[Risk; 4]>,
+    pub(super) risks: Vec<Risk>,
 }
 
 /// The variables of the source, and what it has run, on the current path.
@@ -195,12 +195,15 @@ impl Simulation<'_> {
 
     fn take_branch(&mut self, cursor: &mut Cursor, subject: Term, tag: usize) {
         let branch = self.source[cursor.node].end.branches()[tag];
-        let params = self.source[branch].params.iter().enumerate();
-        let fields: Args = params
-            .map(|(position, &param)| {
-                self.machine.terms.field(subject, tag, position, self.source.vars[param].ty)
-            })
-            .collect();
+        let mut fields = Args::new();
+        for (position, &param) in self.source[branch].params.iter().enumerate() {
+            fields.push(self.machine.terms.field(
+                subject,
+                tag,
+                position,
+                self.source.vars[param].ty,
+            ));
+        }
         self.jump(cursor, branch, &fields);
     }
 
@@ -215,9 +218,10 @@ impl Simulation<'_> {
     }
 
     pub(super) fn operands(&mut self, atoms: &[Atom]) -> Proof<Args> {
-        let terms =
-            atoms.iter().map(|&atom| self.machine.terms.of_atom(atom, |var| self.run.values[var]));
-        terms.collect::<Option<_>>().ok_or(Stop::GaveUp("a variable of the input has no value"))
+        self.machine
+            .terms
+            .of_atoms(atoms, &self.run.values)
+            .ok_or(Stop::GaveUp("a variable of the input has no value"))
     }
 
     /// Runs the current node up to its end, unless that is done. A control operation runs too.

@@ -28,7 +28,7 @@ pub(super) struct NodeTerms {
     pub(super) operands: Args,
     /// What a decision decides on, or the result of a tail call.
     pub(super) outcome: Term,
-    pub(super) risks: SmallVec<[Risk; 2]>,
+    pub(super) risks: Vec<Risk>,
 }
 
 pub(super) struct Target<'a> {
@@ -49,20 +49,20 @@ impl<'a> Target<'a> {
     ) -> Target<'a> {
         let [memory, output] = [(); 2].map(|()| machine.terms.unknown(NodeId::ROOT, TypeId::UNIT));
         let start = State { memory, output, acts: 0 };
-        let blank = NodeTerms {
+        let blank = |_| NodeTerms {
             first_term: 0,
             start,
             end: start,
             operands: Args::new(),
             outcome: machine.unit,
-            risks: SmallVec::new(),
+            risks: Vec::new(),
         };
         let flow = Flow::of(function);
         let mut target = Target {
             function,
             flow,
             values: IdVec::filled(None, function.vars.len()),
-            nodes: IdVec::filled(blank, function.nodes.len()),
+            nodes: function.nodes.ids().map(blank).collect(),
         };
         let loops = Loops::new(check, function, &target.flow, machine);
         for &param in function.params() {
@@ -85,19 +85,13 @@ impl<'a> Target<'a> {
     }
 
     pub(super) fn operands(&self, atoms: &[Atom], machine: &mut Machine<'_>) -> Args {
-        let term = |&atom: &Atom| {
-            machine
-                .terms
-                .of_atom(atom, |var| self.values[var])
-                .expect("a definition dominates its uses")
-        };
-        atoms.iter().map(term).collect()
+        machine.terms.of_atoms(atoms, &self.values).expect("a definition dominates its uses")
     }
 
     /// Finds the parameters and the state of an entry or loop. What all ways in agree on stays.
     fn enter(&mut self, node: NodeId, loops: &Loops<'_>, machine: &mut Machine<'_>) {
-        let ways_in: SmallVec<[&NodeTerms; 4]> =
-            self.flow.ways_in(node).map(|from| &self.nodes[from]).collect();
+        let mut ways_in: SmallVec<[&NodeTerms; 4]> = SmallVec::new();
+        self.flow.ways_in(node).for_each(|from| ways_in.push(&self.nodes[from]));
         let (first, is_header) = (ways_in[0], self.flow.is_header(node));
         let (inside, writes) = loops
             .bodies
@@ -169,11 +163,13 @@ impl<'a> Target<'a> {
     fn evaluate(&mut self, check: &PassCheck<'_>, id: NodeId, machine: &mut Machine<'_>) {
         let (function, node) = (self.function, &self.function[id]);
         let mut state = self.nodes[id].start;
-        let mut risks = SmallVec::new();
+        let mut risks = Vec::new();
         let mut perform = |action: Action, ty: TypeId, args: &[Term], machine: &mut Machine<'_>| {
             let acts = state.acts;
             let performed = machine.perform(check.as_in_source(action), ty, args, &mut state);
-            risks.extend(performed.risk.map(|term| Risk { term, acts }));
+            if let Some(term) = performed.risk {
+                risks.push(Risk { term, acts });
+            }
             performed.value
         };
         for assign in &node.assigns {

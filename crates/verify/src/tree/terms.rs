@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 use std::ops::Index;
 
 use floey_base::{IdVec, Prim, define_id};
-use floey_tree::{Access, Atom, FuncId, NodeId, Op, TypeId};
+use floey_tree::{Access, Atom, FuncId, NodeId, Op, TypeId, Var};
 use hashbrown::{DefaultHashBuilder, HashTable};
 use smallvec::SmallVec;
 
@@ -117,13 +117,27 @@ impl Terms {
     pub(super) fn of_atom(
         &mut self,
         atom: Atom,
-        of_var: impl FnOnce(floey_tree::Var) -> Option<Term>,
+        of_var: impl FnOnce(Var) -> Option<Term>,
     ) -> Option<Term> {
         match atom {
             Atom::Var(var) => of_var(var),
             Atom::Const(ty, word) => Some(self.constant(ty, word)),
             Atom::Undefined(ty) => Some(self.intern(Kind::Undefined, ty, &[])),
         }
+    }
+
+    /// The terms of some operands; `None` if a variable has none.
+    #[inline]
+    pub(super) fn of_atoms(
+        &mut self,
+        atoms: &[Atom],
+        values: &IdVec<Var, Option<Term>>,
+    ) -> Option<Args> {
+        let mut terms = Args::new();
+        for &atom in atoms {
+            terms.push(self.of_atom(atom, |var| values[var])?);
+        }
+        Some(terms)
     }
 
     pub(super) fn word(&self, term: Term) -> Option<u64> {
@@ -141,9 +155,12 @@ impl Terms {
         match (action, args) {
             (Action::Op(Op::Copy), &[only]) => return only,
             (Action::Op(Op::Prim(prim)), _) => {
-                let words: Option<SmallVec<[u64; 2]>> =
-                    args.iter().map(|&arg| self.word(arg)).collect();
-                if let Some(Ok(word)) = words.and_then(|words| prim.eval(&words)) {
+                let words = args
+                    .first()
+                    .zip(args.last())
+                    .and_then(|(&a, &b)| Some([self.word(a)?, self.word(b)?]));
+                if let Some(Ok(word)) = words.and_then(|words| prim.eval(words.get(..args.len())?))
+                {
                     return self.constant(ty, word);
                 }
                 // A constant goes last.
@@ -174,7 +191,15 @@ impl Terms {
     }
 
     pub(super) fn intern(&mut self, kind: Kind, ty: TypeId, args: &[Term]) -> Term {
-        let hash = self.hasher.hash_one((kind, ty, args));
+        let detail = match kind {
+            Kind::Const(word) => word,
+            Kind::Pure(Action::Op(Op::Prim(prim))) => prim as u64,
+            _ => self.hasher.hash_one(kind),
+        };
+        let mix = |hash: u64, arg: &Term| {
+            (hash.rotate_left(26) ^ u64::from(arg.0)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        };
+        let hash = self.hasher.hash_one(args.iter().fold(detail, mix));
         let is_it = |&(_, term): &(u64, Term)| {
             let data = &self.data[term];
             data.kind == kind && data.ty == ty && data.args[..] == *args
