@@ -2,8 +2,7 @@
 //!
 //! A decision that is pushed into a loop would run on every iteration, and two loops' variables are
 //! equal only on their first. So this pass peels the first iteration of a loop when that shows a
-//! gain: [`factor`](crate::factor) then finds the potential semi-essentials as plain ones, and
-//! [`sink`](crate::sink) takes an assignment past the loop's first test.
+//! gain: [`factor`](crate::factor) then finds the potential semi-essentials as plain ones.
 //!
 //! ```text
 //! case x of [True.  loop a(t <- y) { case t>20 of [True. return 1 |False. …] }     case y>20 of
@@ -13,7 +12,7 @@
 use floey_base::IdVec;
 use floey_tree::analysis::Loop;
 use floey_tree::edit::Copies;
-use floey_tree::{Context, Flow, Function, NodeId, Var};
+use floey_tree::{Context, Flow, Function, NodeId};
 
 use crate::factor::{Loops, Reading};
 
@@ -26,47 +25,22 @@ pub fn peel_first_iterations(function: &mut Function, context: &mut Context<'_>)
     }
     let reading = Reading::new(function, &flow, Loops::FirstIteration, context);
     let mut under_gain: IdVec<NodeId, bool> = IdVec::filled(false, function.nodes.len());
-    let mut first_use: IdVec<Var, Option<NodeId>> = IdVec::filled(None, function.vars.len());
     for node in flow.order() {
         let parent = flow.parent(node).filter(|&parent| reading.in_one_tree(parent, node));
         under_gain[node] =
             parent.is_some_and(|parent| under_gain[parent] || reading.gains[parent].is_some());
-        function[node].each_operand(|atom| {
-            if let Some(var) = atom.var() {
-                first_use[var] =
-                    Some(first_use[var].map_or(node, |above| flow.common_dominator(above, node)));
-            }
-        });
     }
 
     let mut copies = Copies::default();
-    for found in &loops {
-        let header = found.header;
-        let can_end_at_once =
-            function[header].end.branches().iter().any(|&branch| !flow.in_loop(header, branch));
-        let is_needed_later = |var: Var| {
-            first_use[var].is_some_and(|node| node != header && flow.in_loop(header, node))
-        };
-        let waits = function[found.start].assigns.iter().find(|assign| {
-            can_end_at_once && context.effects.of(assign).is_pure() && is_needed_later(assign.var)
-        });
-        let (span, message) = match waits {
-            _ if under_gain[header] => (
-                function[header].span,
-                "peeled a loop so that a decision can pass its first iteration",
-            ),
-            Some(assign) => {
-                (assign.span, "peeled a loop so that a computation can wait for its first test")
-            }
-            None => continue,
-        };
-        if !copies.is_free(header) {
+    for found in loops.iter().filter(|found| under_gain[found.header]) {
+        if !copies.is_free(found.header) {
             continue;
         }
-        let ways_out =
-            if under_gain[header] { ways_out(function, &flow, header) } else { Vec::new() };
+        let ways_out = ways_out(function, &flow, found.header);
         let size = found.size + ways_out.iter().map(|&node| function[node].size()).sum::<usize>();
-        if context.afford(function, size, (span, "loop reduction", message)) {
+        let message = "peeled a loop so that a decision can pass its first iteration";
+        if context.afford(function, size, (function[found.header].span, "loop reduction", message))
+        {
             copies.peel(function, &flow, found, &ways_out);
         }
     }

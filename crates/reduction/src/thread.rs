@@ -1,7 +1,7 @@
 //! Threading: an exit gets its own copy of an entry when what is known at the exit pays off there.
 //!
-//! That is so when the exit decides the entry's branch; when it has already made a call that the
-//! entry repeats; and when it computes an argument that only some branches need. This pass only
+//! That is so when the exit decides the entry's branch; when it has already computed something that
+//! the entry repeats; and when it computes an argument that only some branches need. This pass only
 //! copies. [`repeat`](crate::repeat) and [`sink`](crate::sink) then take the gain.
 //!
 //! ```text
@@ -10,7 +10,7 @@
 //! ```
 
 use floey_base::{IdVec, Span};
-use floey_tree::analysis::{Decision, Question, Stretches, use_counts};
+use floey_tree::analysis::{Decision, Question, Stretches, above_uses, use_counts};
 use floey_tree::edit::{Copies, fold};
 use floey_tree::{Atom, Atoms, Context, End, Flow, Function, Goal, NodeId, Op, Var};
 
@@ -66,8 +66,13 @@ fn plans(function: &Function, flow: &Flow, context: &Context<'_>) -> Vec<Plan> {
     let is_small_entry = |node: NodeId| {
         flow.is_join(node) && !flow.is_header(node) && function[node].size() <= limit
     };
+    // For speed, only a call is worth a copy.
+    let counts_all = context.settings.goal != Goal::Speed;
     let decides = |node: NodeId| !function[node].end.branches().is_empty();
-    if !flow.order().any(|node| is_small_entry(node) && (repeats_calls || decides(node))) {
+    if !flow
+        .order()
+        .any(|node| is_small_entry(node) && (counts_all || repeats_calls || decides(node)))
+    {
         return Vec::new();
     }
 
@@ -93,9 +98,11 @@ fn plans(function: &Function, flow: &Flow, context: &Context<'_>) -> Vec<Plan> {
         };
         if decides(target) && trial.decides_branch(function, from, target, context) {
             plan(vec![target], "threaded an exit through the entry whose branch it decides");
+        } else if counts_all && trial.repeats(function, from, &[target], |_| true, context) {
+            plan(vec![target], "copied an entry that repeats a computation made before this exit");
         } else if repeats_calls
             && let Some(region) = small_tail(function, flow, target, limit)
-            && trial.repeats_call(function, from, &region, context)
+            && trial.repeats(function, from, &region, is_pure_call, context)
         {
             plan(region, "copied an entry that repeats a call made before this exit");
         } else if decides(target)
@@ -151,16 +158,20 @@ impl Trial<'_> {
             || self.history.recall(function, &Decision::new(question, args), version).is_some()
     }
 
-    fn repeats_call(
+    /// Whether `region` has an operation that `matters`, and that was done on the way to `from`.
+    fn repeats(
         &mut self,
         function: &Function,
         from: NodeId,
         region: &[NodeId],
+        matters: impl Fn(Op) -> bool,
         context: &Context<'_>,
     ) -> bool {
         self.run(function, from, region, context);
         let mut assigns = region.iter().flat_map(|&node| &function[node].assigns);
-        assigns.any(|assign| matches!(assign.op, Op::Call(_)) && self.values[assign.var].is_some())
+        assigns.any(|assign| {
+            matters(assign.op) && self.values[assign.var].and_then(Atom::var).is_some()
+        })
     }
 
     fn run(&mut self, function: &Function, from: NodeId, region: &[NodeId], context: &Context<'_>) {
@@ -197,16 +208,7 @@ struct Laziness {
 
 impl Laziness {
     fn new(function: &Function, flow: &Flow) -> Laziness {
-        let mut above_uses: IdVec<Var, Option<NodeId>> = IdVec::filled(None, function.vars.len());
-        for node in flow.order() {
-            function[node].each_operand(|atom| {
-                if let Atom::Var(var) = atom {
-                    above_uses[var] = Some(
-                        above_uses[var].map_or(node, |above| flow.common_dominator(above, node)),
-                    );
-                }
-            });
-        }
+        let above_uses = above_uses(function, flow);
         Laziness {
             stretches: Stretches::new(function, flow),
             counts: use_counts(function, flow),

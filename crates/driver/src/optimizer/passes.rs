@@ -28,7 +28,7 @@ const REDUCE: Group = Group {
 
 #[rustfmt::skip]
 const INVARIANT: Group = Group {
-    members: &["normalize", "repeat", "normalize", "split", "normalize", "hoist", "unswitch", "normalize", "peel"],
+    members: &["normalize", "repeat", "normalize", "sink", "split", "normalize", "hoist", "unswitch", "normalize", "peel"],
     again_after: &["split", "hoist", "unswitch", "peel"],
     rounds: 8,
 };

@@ -2,6 +2,9 @@
 //! in a copy of the loop, where [`repeat`](crate::repeat) finds the invariant in its history. No
 //! path computes anything that it did not compute before.
 //!
+//! The same copy lets [`sink`](crate::sink) take a value from before the loop to the first iteration
+//! that needs it, which is the thesis's pushing of an assignment into a loop and peeling it out again.
+//!
 //! ```text
 //! loop a(t <- x) { case t>200 of            case x>200 of [True. return x |False. y <- x*2.
 //!   [True. return x                     ⇒     loop a(t <- x+y) { case t>200 of
@@ -9,10 +12,10 @@
 //! ```
 
 use floey_base::{Effect, Span};
-use floey_tree::analysis::Loop;
+use floey_tree::analysis::{Loop, above_uses};
 use floey_tree::edit::Copies;
 use floey_tree::{Atom, Context, End, Flow, Function, Goal, NodeId, Var};
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use super::Survey;
 
@@ -22,6 +25,7 @@ const LARGEST_WORTH_IT: usize = 48;
 /// Peels each loop for one invariant, and tells whether there were any.
 pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
     let Some(survey) = Survey::new(function, context.effects) else { return false };
+    let mut awaited = awaited_values(function, &survey, context);
     let mut copies = Copies::default();
     for found in &survey.loops {
         let is_worth_it = context.settings.goal == Goal::Operations
@@ -32,9 +36,9 @@ pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
         {
             continue;
         }
-        let Some((span, informed)) =
-            found.own.iter().find_map(|&node| informed_by(function, &survey, found, node, context))
-        else {
+        let invariant =
+            found.own.iter().find_map(|&node| informed_by(function, &survey, found, node, context));
+        let Some((span, informed)) = invariant.or_else(|| awaited.remove(&found.header)) else {
             continue;
         };
         let plans: Vec<Plan> = informed
@@ -56,6 +60,38 @@ pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
         }
     }
     copies.finish(function)
+}
+
+/// For each loop: a value from before it that only some of its paths need, and where those begin.
+fn awaited_values(
+    function: &Function,
+    survey: &Survey,
+    context: &Context<'_>,
+) -> HashMap<NodeId, (Span, Vec<NodeId>)> {
+    let mut awaited = HashMap::new();
+    if context.settings.goal != Goal::Operations {
+        return awaited;
+    }
+    let flow = &survey.flow;
+    let above_uses = above_uses(function, flow);
+    for home in flow.order() {
+        for assign in
+            function[home].assigns.iter().filter(|assign| context.effects.of(assign).is_pure())
+        {
+            let Some(above) = above_uses[assign.var] else { continue };
+            let Some(header) = flow.loop_of(above).filter(|&header| !flow.in_loop(header, home))
+            else {
+                continue;
+            };
+            let place = survey.stretches.first(above);
+            if place != header
+                && flow.outer_loop(header).is_none_or(|outer| flow.in_loop(outer, home))
+            {
+                awaited.entry(header).or_insert_with(|| (assign.span, vec![place]));
+            }
+        }
+    }
+    awaited
 }
 
 /// Whether hoisting or unswitching still has work in the loop, which costs less code.

@@ -31,6 +31,20 @@ pub fn use_counts(function: &Function, flow: &Flow) -> IdVec<Var, u32> {
     counts
 }
 
+/// For each variable that is used, the nearest node that dominates all its uses.
+pub fn above_uses(function: &Function, flow: &Flow) -> IdVec<Var, Option<NodeId>> {
+    let mut above: IdVec<Var, Option<NodeId>> = IdVec::filled(None, function.vars.len());
+    for node in flow.order() {
+        function[node].each_operand(|atom| {
+            if let Some(var) = atom.var() {
+                above[var] =
+                    Some(above[var].map_or(node, |other| flow.common_dominator(other, node)));
+            }
+        });
+    }
+    above
+}
+
 /// A loop with one way in, as every loop has in normal form.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
