@@ -377,7 +377,7 @@ fn constant(operands: &[Operand], ty: Option<Type>, span: Span) -> Checked<u64> 
         (&[Operand::Int(value)], Some(TypeId::INT)) => value.cast_unsigned(),
         // Some writers of JSON give every number a point.
         (&[Operand::Float(value) | Operand::WideInt(value)], Some(TypeId::INT))
-            if value.fract() == 0.0 && value.abs() < 2_f64.powi(53) =>
+            if value as i64 as f64 == value && value.abs() < 2_f64.powi(53) =>
         {
             (value as i64).cast_unsigned()
         }

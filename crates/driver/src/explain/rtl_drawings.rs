@@ -69,7 +69,8 @@ fn interference(graph: &Interference<'_>, colouring: &Colouring) -> String {
     let centre = |reg| {
         let angle =
             TAU * registers.iter().position(|&each| each == reg)? as f64 / registers.len() as f64;
-        Some((SIZE + 2.0 + radius * (1.0 + angle.sin()), SIZE + 2.0 + radius * (1.0 - angle.cos())))
+        let (cosine, sine) = on_circle(angle);
+        Some((SIZE + 2.0 + radius * (1.0 + sine), SIZE + 2.0 + radius * (1.0 - cosine)))
     };
     let conflicts = registers.iter().flat_map(|&reg| {
         graph
@@ -101,6 +102,12 @@ fn interference(graph: &Interference<'_>, colouring: &Colouring) -> String {
         svg.text(x, y + 11.0, "tinted", &name);
     }
     svg.finish()
+}
+
+/// The cosine and sine, by doubling a tiny angle. With `f64::sin`, every start of the command would
+/// have to load the maths library.
+fn on_circle(angle: f64) -> (f64, f64) {
+    (0..20).fold((1.0, angle / f64::from(1 << 20)), |(x, y), _| (x * x - y * y, 2.0 * x * y))
 }
 
 /// The instructions, and beside them a bar wherever a register is live.
