@@ -38,6 +38,8 @@ pub(super) struct Group {
     /// The members whose changes call for another round.
     pub(super) again_after: &'static [&'static str],
     pub(super) rounds: usize,
+    /// What takes the gains of the last round's copies, if the rounds run out.
+    pub(super) closing: &'static [&'static str],
 }
 
 impl TreePass {

@@ -24,6 +24,7 @@ const REDUCE: Group = Group {
     members: &["normalize", "repeat", "normalize", "sink", "factor", "normalize", "thread"],
     again_after: &["normalize", "factor", "thread"],
     rounds: 8,
+    closing: &["normalize", "repeat", "normalize"],
 };
 
 #[rustfmt::skip]
@@ -31,18 +32,21 @@ const INVARIANT: Group = Group {
     members: &["normalize", "repeat", "normalize", "sink", "split", "normalize", "hoist", "unswitch", "normalize", "peel"],
     again_after: &["split", "hoist", "unswitch", "peel"],
     rounds: 8,
+    closing: &["normalize", "repeat", "normalize"],
 };
 
 const SIMPLIFY: Group = Group {
     members: &["algebra", "repeat", "normalize", "thread", "normalize"],
     again_after: &["thread"],
     rounds: 3,
+    closing: &["algebra", "repeat", "normalize"],
 };
 
 const LOOPS: Group = Group {
     members: &["hoist", "unswitch", "normalize", "repeat", "normalize", "peel", "normalize"],
     again_after: &["unswitch", "peel"],
     rounds: 2,
+    closing: &["repeat", "normalize"],
 };
 
 pub(super) fn built_in() -> Vec<TreePass> {

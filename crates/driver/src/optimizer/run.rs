@@ -123,18 +123,21 @@ impl Runner<'_> {
         for _ in 0..if is_unlimited { 16 * group.rounds } else { group.rounds } {
             let mut again = false;
             for name in group.members {
-                if let Ok(member) = self.optimizer.find(name)
-                    && self.run(member, true)?
-                {
-                    changed = true;
-                    again |= group.again_after.contains(name);
-                }
+                let member_changed = self.run_member(name)?;
+                changed |= member_changed;
+                again |= member_changed && group.again_after.contains(name);
             }
             if !again {
-                break;
+                return Ok(changed);
             }
         }
+        group.closing.iter().try_for_each(|name| self.run_member(name).map(drop))?;
         Ok(changed)
+    }
+
+    /// A member that has been removed is skipped.
+    fn run_member(&mut self, name: &str) -> Result<bool, Box<Refutation>> {
+        self.optimizer.find(name).map_or(Ok(false), |member| self.run(member, true))
     }
 
     /// A function that has lost an effect gives the passes new work in its callers.

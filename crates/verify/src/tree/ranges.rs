@@ -190,7 +190,7 @@ impl Knowledge {
         known.0 > known.1 || least <= known.0 && known.1 <= most
     }
 
-    fn bounds(&self, terms: &Terms, term: Term) -> Bounds {
+    pub(super) fn bounds(&self, terms: &Terms, term: Term) -> Bounds {
         self.bounds_within(terms, term, DEEPEST)
     }
 

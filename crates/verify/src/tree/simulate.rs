@@ -398,6 +398,9 @@ impl Simulation<'_> {
         if !self.equal(value, claimed) {
             return value;
         }
+        if self.knowledge.keeps_bounds && self.machine.terms[value].ty == TypeId::INT {
+            self.knowledge.bound(claimed, self.knowledge.bounds(&self.machine.terms, value));
+        }
         // The test is gone from the target, but what it says still helps.
         if let Some(truth) = self
             .machine
