@@ -14,7 +14,8 @@ fn main() {
     }
     // Link-time optimization puts the parts of `core` that are used into the same object. It
     // happens only if the library is asked for too.
-    let options = ["opt-level=3", "lto=fat", "codegen-units=1", "panic=abort", "debuginfo=0"];
+    // Size counts, as every object that the compiler writes has a copy.
+    let options = ["opt-level=s", "lto=fat", "codegen-units=1", "panic=abort", "debuginfo=0"];
     let status = Command::new(variable("RUSTC"))
         .args(["src/standalone.rs", "--crate-name=floey_runtime", "--crate-type=staticlib"])
         .args(["--edition=2024", "--emit=obj,link", "--cap-lints=allow", "-Crelocation-model=pie"])

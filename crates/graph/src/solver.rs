@@ -3,9 +3,7 @@
 //! - `X(to) ≥ transfer(from, X(from))` for each edge along which the analysis flows;
 //! - `X(node) ≥ value` for each entry value.
 
-use bitvec::vec::BitVec;
-
-use crate::{Edges, Graph, Lattice};
+use crate::{Graph, Lattice, NONE};
 
 /// Which way facts flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,37 +78,34 @@ pub fn solve<A: Analysis>(
     }
     let schedule = Schedule::new(graph, A::DIRECTION);
     let mut earlier_results = vec![A::State::default(); if A::TRUSTED { 0 } else { count }];
-    let mut pending: BitVec = BitVec::repeat(true, count);
+    let mut pending = Pending::all(count);
     // Whole sweeps, not always the earliest pending node: that would settle an inner loop again
     // for each loop around it.
-    for _ in 0..A::SWEEPS {
-        let mut next = 0;
-        while let Some(skipped) = pending[next..].first_one() {
-            let node = schedule.order[next + skipped] as usize;
-            pending.set(next + skipped, false);
-            next += skipped + 1;
+    for sweep in 0.. {
+        let Some(first) = pending.take_from(0) else { break };
+        if sweep == A::SWEEPS {
+            return Err(SolveError::Unsettled(schedule.order[first] as usize));
+        }
+        let mut next = Some(first);
+        while let Some(rank) = next {
+            let node = schedule.order[rank] as usize;
             let mut state = states[node].clone();
             analysis.transfer(node, &mut state);
-            schedule.each_target(graph, node, |to| {
+            for to in schedule.targets(node).iter().map(|&to| to as usize) {
                 if analysis.follows(node, to, &state) && states[to].join(&state) {
-                    pending.set(schedule.rank(to), true);
+                    pending.insert(schedule.ranks[to] as usize);
                 }
-            });
+            }
             if !A::TRUSTED {
                 if !state.covers(&earlier_results[node]) {
                     return Err(SolveError::NotMonotone(node));
                 }
                 earlier_results[node] = state;
             }
-        }
-        if pending.not_any() {
-            break;
+            next = pending.take_from(rank + 1);
         }
     }
-    match pending.first_one() {
-        Some(rank) => Err(SolveError::Unsettled(schedule.order[rank] as usize)),
-        None => Ok(states),
-    }
+    Ok(states)
 }
 
 /// Checks `states` against the inequations, in one pass and without trusting whoever found them.
@@ -129,78 +124,114 @@ pub fn check_solution<A: Analysis>(
         }
     }
     let schedule = Schedule::new(graph, A::DIRECTION);
-    let mut verdict = Ok(());
-    for node in schedule.order.iter().map(|&node| node as usize) {
-        let mut state = states[node].clone();
+    for (node, state) in states.iter().enumerate() {
+        let mut state = state.clone();
         analysis.transfer(node, &mut state);
-        schedule.each_target(graph, node, |to| {
-            if verdict.is_ok() && analysis.follows(node, to, &state) && !states[to].covers(&state) {
-                verdict = Err(Violation::Edge(node, to));
+        for to in schedule.targets(node).iter().map(|&to| to as usize) {
+            if analysis.follows(node, to, &state) && !states[to].covers(&state) {
+                return Err(Violation::Edge(node, to));
             }
-        });
+        }
     }
-    verdict
+    Ok(())
 }
 
-/// The order of a sweep: reverse postorder, or backward its reverse.
+/// The edges in the direction of flow, and the order of a sweep: their reverse postorder.
 struct Schedule {
-    edges: Edges,
     order: Vec<u32>,
-    direction: Direction,
+    ranks: Vec<u32>,
+    /// Where the targets of each node start.
+    starts: Vec<u32>,
+    targets: Vec<u32>,
 }
 
 impl Schedule {
     fn new(graph: &impl Graph, direction: Direction) -> Schedule {
-        let edges = Edges::new(&Rooted(graph));
-        let mut order: Vec<u32> = edges.order().skip(1).map(|node| node as u32).collect();
-        if direction == Direction::Backward {
-            order.reverse();
+        let count = graph.node_count();
+        let mut edges = Vec::with_capacity(2 * count);
+        let mut sources = Vec::new();
+        for node in 0..count {
+            let known = edges.len();
+            edges.extend(graph.successors(node).map(|next| match direction {
+                Direction::Forward => (node as u32, next as u32),
+                Direction::Backward => (next as u32, node as u32),
+            }));
+            let is_source = match direction {
+                Direction::Forward => node == graph.entry(),
+                Direction::Backward => edges.len() == known,
+            };
+            sources.extend(is_source.then_some(node));
         }
-        Schedule { edges, order, direction }
-    }
+        let mut starts = vec![0; count + 1];
+        edges.iter().for_each(|edge| starts[edge.0 as usize] += 1);
+        (1..=count).for_each(|node| starts[node] += starts[node - 1]);
+        let mut targets = vec![0; edges.len()];
+        for &(from, to) in edges.iter().rev() {
+            starts[from as usize] -= 1;
+            targets[starts[from as usize] as usize] = to;
+        }
 
-    fn rank(&self, node: usize) -> usize {
-        let position = self.edges.position(node).unwrap_or(1);
-        match self.direction {
-            Direction::Forward => position - 1,
-            Direction::Backward => self.order.len() - position,
+        let mut schedule =
+            Schedule { order: vec![0; count], ranks: vec![NONE; count], starts, targets };
+        let (mut path, mut next_rank) = (edges, count);
+        path.clear();
+        for root in sources.into_iter().chain(0..count) {
+            let mut entering = root;
+            loop {
+                if schedule.ranks[entering] == NONE {
+                    schedule.ranks[entering] = 0;
+                    path.push((entering as u32, 0));
+                }
+                let Some((node, done)) = path.last_mut() else { break };
+                if let Some(&target) = schedule.targets(*node as usize).get(*done as usize) {
+                    (entering, *done) = (target as usize, *done + 1);
+                } else {
+                    next_rank -= 1;
+                    (schedule.order[next_rank], schedule.ranks[*node as usize]) =
+                        (*node, next_rank as u32);
+                    path.pop();
+                }
+            }
         }
+        schedule
     }
 
     #[inline]
-    fn each_target(&self, graph: &impl Graph, node: usize, visit: impl FnMut(usize)) {
-        match self.direction {
-            Direction::Forward => graph.successors(node).for_each(visit),
-            // The root comes first in the order, and so among the predecessors.
-            Direction::Backward => self
-                .edges
-                .predecessors(node)
-                .skip_while(|&from| from == self.order.len())
-                .for_each(visit),
-        }
+    fn targets(&self, node: usize) -> &[u32] {
+        &self.targets[self.starts[node] as usize..self.starts[node + 1] as usize]
     }
 }
 
-/// A graph with one more node, which leads to the entry and then to every node.
-struct Rooted<'a, G>(&'a G);
+/// The ranks of the nodes whose state has changed since they were last visited.
+struct Pending(Vec<u64>);
 
-impl<G: Graph> Graph for Rooted<'_, G> {
-    fn node_count(&self) -> usize {
-        self.0.node_count() + 1
+impl Pending {
+    fn all(count: usize) -> Pending {
+        Pending(
+            (0..count)
+                .step_by(64)
+                .map(|start| u64::MAX >> (start + 64).saturating_sub(count))
+                .collect(),
+        )
     }
 
     #[inline]
-    fn successors(&self, node: usize) -> impl Iterator<Item = usize> {
-        let count = self.0.node_count();
-        let mut own = (node < count).then(|| self.0.successors(node));
-        let mut all = 0..count;
-        std::iter::from_fn(move || match &mut own {
-            Some(own) => own.next(),
-            None => all.next().map(|at| (self.0.entry() + at) % count),
-        })
+    fn insert(&mut self, rank: usize) {
+        self.0[rank / 64] |= 1 << (rank % 64);
     }
 
-    fn entry(&self) -> usize {
-        self.0.node_count()
+    /// Removes the first rank from `start` on.
+    #[inline]
+    fn take_from(&mut self, start: usize) -> Option<usize> {
+        let mut mask = u64::MAX << (start % 64);
+        for (at, word) in self.0.iter_mut().enumerate().skip(start / 64) {
+            if *word & mask != 0 {
+                let bit = (*word & mask).trailing_zeros();
+                *word ^= 1 << bit;
+                return Some(64 * at + bit as usize);
+            }
+            mask = u64::MAX;
+        }
+        None
     }
 }

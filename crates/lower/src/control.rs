@@ -253,10 +253,13 @@ pub(crate) enum Value {
     Word(u64),
 }
 
-/// Whether `prim` is total and takes about one cycle.
+/// Whether `prim` is total and takes few cycles.
 fn is_quick(prim: Prim) -> bool {
     use Prim::*;
-    matches!(prim, IntAdd | IntSub | IntNeg | IntAnd | IntOr | IntXor | Shl | Shr | Not | Offset)
+    matches!(
+        prim,
+        IntAdd | IntSub | IntMul | IntNeg | IntAnd | IntOr | IntXor | Shl | Shr | Not | Offset
+    )
 }
 
 /// Ends the block by going to `targets[value - first]`.

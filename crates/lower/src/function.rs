@@ -242,13 +242,15 @@ impl<'a> Lowering<'a> {
     }
 
     /// The primitive that computes `atom`, and its operands, if computing it again here is no
-    /// worse than keeping it: it is in the same loop, and does not go round it.
+    /// worse than keeping it: it is in the same loop, and has not replaced a value that goes round.
     #[inline]
     pub(crate) fn computed(&self, atom: Atom) -> Option<(Prim, &'a [Atom])> {
-        let entry = self.survey[self.survey.var(atom)?];
+        let var = self.survey.var(atom)?;
+        let entry = self.survey[var];
         let Assign { op: Op::Prim(prim), args, .. } = entry.assign? else { return None };
         let near = self.flow.loop_of(entry.node) == self.flow.loop_of(self.node);
-        (near && !entry.carried).then_some((*prim, args))
+        let is_held_back = || self.delayed.iter().any(|step| step.var == var);
+        (near && (!entry.carried || is_held_back())).then_some((*prim, args))
     }
 
     /// As [`Lowering::computed`], if this is the only use of `atom`.

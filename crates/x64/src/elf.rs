@@ -11,6 +11,9 @@ use crate::encode::LINE;
 use crate::module::{Module, Part};
 use crate::{bundle, dwarf};
 
+/// Enough for the runtime's code, so that adding it copies nothing twice.
+const RUNTIME_ROOM: usize = 48 << 10;
+
 /// What goes into an object besides the code.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -53,7 +56,10 @@ impl Module<'_> {
         // Without this, the linker would make the stack executable.
         section(".note.GNU-stack", SectionKind::Other);
         let mut elf = Elf { object, text, zeros, frames };
-        elf.object.append_section_data(text, &self.text, LINE.into());
+        let mut code =
+            Vec::with_capacity(self.text.len() + options.runtime.map_or(0, |_| RUNTIME_ROOM));
+        code.extend_from_slice(&self.text);
+        elf.object.set_section_data(text, code, LINE.into());
         elf.object.append_section_data(constants, &self.data, 16);
         for function in &self.functions {
             let scope =

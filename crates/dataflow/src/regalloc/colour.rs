@@ -10,7 +10,7 @@ use super::interference::{Affinity, Node};
 use super::{Colouring, Interference};
 
 /// Testing a merge scans both lists of neighbours, so the longest are left to biased colouring.
-const LONGEST_TESTED: usize = 400;
+const LONGEST_TESTED: u32 = 300;
 /// With more neighbours than this, a move is tried again only when it has lost a quarter of them.
 const SHORT: u32 = 48;
 /// How often the moves are tried again only because another one succeeded.
@@ -196,16 +196,11 @@ impl Colourer {
             return true;
         }
         let degrees = self.places[a as usize].degree + self.places[b as usize].degree;
-        if degrees > next.failed_at - next.failed_at / 4 && degrees > SHORT {
+        let is_hopeless = degrees > SHORT && degrees > next.failed_at - next.failed_at / 4;
+        if is_hopeless || degrees > LONGEST_TESTED {
             return false;
         }
         next.failed_at = degrees;
-        if self.list(a).len() + self.list(b).len() > LONGEST_TESTED {
-            let (a, b) = (self.scan(a).len(), self.scan(b).len());
-            if a + b > LONGEST_TESTED {
-                return true;
-            }
-        }
         let theirs = self.scan(b);
         if self.lists[theirs.clone()].contains(&a) {
             return true;

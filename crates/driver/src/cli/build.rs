@@ -1,5 +1,6 @@
 //! `floey build`
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::arguments::{Build, Libraries, Product};
@@ -65,7 +66,7 @@ impl Session<'_> {
                 let linking = build.libraries.linking(&build.objects);
                 output::replace(&build.output, |draft| native.link(&linking, draft))?;
             }
-            _ => output::write(Some(&build.output), &native.object()?)?,
+            _ => write_object(&build.output, &native.object()?)?,
         }
         let depfile = build.depfile.as_ref().map(|path| (path, rule(&build.output, &inputs)));
         header
@@ -73,6 +74,21 @@ impl Session<'_> {
             .chain(depfile)
             .try_for_each(|(path, text)| output::write(Some(path), text.as_bytes()))
     }
+}
+
+/// Renaming over a file makes some file systems write the new one to disk at once, which takes
+/// longer than a small compilation. So an old object goes just before the new one takes its name.
+fn write_object(path: &Path, bytes: &[u8]) -> Result<(), Error> {
+    if path == "-" {
+        return output::write(None, bytes);
+    }
+    output::replace(path, |draft| {
+        fs::write(draft, bytes).map_err(|error| output::unwritable(path, &error))?;
+        if draft != path && !path.is_symlink() {
+            _ = fs::remove_file(path);
+        }
+        Ok(())
+    })
 }
 
 /// `target: inputs`, as make and ninja read it.

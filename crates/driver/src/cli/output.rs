@@ -86,7 +86,7 @@ impl Drop for Draft {
     }
 }
 
-fn unwritable(path: &Path, error: &io::Error) -> Error {
+pub(super) fn unwritable(path: &Path, error: &io::Error) -> Error {
     let message = format!("cannot write `{}`: {error}", path.display());
     Error::failed(
         message,

@@ -4,14 +4,14 @@ use super::description::{Record, Type};
 use super::print::ESCAPES;
 use super::{c, memory};
 
-/// The word for a whole argument.
+/// The word for a whole argument, which is followed by a zero byte.
 pub(super) fn parse(text: &str, ty: Type) -> Option<u64> {
     let mut characters = text.chars();
     if let (Type::Char, Some(bare), None) = (ty, characters.next(), characters.next()) {
         return Some(bare.into());
     }
     let mut rest = text;
-    literal(&mut rest, ty).filter(|_| rest.trim().is_empty())
+    literal(&mut rest, ty).filter(|_| rest.trim_ascii().is_empty())
 }
 
 /// This recurses, but on the large stack, and an argument is far shorter than that.
@@ -22,19 +22,29 @@ fn literal(rest: &mut &str, ty: Type) -> Option<u64> {
     if let Type::Char = ty {
         return character(rest).map(u64::from);
     }
-    let ends_word = |next: char| next.is_whitespace() || matches!(next, '(' | ')' | ',');
+    let ends_word = |next: u8| next.is_ascii_whitespace() || matches!(next, b'(' | b')' | b',');
     let word;
-    (word, *rest) = rest.split_at(rest.find(ends_word).unwrap_or(rest.len()));
+    (word, *rest) =
+        rest.split_at_checked(rest.bytes().position(ends_word).unwrap_or(rest.len()))?;
     match (ty, word) {
         (Type::Int, _) => word.parse().ok().map(i64::cast_unsigned),
         // In Floey, `-0` is an integer literal, which has no sign to keep.
         (Type::Real, _) if word.parse() == Ok(0_i64) => Some(0),
-        (Type::Real | Type::BrilReal, _) => word.parse().ok().map(f64::to_bits),
+        (Type::Real | Type::BrilReal, _) => real(word).map(f64::to_bits),
         (Type::Bool, "True" | "true") => Some(1),
         (Type::Bool, "False" | "false") | (Type::Unit, "Unit") => Some(0),
         (Type::Data(data), _) => construct(rest, data.parts().find(|each| each.name() == word)?),
         _ => None,
     }
+}
+
+/// The C library reads it, as Rust's tables would double the size of the runtime.
+fn real(word: &str) -> Option<f64> {
+    let mut end = word.as_ptr();
+    // SAFETY: the word is part of an argument, which ends in a zero byte.
+    let real = unsafe { c::strtod(word.as_ptr(), &mut end) };
+    let is_decimal = !word.is_empty() && word.bytes().all(|byte| !byte.eq_ignore_ascii_case(&b'x'));
+    (is_decimal && end == word.as_bytes().as_ptr_range().end).then_some(real)
 }
 
 fn construct(rest: &mut &str, constructor: Record) -> Option<u64> {
@@ -56,9 +66,9 @@ fn character(rest: &mut &str) -> Option<char> {
     let mut characters = rest.strip_prefix('\'')?.chars();
     let mut character = characters.next()?;
     if let Some(code) = characters.as_str().strip_prefix("u{").filter(|_| character == '\\') {
-        let (digits, after) = code.split_once('}')?;
+        let (digits, after) = code.split_at_checked(code.bytes().position(|it| it == b'}')?)?;
         character = char::from_u32(u32::from_str_radix(digits, 16).ok()?)?;
-        characters = after.chars();
+        characters = after.get(1..)?.chars();
     } else if character == '\\' {
         let letter = characters.next()?;
         character = ESCAPES.iter().find(|row| row.1 == letter)?.0;
@@ -69,6 +79,6 @@ fn character(rest: &mut &str) -> Option<char> {
 
 /// Skips blanks, and then `mark` if it comes next.
 fn eat(rest: &mut &str, mark: char) -> bool {
-    *rest = rest.trim_start();
+    *rest = rest.trim_ascii_start();
     rest.strip_prefix(mark).map(|after| *rest = after).is_some()
 }

@@ -51,6 +51,7 @@ unsafe extern "C" {
     pub(super) safe fn _exit(status: i32) -> !;
     pub(super) safe fn raise(signal: i32) -> i32;
     pub(super) safe fn malloc(size: usize) -> *mut u8;
+    pub(super) fn strtod(text: *const u8, end: *mut *const u8) -> f64;
     pub(super) fn realloc(region: *mut u8, size: usize) -> *mut u8;
     pub(super) fn free(region: *mut u8);
     pub(super) fn write(file: i32, bytes: *const u8, length: usize) -> isize;

@@ -14,7 +14,7 @@ pub(super) static ALONE: Global<bool> = Global::new(false);
 pub(super) static BY_LINE: Global<bool> = Global::new(false);
 
 /// Appends the first `length` of `bytes`. Copying them all is quicker than copying just those.
-#[inline]
+#[inline(always)]
 pub(super) fn put_first<const N: usize>(bytes: &[u8; N], length: usize) {
     if LENGTH.get() > CAPACITY - N {
         flush();
@@ -29,7 +29,7 @@ pub(super) fn put(text: &[u8]) {
 }
 
 /// Appends the byte that follows a value, unless it is zero.
-#[inline]
+#[inline(always)]
 pub(super) fn finish(after: u8) {
     put_first(&[after], usize::from(after != 0));
     if BY_LINE.get() && after == b'\n' {

@@ -99,13 +99,13 @@ pub(super) fn value(word: u64, ty: Type, after: u8) {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn int(value: i64) {
     put_first(b"-", usize::from(value < 0));
     natural(value.unsigned_abs());
 }
 
-#[inline]
+#[inline(always)]
 fn natural(value: u64) {
     if value >= EIGHT_DIGITS {
         return long_natural(value);
@@ -129,7 +129,7 @@ fn padded(value: u64) {
 }
 
 /// One digit in each byte, the first in the lowest. Each step halves every group at once.
-#[inline]
+#[inline(always)]
 fn eight_digits(value: u64) -> u64 {
     let fours = (value / 10_000) | (value % 10_000) << 32;
     let hundreds = ((fours * 10_486) >> 20) & 0x7f_0000_007f;
