@@ -102,11 +102,11 @@ enum Meaning {
     Value(Sum),
     /// An operation whose mode says only what its address starts from; its values; and the rest of
     /// that address.
-    Operation(Op, SmallVec<[(Class, Sum); 4]>, Sum),
+    Operation(Op, Vec<(Class, Sum)>, Sum),
 }
 
 fn meaning(instr: &Instr, known: &Facts<u64>) -> Meaning {
-    let mut values: SmallVec<[(Class, Sum); 4]> =
+    let mut values: Vec<(Class, Sum)> =
         instr.args.iter().map(|&arg| (arg.class(), Sum::of(arg, known))).collect();
     let mut op = instr.op;
     let mut address = Sum::default();
