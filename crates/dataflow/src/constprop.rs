@@ -54,10 +54,11 @@ impl InstrAnalysis for Constants {
 
 /// Runs the pass. If the analysis takes too long, the function stays as it is.
 pub fn propagate_constants(function: &mut Function) -> Witness {
-    let states = match Results::new(function, &Constants) {
-        Ok(results) if !function.allocated => results.into_states(),
-        _ => return Witness::SameBlocks,
-    };
+    if function.allocated {
+        return Witness::SameBlocks;
+    }
+    let Ok(results) = Results::new(function, &Constants) else { return Witness::OutOfBudget };
+    let states = results.into_states();
     for (id, block) in function.blocks.iter_mut() {
         let mut known = states[id.index()].clone();
         if !known.is_reached() {

@@ -23,7 +23,7 @@ const NONE: u32 = u32::MAX;
 /// Runs the pass. If the analysis takes too long, the function stays as it is.
 pub fn eliminate_common_subexpressions(function: &mut Function) -> Witness {
     let Some(available) = Available::new(function) else { return Witness::SameBlocks };
-    let Ok(results) = Results::new(function, &available) else { return Witness::SameBlocks };
+    let Ok(results) = Results::new(function, &available) else { return Witness::OutOfBudget };
     let mut replacements = Vec::new();
     for block in function.blocks.ids() {
         results.replay(block, |point, instr, holding| {

@@ -1,6 +1,6 @@
 //! The whole compiler as one value, in which each stage can be swapped.
 
-use floey_base::{Diagnostic, Diagnostics, SourceFile, Span};
+use floey_base::{Diagnostic, Diagnostics, Id, Name, Obstacle, Remarks, SourceFile, Span};
 
 use floey_tree::Goal;
 use hashbrown::HashMap;
@@ -92,13 +92,31 @@ impl Pipeline {
         }
 
         let machine = &backend::machine(options.registers);
-        let mut request =
-            backend::Request { machine, verify: options.verify, summary: &mut summary, after_each };
+        let mut request = backend::Request {
+            machine,
+            verify: options.verify,
+            out_of_budget: Vec::new(),
+            summary: &mut summary,
+            after_each,
+        };
         let (mut program, was_tree) = match code {
             Code::Tree(tree) => (Box::new(self.backend.lower(&tree, &mut request)?), Some(tree)),
             Code::Rtl(program) => (program, None),
         };
         let assurances = self.backend.run(&mut program, &rtl_names, &mut request)?;
+        let mut remarks = Remarks::new(options.remarks);
+        for span in request.out_of_budget.into_iter().filter(|_| options.remarks) {
+            let mut functions = was_tree.iter().flat_map(|tree| tree.functions.values());
+            let name = functions.find(|it| it.span == span).map_or(Name::new(0), |it| it.name);
+            remarks.add(
+                name,
+                span,
+                "dataflow",
+                "optimize the function's Rtl",
+                Some(Obstacle::OutOfBudget),
+            );
+        }
+        summary.remarks.extend(remarks.take());
         let Some(tree) = was_tree else {
             return Ok((Code::Rtl(program), Summary { assurances, ..summary }));
         };

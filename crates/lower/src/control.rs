@@ -108,15 +108,7 @@ impl Lowering<'_> {
     }
 
     fn exit(&mut self, target: NodeId, values: &[Value]) {
-        let node = &self.function[target];
-        // A return of its own lets a quick path do without the frame that another one needs.
-        if let (End::Return(result), [], None) = (&node.end, &node.assigns[..], &self.counts) {
-            let passed = node.params.iter().position(|&it| self.survey.var(*result) == Some(it));
-            let result = passed.map_or_else(|| self.value(*result), |at| values[at]);
-            self.out.span = node.span;
-            return self.leave_with(result);
-        }
-        self.bind(&node.params, values);
+        self.bind(&self.function[target].params, values);
         if self.flow.is_join(target) {
             let block = self.block_of(target);
             self.out.jump(block);

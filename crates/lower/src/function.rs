@@ -9,7 +9,7 @@ use crate::address::Address;
 use crate::counts::Counts;
 use crate::holes::{self, Deferred, Holes};
 use crate::survey::Survey;
-use crate::{Context, class, result_class, sweep};
+use crate::{Context, class, result_class, tidy};
 
 pub(crate) fn lower(context: &Context, id: FuncId, flow: &Flow) -> rtl::Function {
     let function = &context.program.functions[id];
@@ -49,7 +49,8 @@ pub(crate) fn lower(context: &Context, id: FuncId, flow: &Flow) -> rtl::Function
     lowering.places[NodeId::ROOT].first = Some(lowering.out.current);
     flow.order().for_each(|node| lowering.node(node));
     let mut lowered = lowering.out.finish();
-    sweep::drop_unused(&mut lowered);
+    tidy::drop_unused(&mut lowered);
+    tidy::copy_returns(&mut lowered);
     lowered
 }
 

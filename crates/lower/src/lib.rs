@@ -13,7 +13,7 @@ mod layout;
 mod ownership;
 mod select;
 mod survey;
-mod sweep;
+mod tidy;
 
 use floey_base::{Id, IdVec};
 use floey_rtl as rtl;

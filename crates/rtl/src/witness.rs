@@ -12,7 +12,9 @@ pub enum Witness {
     /// registers, and moves, constants, jumps and unused results.
     #[default]
     SameBlocks,
-    /// The same, but each block stands for the one given here, or is new.
+    /// The pass used up its budget, and left the function as it was.
+    OutOfBudget,
+    /// As [`Witness::SameBlocks`], but each block stands for the one given here, or is new.
     Origins(Vec<Option<BlockId>>),
     /// Each instruction was replaced by one that does the same, given the words that registers
     /// hold at the start of each block, by their [keys](crate::Reg::key).

@@ -40,6 +40,8 @@ impl Frame {
     pub(crate) fn new(function: &Function, machine: &Machine) -> Frame {
         let volatile =
             machine.convention(function.convention).clobbers | RegSet::from_iter(machine.scratch);
+        let results = machine.convention(function.convention).results;
+        let volatile = volatile | function.result.iter().map(|&it| results[it as usize]).collect();
         let (mut written, mut slots, mut outgoing, mut calls) = (RegSet::EMPTY, 0, 0, false);
         let mut needs_frame = |instr: &Instr| {
             let is_call = matches!(instr.op, Op::Call(..));

@@ -13,6 +13,8 @@ use super::{Colouring, Interference};
 const LONGEST_TESTED: u32 = 300;
 /// With more neighbours than this, a move is tried again only when it has lost a quarter of them.
 const SHORT: u32 = 48;
+/// A graph of more nodes than this does not fit in the cache, and is taken apart in larger steps.
+const LARGE: usize = 10_000;
 /// How often the moves are tried again only because another one succeeded.
 const MOST_RETRIES: usize = 4;
 
@@ -259,20 +261,21 @@ impl Colourer {
     }
 
     /// Removes easy nodes that were held, the least important first: all of them if `finish`, and
-    /// otherwise an eighth of the graph. If there are too few, removes candidates for spilling.
+    /// otherwise a share of the graph. If there are too few, removes candidates for spilling.
     fn give_way(&mut self, remaining: &mut Vec<u32>, finish: bool) {
-        let (eighth, before) = (remaining.len().div_ceil(8), self.stack.len());
+        let share = remaining.len().div_ceil(if remaining.len() > LARGE { 3 } else { 8 });
+        let before = self.stack.len();
         let importance =
             |node: u32| self.pull[node as usize] + self.nodes[node as usize].crossing_cost();
         for node in ranked(remaining.iter().copied().filter(|&node| self.is_easy(node)), importance)
         {
-            if (finish || self.stack.len() < before + eighth) && self.is_present(node) {
+            if (finish || self.stack.len() < before + share) && self.is_present(node) {
                 self.remove(node);
             }
         }
         remaining.retain(|&node| self.is_present(node));
         // Each call must shrink the graph by some fraction, or a long chain would be quadratic.
-        if self.stack.len() > before + eighth / 8 {
+        if self.stack.len() > before + share / 8 {
             return;
         }
         remaining.iter().for_each(|&node| self.places[node as usize].is_held &= !finish);
@@ -288,7 +291,7 @@ impl Colourer {
         for may_leave in stages {
             for &node in &candidates {
                 let ready = may_leave(self.is_easy(node), !self.nodes[node as usize].is_temporary);
-                if ready && self.stack.len() < before + eighth && self.is_present(node) {
+                if ready && self.stack.len() < before + share && self.is_present(node) {
                     self.remove(node);
                 }
             }
@@ -299,8 +302,12 @@ impl Colourer {
 
 /// The nodes, lowest score first. No score is negative, so their bits sort as they do.
 fn ranked(nodes: impl Iterator<Item = u32>, score: impl Fn(u32) -> f32) -> Vec<u32> {
-    let mut keys: Vec<u64> =
-        nodes.map(|node| u64::from(score(node).to_bits()) << 32 | u64::from(node)).collect();
+    let key = |node: u32| u64::from(score(node).to_bits()) << 32 | u64::from(node);
+    let mut keys: Vec<u64> = nodes.map(key).collect();
+    if keys.len() > LARGE {
+        // Scores within a factor of two count as equal, so that memory is visited mostly in order.
+        keys.iter_mut().for_each(|key| *key &= !(((1 << (f32::MANTISSA_DIGITS - 1)) - 1) << 32));
+    }
     keys.sort_unstable();
     keys.into_iter().map(|key| key as u32).collect()
 }

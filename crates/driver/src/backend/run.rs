@@ -1,7 +1,7 @@
 //! Runs the lowering and a schedule of passes, with timing, checking and dumps attached here.
 
-use floey_base::Id;
-use floey_rtl::{FuncId, Function, Machine, Printer, Program};
+use floey_base::{Diagnostic, Id, Span};
+use floey_rtl::{FuncId, Function, Machine, Printer, Program, Witness};
 use floey_verify::{Objection, Verdict};
 use rayon::prelude::*;
 
@@ -28,6 +28,8 @@ pub(super) fn is_large(program: &Program) -> bool {
 pub(crate) struct Request<'a> {
     pub machine: &'a Machine,
     pub verify: bool,
+    /// Gets the place of each function that a pass gave up on.
+    pub out_of_budget: Vec<Span>,
     pub summary: &'a mut Summary,
     pub after_each: &'a mut dyn FnMut(Step<'_>),
 }
@@ -85,10 +87,12 @@ impl Backend {
                     .map(|it| (id, it))
             };
             let functions = program.functions.values_mut();
-            let findings: Vec<(FuncId, Finding)> = match in_parallel {
+            let mut findings: Vec<(FuncId, Finding)> = match in_parallel {
                 true => functions.par_iter_mut().enumerate().filter_map(on_one).collect(),
                 false => functions.iter_mut().enumerate().filter_map(on_one).collect(),
             };
+            let exhausted = findings.extract_if(.., |it| matches!(it.1, Finding::OutOfBudget));
+            request.out_of_budget.extend(exhausted.map(|(id, _)| program.functions[id].span));
             let wrong = |id: FuncId, objection: &Objection| {
                 let function = &program.functions[id].name;
                 let message =
@@ -97,7 +101,7 @@ impl Backend {
                 let reproducer =
                     text.map(|text| Reproducer { pass: name.into(), ending: "rtl", text });
                 Error::Fault {
-                    diagnostic: floey_base::Diagnostic::error(objection.span, message).into(),
+                    diagnostic: Diagnostic::error(objection.span, message).into(),
                     reproducer,
                 }
             };
@@ -121,7 +125,8 @@ impl Backend {
                 Some((_, Comparison::Tested { .. })) => Assurance::Tested,
                 _ => Assurance::Unknown,
             };
-            for (id, Finding::Wrong(objection) | Finding::Doubtful(objection)) in findings {
+            for (id, finding) in findings {
+                let Finding::Doubtful(objection) = finding else { continue };
                 assurances[id.index()] = assurances[id.index()].min(assurance);
                 request.summary.doubts.push((name.into(), objection));
             }
@@ -135,6 +140,7 @@ impl Backend {
 enum Finding {
     Wrong(Objection),
     Doubtful(Objection),
+    OutOfBudget,
 }
 
 /// Witnesses cannot pass between threads, so each is checked where it is made.
@@ -156,6 +162,11 @@ fn run_on(
             )));
         }
     };
+    if matches!(witness, Witness::OutOfBudget)
+        && before.is_none_or(|(it, id)| it.functions[id] == *function)
+    {
+        return Some(Finding::OutOfBudget);
+    }
     let (program, id) = before?;
     let _span = tracing::info_span!("pass", name = "verify").entered();
     if pass.is_foreign

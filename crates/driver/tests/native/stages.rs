@@ -133,3 +133,29 @@ fn the_object_is_the_same_on_any_number_of_threads() {
     let folder = Folder::with(&[("p.floey", &(0..1200).map(function).collect::<String>())]);
     folder.run("for n in 1 3; do RAYON_NUM_THREADS=$n floey build -O1 --emit obj p.floey -o $n.o; done; cmp 1.o 3.o");
 }
+
+#[test]
+fn a_pass_that_gives_up_says_so_and_does_no_harm() {
+    let starts: String = (0..50).map(|i| format!("p{i} <- 1, ")).collect();
+    let shifted: String = (1..50).map(|i| format!("p{i}, ")).collect();
+    let program = format!(
+        "main: f fun f(k: Int): Int {{ loop l({starts}k <- k) {{
+         case k < 1 of [True. return p0 | False. exit l({shifted}k, k - 1)] }} }}"
+    );
+    let done = Folder::with(&[("p.floey", &program)])
+        .try_run("floey run --passes constprop,deadcode --remarks --verify p.floey 60");
+    assert_eq!(done.out, "50\n");
+    assert!(
+        done.err.contains("out of budget") && done.err.contains("verified 1 of 1"),
+        "{}",
+        done.err
+    );
+}
+
+#[test]
+fn a_preserving_function_keeps_registers_but_not_its_result() {
+    let text = "main @f(x: real): real
+        fun @f(f0): real {\nb0:\n f1 = call @g()\n f1 = fsub f1, f0\n return f1\n}
+        fun @g(): real preserving {\nb0:\n call runtime print_int(1, 32)\n f0 = 8.0\n return f0\n}";
+    assert_eq!(Folder::with(&[("p.rtl", text)]).run("floey run --verify p.rtl 0.5"), "1 7.5\n");
+}
