@@ -10,7 +10,7 @@ use floey_tree::{Assign, Context, FuncId, Function, Op};
 use crate::splice::{Call, calls, splice};
 
 const LARGEST_RESULT: usize = 150;
-const MOST_LEVELS: usize = 2;
+const MOST_LEVELS: usize = 4;
 
 /// Unfolds the calls that `function` makes of itself, and tells whether there were any.
 pub fn unfold(function: &mut Function, context: &mut Context<'_>) -> bool {

@@ -20,6 +20,9 @@ use crate::sink::rarer_place;
 /// Entries with more code than this are not looked into.
 const MOST_CODE: usize = 40;
 
+/// How much code below an entry's first decision is searched for one that an exit decides.
+const MOST_CODE_BELOW: usize = 8;
+
 /// Until `repeat` has run, each copied entry in a row needs a parameter for every variable of those
 /// before it. So one round copies only this many in a row.
 const LONGEST_CHAIN: usize = 4;
@@ -46,8 +49,7 @@ pub fn thread(function: &mut Function, context: &mut Context<'_>) -> bool {
             && region.iter().all(|&node| is_taken[node].is_none_or(|by| by == entry));
         let size = region.iter().map(|&node| function[node].size()).sum();
         if is_free && chain <= LONGEST_CHAIN && context.afford(function, size, remark) {
-            chains[entry] = chain;
-            region.iter().for_each(|&node| is_taken[node] = Some(entry));
+            region.iter().for_each(|&node| (is_taken[node], chains[node]) = (Some(entry), chain));
             let copy = copies.region(function, &region)[&entry];
             function.redirect(from, copy);
         }
@@ -96,8 +98,8 @@ fn plans(function: &Function, flow: &Flow, context: &Context<'_>) -> Vec<Plan> {
         let mut plan = |region: Vec<NodeId>, message: &'static str| {
             plans.push(Plan { from, region, remark: (function[from].span, "threading", message) });
         };
-        if decides(target) && trial.decides_branch(function, from, target, context) {
-            plan(vec![target], "threaded an exit through the entry whose branch it decides");
+        if let Some(path) = trial.path_to_decided(function, from, target, context) {
+            plan(path, "threaded an exit through the entry whose branch it decides");
         } else if counts_all && trial.repeats(function, from, &[target], |_| true, context) {
             plan(vec![target], "copied an entry that repeats a computation made before this exit");
         } else if repeats_calls
@@ -138,15 +140,50 @@ struct Trial<'a> {
 }
 
 impl Trial<'_> {
-    fn decides_branch(
+    /// The nodes from `entry` down to the nearest decision that the exit from `from` decides.
+    fn path_to_decided(
         &mut self,
         function: &Function,
         from: NodeId,
         entry: NodeId,
         context: &Context<'_>,
+    ) -> Option<Vec<NodeId>> {
+        function[entry].end.branches().first()?;
+        // The top of the entry's tree, each node with the position of the one above it.
+        let (mut nodes, mut above) = (vec![entry], vec![0]);
+        let mut size = 0;
+        let mut searched = 0;
+        while let Some(&node) = nodes.get(searched) {
+            for &branch in function[node].end.branches().iter().take(MOST_CODE_BELOW) {
+                if !function[branch].end.branches().is_empty()
+                    && size + function[branch].size() <= MOST_CODE_BELOW
+                {
+                    size += function[branch].size();
+                    nodes.push(branch);
+                    above.push(searched);
+                }
+            }
+            searched += 1;
+        }
+        self.run(function, from, &nodes, context);
+        let decided = nodes
+            .iter()
+            .position(|&node| self.decides(function, from, &function[node].end, context))?;
+        let upwards = std::iter::successors(Some(decided), |&position| {
+            (position > 0).then(|| above[position])
+        });
+        let mut path: Vec<NodeId> = upwards.map(|position| nodes[position]).collect();
+        path.reverse();
+        Some(path)
+    }
+
+    fn decides(
+        &mut self,
+        function: &Function,
+        from: NodeId,
+        end: &End,
+        context: &Context<'_>,
     ) -> bool {
-        self.run(function, from, &[entry], context);
-        let end = &function[entry].end;
         let args = self.operands(end.operands());
         let Some(question) = Question::of_end(end)
             .filter(|question| question.effect(&args, context.effects).is_pure())

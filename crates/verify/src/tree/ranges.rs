@@ -76,7 +76,10 @@ impl Knowledge {
     }
 
     fn assume_within(&mut self, terms: &Terms, subject: Term, tag: usize, depth: usize) -> bool {
-        if self.tag(terms, subject).is_some_and(|known| known != tag) {
+        let is_ruled_out = self.keeps_bounds
+            && terms[subject].ty == TypeId::BOOL
+            && self.holds(terms, subject, tag == 0);
+        if is_ruled_out || self.tag(terms, subject).is_some_and(|known| known != tag) {
             return false;
         }
         self.tags.grow(terms.count(), None);
