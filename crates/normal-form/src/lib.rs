@@ -47,6 +47,8 @@ pub fn normalize(function: &mut Function, context: &mut Context<'_>) -> bool {
     let is_out_of_order = !is_in_order(function, &flow);
     if is_out_of_order || changed && function.vars.len() > 2 * function.size() {
         function.compact(&flow);
+        // Found now, while functions are worked on in parallel, it serves the passes on whole programs too.
+        function.flow();
     }
     changed || is_out_of_order
 }

@@ -1,9 +1,12 @@
 //! The decisions that every path to a node has made, and how they came out.
 
+use std::hash::BuildHasher;
+
 use floey_base::{Effect, IdVec, Prim};
 use floey_tree::analysis::{Decision, Memory, Question, Version};
 use floey_tree::{Assign, Atom, Atoms, Effects, End, Flow, Function, NodeId, Op};
-use hashbrown::HashMap;
+use hashbrown::hash_table::Entry;
+use hashbrown::{DefaultHashBuilder, HashTable};
 
 /// How a decision came out: the branch, and what it carried. An assignment has one branch.
 #[derive(Clone, Debug)]
@@ -13,21 +16,24 @@ pub(crate) struct Choice {
 }
 
 struct Record {
+    decision: Decision,
+    hash: u64,
     choice: Choice,
     /// The choice holds in all that this node dominates, once it is made.
     node: NodeId,
     version: Version,
     /// An earlier record of the same decision, from before a write.
-    hidden: Option<usize>,
+    hidden: Option<u32>,
 }
 
-/// A table that is scoped by dominance. Nodes must be visited in the order of the flow, so that a
-/// record which does not hold at one node holds at no later one.
+/// A table that is scoped by dominance. Nodes must be visited in the order of the flow, so that the
+/// records are a stack, and the table is only as large as one path is long.
 pub(crate) struct History<'a> {
     flow: &'a Flow,
     effects: &'a Effects,
     pub(crate) memory: Memory,
-    latest: HashMap<Decision, usize>,
+    latest: HashTable<u32>,
+    hasher: DefaultHashBuilder,
     records: Vec<Record>,
     tags: IdVec<NodeId, u32>,
     node: NodeId,
@@ -35,12 +41,13 @@ pub(crate) struct History<'a> {
 
 impl<'a> History<'a> {
     pub(crate) fn new(function: &Function, flow: &'a Flow, effects: &'a Effects) -> History<'a> {
-        let expected = function.vars.len().min(1 << 16);
+        let expected = function.vars.len().min(256);
         History {
             flow,
             effects,
             memory: Memory::new(function, flow, effects),
-            latest: HashMap::with_capacity(expected),
+            latest: HashTable::with_capacity(expected),
+            hasher: DefaultHashBuilder::default(),
             records: Vec::with_capacity(expected),
             tags: IdVec::filled(0, function.nodes.len()),
             node: NodeId::ROOT,
@@ -50,6 +57,16 @@ impl<'a> History<'a> {
     /// Moves on to `node`. If it is a branch, the decision above it has come out its way.
     pub(crate) fn enter(&mut self, function: &Function, node: NodeId) {
         self.node = node;
+        while let Some(record) =
+            self.records.pop_if(|record| !self.flow.dominates(record.node, node))
+        {
+            let index = self.records.len() as u32;
+            match (self.latest.find_entry(record.hash, |&other| other == index), record.hidden) {
+                (Ok(mut entry), Some(hidden)) => *entry.get_mut() = hidden,
+                (Ok(entry), None) => _ = entry.remove(),
+                (Err(_), _) => unreachable!("the last record is the latest of its decision"),
+            }
+        }
         let Some(above) = self.flow.parent(node).filter(|_| !self.flow.is_join(node)) else {
             return;
         };
@@ -113,7 +130,7 @@ impl<'a> History<'a> {
 
     /// The value that `assign` would have with these operands in this version of memory.
     pub(crate) fn value(
-        &mut self,
+        &self,
         function: &Function,
         assign: &Assign,
         args: &[Atom],
@@ -129,16 +146,14 @@ impl<'a> History<'a> {
 
     /// How `decision` comes out at the current node, in this version of memory.
     pub(crate) fn recall(
-        &mut self,
+        &self,
         function: &Function,
         decision: &Decision,
         version: Version,
     ) -> Option<&Choice> {
-        let latest = self.latest.get_mut(decision)?;
-        while !self.flow.dominates(self.records[*latest].node, self.node) {
-            *latest = self.records[*latest].hidden?;
-        }
-        let record = &self.records[*latest];
+        let is_it = |&index: &u32| self.records[index as usize].decision == *decision;
+        let record =
+            &self.records[*self.latest.find(self.hasher.hash_one(decision), is_it)? as usize];
         if decision.question.effect(&decision.args, self.effects).has(Effect::READS) {
             let op = match decision.question {
                 Question::Value(op, _) => op,
@@ -153,13 +168,20 @@ impl<'a> History<'a> {
     }
 
     fn note(&mut self, decision: Decision, choice: Choice, version: Version) {
-        let mut hidden = self.latest.insert(decision, self.records.len());
-        while let Some(record) = hidden.map(|index| &self.records[index])
-            && !self.flow.dominates(record.node, self.node)
-        {
-            hidden = record.hidden;
-        }
-        self.records.push(Record { choice, node: self.node, version, hidden });
+        let (hash, index) = (self.hasher.hash_one(&decision), self.records.len() as u32);
+        let record = |&index: &u32| &self.records[index as usize];
+        let hidden = match self.latest.entry(
+            hash,
+            |other| record(other).decision == decision,
+            |other| record(other).hash,
+        ) {
+            Entry::Occupied(mut entry) => Some(std::mem::replace(entry.get_mut(), index)),
+            Entry::Vacant(entry) => {
+                entry.insert(index);
+                None
+            }
+        };
+        self.records.push(Record { decision, hash, choice, node: self.node, version, hidden });
     }
 }
 

@@ -32,7 +32,7 @@ pub fn repeat(function: &mut Function, context: &mut Context<'_>) -> bool {
                 Rewrite::Replaced(value)
             })
         });
-        reduce_end(function, node, &mut history, &mut sweep, context);
+        reduce_end(function, node, &history, &mut sweep, context);
         sweep.leave(function, node, context);
         history.leave(&function[node].end);
     }
@@ -42,7 +42,7 @@ pub fn repeat(function: &mut Function, context: &mut Context<'_>) -> bool {
 fn reduce_end(
     function: &mut Function,
     node: NodeId,
-    history: &mut History<'_>,
+    history: &History<'_>,
     sweep: &mut Sweep<'_>,
     context: &mut Context<'_>,
 ) {

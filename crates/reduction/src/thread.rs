@@ -177,13 +177,7 @@ impl Trial<'_> {
         Some(path)
     }
 
-    fn decides(
-        &mut self,
-        function: &Function,
-        from: NodeId,
-        end: &End,
-        context: &Context<'_>,
-    ) -> bool {
+    fn decides(&self, function: &Function, from: NodeId, end: &End, context: &Context<'_>) -> bool {
         let args = self.operands(end.operands());
         let Some(question) = Question::of_end(end)
             .filter(|question| question.effect(&args, context.effects).is_pure())

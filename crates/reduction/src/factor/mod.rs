@@ -11,6 +11,7 @@
 //!                                                                       [True. return 2 |False. return 3]]
 //! ```
 
+mod alike;
 mod read;
 mod shapes;
 mod terms;
@@ -18,8 +19,7 @@ mod write;
 
 pub(crate) use read::{Loops, Reading};
 
-use floey_base::IdVec;
-use floey_tree::{Context, End, Flow, Function, NodeId};
+use floey_tree::{Context, Function};
 
 /// Removes decisions from the paths on which they make no difference, and tells whether there were any.
 pub fn factor(function: &mut Function, context: &mut Context<'_>) -> bool {
@@ -27,29 +27,9 @@ pub fn factor(function: &mut Function, context: &mut Context<'_>) -> bool {
         return false;
     }
     let flow = function.flow();
-    if !has_alike_leaves(function, &flow) {
+    if !alike::may_have_equal_leaves(function, &flow, context.effects) {
         return false;
     }
     let reading = Reading::new(function, &flow, Loops::Opaque, context);
     write::rewrite(function, &flow, &reading, context)
-}
-
-/// A cheap test that most functions fail: can two leaves of one tree be equal, or is there a
-/// decision with one branch?
-fn has_alike_leaves(function: &Function, flow: &Flow) -> bool {
-    let mut trees: IdVec<NodeId, NodeId> = function.nodes.ids().collect();
-    let mut leaves = Vec::new();
-    for node in flow.order() {
-        if let Some(parent) = flow.parent(node).filter(|_| !flow.is_join(node)) {
-            trees[node] = trees[parent];
-        }
-        match function[node].end {
-            End::Exit { target, .. } => leaves.push((trees[node], target)),
-            ref end if end.branches().len() == 1 => return true,
-            ref end if end.branches().is_empty() => leaves.push((trees[node], NodeId::ROOT)),
-            _ => {}
-        }
-    }
-    leaves.sort_unstable();
-    leaves.windows(2).any(|pair| pair[0] == pair[1])
 }
