@@ -18,6 +18,8 @@ use smallvec::{SmallVec, smallvec};
 const RULE: &str = "elimination factoring";
 /// The search for one assignment gives up when its value is alive in more nodes than this.
 const MOST_NODES: usize = 48;
+/// A value stays where it is if its uses lie this many loops further in.
+const MOST_LOOPS: usize = 32;
 
 type Places = SmallVec<[NodeId; 4]>;
 
@@ -81,10 +83,13 @@ pub(crate) fn rarer_place(
 
 /// The nearest dominator of `node` that is only in loops that also hold `home`.
 fn outside_new_loops(flow: &Flow, home: NodeId, mut node: NodeId) -> NodeId {
-    while let Some(header) = flow.loop_of(node).filter(|&header| !flow.in_loop(header, home)) {
+    for _ in 0..MOST_LOOPS {
+        let Some(header) = flow.loop_of(node).filter(|&header| !flow.in_loop(header, home)) else {
+            return node;
+        };
         node = flow.parent(header).unwrap_or(home);
     }
-    node
+    home
 }
 
 /// What the search knows of a node, for the value in hand.

@@ -11,7 +11,7 @@
 //!   |False. y <- x*2. exit a(t+y)] }            [True. return x |False. y <- x*2. exit a(t+y)] }]
 //! ```
 
-use floey_base::{Effect, Span};
+use floey_base::{Effect, Obstacle, Span};
 use floey_tree::analysis::{Loop, above_uses};
 use floey_tree::edit::Copies;
 use floey_tree::{Atom, Context, End, Flow, Function, Goal, NodeId, Var};
@@ -41,6 +41,12 @@ pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
         let Some((span, informed)) = invariant.or_else(|| awaited.remove(&found.header)) else {
             continue;
         };
+        // Planning takes as long as copying, so it waits for the budget too.
+        let (rule, message) = ("unrolling", "peeled a loop so that an invariant is computed once");
+        if informed.len() * found.size > context.allowance(function) {
+            context.left(span, rule, message, Obstacle::OutOfBudget);
+            continue;
+        }
         let plans: Vec<Plan> = informed
             .iter()
             .map(|&node| Plan::new(function, &survey.flow, found.header, node))
@@ -51,11 +57,7 @@ pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
             .map(|&node| function[node].size())
             .sum::<usize>()
             + plans.len() * found.size;
-        if context.afford(
-            function,
-            size,
-            (span, "unrolling", "peeled a loop so that an invariant is computed once"),
-        ) {
+        if context.afford(function, size, (span, rule, message)) {
             copy(function, &survey.flow, found.header, &plans, &mut copies);
         }
     }

@@ -7,6 +7,7 @@
 
 mod align;
 mod equality;
+mod hints;
 mod meeting;
 mod memory;
 mod polynomial;

@@ -1,13 +1,14 @@
 //! The walk over the target, with the source running alongside.
 
-use floey_base::{Effect, IdVec, Prim};
+use floey_base::{Effect, IdVec};
 use floey_tree::{End, Flow, Function, NodeId, Op, Origin, TypeId, Var, Witness};
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 
 use super::equality::Prover;
+use super::hints::Hints;
 use super::meeting::{Guesses, Meeting};
 use super::memory::{Machine, State};
-use super::ranges::{Bounds, Knowledge};
+use super::ranges::Knowledge;
 use super::source::{Cursor, Goal, Mark, Run};
 use super::target::{Risk, Target};
 use super::terms::{Action, Term};
@@ -33,20 +34,6 @@ pub(super) struct Simulation<'a> {
     pub(super) left_at: IdVec<NodeId, u32>,
     pub(super) guesses: Guesses,
     fuel: usize,
-}
-
-/// The claims of the witness, arranged for looking up.
-#[derive(Default)]
-pub(super) struct Hints {
-    /// The target's way of writing the value of a source variable.
-    values: HashMap<Var, Term>,
-    pub(super) equations: HashMap<Var, Term>,
-    aliases: HashMap<Term, Term>,
-    pub(super) bounds: HashMap<Var, Bounds>,
-    pub(super) unused: HashSet<Var>,
-    pub(super) dead_stores: HashSet<Var>,
-    /// The loop that holds the total, the total there, and the total before it.
-    accumulator: Option<(NodeId, Term, Term)>,
 }
 
 /// Proves that `target` behaves as `source`, or says at which of its nodes that fails.
@@ -85,58 +72,6 @@ pub(super) fn check(
         simulation.go_back(start);
     }
     Err((NodeId::ROOT, Stop::GaveUp("too many variables of the input's loops have no counterpart")))
-}
-
-impl Hints {
-    fn new(witness: &Witness, target: &Target<'_>, machine: &mut Machine<'_>) -> Proof<Hints> {
-        let value = |var: Var| target.values.get(var).copied().flatten();
-        let loop_of = |param: Var| {
-            target.flow.headers().find(|&header| target.function[header].params.contains(&param))
-        };
-        let mut hints = Hints::default();
-        hints.values.extend(
-            witness
-                .values
-                .iter()
-                .filter_map(|&(var, atom)| Some((var, machine.terms.of_atom(atom, value)?))),
-        );
-        if !witness.equations.is_empty() {
-            let bindings: HashSet<Var> = target
-                .flow
-                .headers()
-                .flat_map(|header| target.function[header].params.clone())
-                .collect();
-            for &(param, equal) in
-                witness.equations.iter().filter(|(param, _)| bindings.contains(param))
-            {
-                let Some((unknown, term)) = value(param).zip(value(equal)) else { continue };
-                hints.equations.insert(param, term);
-                hints.aliases.insert(unknown, term);
-                hints.values.extend(witness.source_var(equal).map(|var| (var, unknown)));
-            }
-        }
-        hints.bounds.extend(
-            witness
-                .ranges
-                .iter()
-                .flatten()
-                .map(|&(var, least, most)| (var, (least.into(), most.into()))),
-        );
-        hints.unused.extend(&witness.unused);
-        hints.dead_stores.extend(&witness.dead_stores);
-        if let Some((prim, total)) = witness.accumulator {
-            require(
-                matches!(prim, Prim::IntAdd | Prim::IntMul),
-                "only sums and products of integers may be regrouped",
-            )?;
-            let (header, total) = loop_of(total)
-                .zip(value(total))
-                .ok_or(Stop::Wrong("the claimed total is no loop's binding"))?;
-            hints.accumulator =
-                Some((header, total, machine.terms.int(u64::from(prim == Prim::IntMul))));
-        }
-        Ok(hints)
-    }
 }
 
 impl Simulation<'_> {
