@@ -34,6 +34,20 @@ fn a_new_pass_is_listed_run_dumped_and_timed() {
 }
 
 #[test]
+fn linear_scan_in_place_of_colouring_is_proved_and_runs() {
+    let desk = Desk::with_example("queens.floey");
+    let expected = example(&desk, "linear_scan", "run --interp -O0 queens.floey 6").success();
+    assert_eq!(
+        example(&desk, "linear_scan", "run --registers 4 queens.floey 6").success(),
+        expected
+    );
+    let answer =
+        example(&desk, "linear_scan", "opt -O0 --emit rtl --verify --registers 4 queens.floey");
+    answer.fails(0, &["verified"]);
+    assert!(!answer.err.contains("not proved"));
+}
+
+#[test]
 fn a_wrong_pass_is_caught_and_can_be_reproduced() {
     let desk = Desk::with("p.floey", "main: f fun f(x: Int): Int { return x / 2 }");
     let answer = example(&desk, "wrong_pass", "opt --verify --passes halve p.floey -o out");

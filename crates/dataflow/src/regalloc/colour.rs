@@ -11,7 +11,8 @@ use super::{Colouring, Interference};
 
 /// Testing a merge scans both lists of neighbours, so the longest are left to biased colouring.
 const LONGEST_TESTED: u32 = 300;
-/// With more neighbours than this, a move is tried again only when it has lost a quarter of them.
+/// With more neighbours than this, or in a large graph, a move is tried again only when it has lost
+/// a quarter of them.
 const SHORT: u32 = 48;
 /// A graph of more nodes than this does not fit in the cache, and is taken apart in larger steps.
 const LARGE: usize = 10_000;
@@ -198,7 +199,8 @@ impl Colourer {
             return true;
         }
         let degrees = self.places[a as usize].degree + self.places[b as usize].degree;
-        let is_hopeless = degrees > SHORT && degrees > next.failed_at - next.failed_at / 4;
+        let is_costly = degrees > SHORT || self.places.len() > LARGE;
+        let is_hopeless = is_costly && degrees > next.failed_at - next.failed_at.div_ceil(4);
         if is_hopeless || degrees > LONGEST_TESTED {
             return false;
         }
