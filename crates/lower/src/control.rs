@@ -209,12 +209,17 @@ impl Lowering<'_> {
         let work = yes.assigns.iter().chain(&no.assigns).filter(|it| it.op != tree::Op::Copy);
         let differ = |&(a, b): &(&Atom, &Atom)| self.survey.resolve(*a) != self.survey.resolve(*b);
         let choices = ours.iter().zip(theirs).filter(differ);
+        // The only reals that the machine selects without a branch are the lesser and the greater.
+        let is_extreme = |atoms: [Atom; 2]| {
+            let held = atoms.map(|atom| self.survey.var(atom).and_then(|var| self.regs[var]).map(Operand::Reg));
+            matches!(cond, Cond::Real(Comparison::Lt | Comparison::Gt)) && (held == [Some(a), Some(b)] || held == [Some(b), Some(a)])
+        };
         let cheap = target == other
             && work.clone().count() + choices.clone().count() <= MOST_SPECULATED
             && work
                 .clone()
                 .all(|assign| matches!(assign.op, tree::Op::Prim(prim) if is_quick(prim)))
-            && choices.clone().all(|(&choice, _)| self.class_of(choice) == Class::Int)
+            && choices.clone().all(|(&ours, &theirs)| self.class_of(ours) == Class::Int || is_extreme([ours, theirs]))
             && self.counts.as_ref().is_none_or(|counts| counts.are_idle(self.node, arms));
         if !cheap {
             return false;
@@ -230,7 +235,7 @@ impl Lowering<'_> {
                 Value::Reg(self.out.value(Class::Int, Op::Set(cond), &[a, b]))
             } else {
                 let args = [a, b, self.reg(ours).into(), self.reg(theirs).into()];
-                Value::Reg(self.out.value(Class::Int, Op::Select(cond), &args))
+                Value::Reg(self.out.value(args[2].class(), Op::Select(cond), &args))
             });
         }
         self.exit(*target, &values);

@@ -28,7 +28,7 @@ pub(crate) fn lower(context: &Context, id: FuncId, flow: &Flow) -> rtl::Function
         out: Builder::new(&context.program.decls.names[function.name], result),
         node: NodeId::ROOT,
         places: IdVec::filled(Place::default(), function.nodes.len()),
-        regs: IdVec::filled(None, function.vars.len()),
+        pub regs: IdVec::filled(None, function.vars.len()),
         outlet: None,
         holes: None,
         deferred: None,

@@ -125,6 +125,8 @@ forms! {
     REAL_MUL      "mulsd "     0xF2 0 0x0F59 Dest(Real),   Real None;
     REAL_SUB      "subsd "     0xF2 0 0x0F5C Dest(Real),   Real None;
     REAL_DIV      "divsd "     0xF2 0 0x0F5E Dest(Real),   Real None;
+    REAL_MIN      "minsd "     0xF2 0 0x0F5D Dest(Real),   Real None;
+    REAL_MAX      "maxsd "     0xF2 0 0x0F5F Dest(Real),   Real None;
     REAL_SQRT     "sqrtsd "    0xF2 0 0x0F51 Dest(Real),   Real None;
     REAL_CMP      "ucomisd "   0x66 0 0x0F2E Dest(Real),   Real None;
     REAL_MASK     "cmpsd "     0xF2 0 0x0FC2 Dest(Real),   Real Byte;

@@ -302,6 +302,20 @@ impl Emitter<'_> {
     }
 
     fn select(&mut self, cond: Cond, dest: Reg, args: &[Operand]) {
+        if let Cond::Real(order @ (Comparison::Lt | Comparison::Gt)) = cond
+            && (args[2..] == args[..2] || args[2..] == [args[1], args[0]])
+        {
+            // Both give their second operand unless the first is strictly less, or greater.
+            let is_least = (order == Comparison::Lt) == (args[2] == args[0]);
+            let to = if args[3] == dest.into() { REAL_SCRATCH } else { number(dest) };
+            let copy = |this: &mut Self, to, from| {
+                (Rm::Reg(to) != from).then(|| this.op(forms::REAL_COPY, to, from))
+            };
+            copy(self, to, self.rm(args[2]));
+            self.op(if is_least { forms::REAL_MIN } else { forms::REAL_MAX }, to, self.rm(args[3]));
+            copy(self, number(dest), Rm::Reg(to));
+            return;
+        }
         let holds = self.compare(cond, args);
         let (cc, chosen, otherwise) = match args[2] == dest.into() {
             true => (holds.not(), args[3], args[2]),

@@ -105,6 +105,26 @@ fn each_primitive_agrees_with_the_interpreter() {
     );
 }
 
+#[test]
+fn the_lesser_and_greater_real_keep_the_sign_of_zero_and_nan() {
+    let (_, values) = edge_values(Sort::Real).unwrap();
+    let choices = ["<", ">"].into_iter().flat_map(|op| [(op, "a", "b"), (op, "b", "a")]);
+    let functions = choices.enumerate().map(|(at, (op, yes, no))| {
+        format!("fun m{at}(a, b: Real): Real {{ case a {op} b of [True. exit e({yes}) | False. exit e({no})] entry e(m: Real) {{ return m }} }}\n")
+    });
+    let pairs = values.iter().flat_map(|a| values.iter().map(move |b| format!("({a}, {b})")));
+    let prints: String =
+        pairs.map(|it| format!("print(m0{it}, m1{it}, m2{it}, m3{it}).\n")).collect();
+    let program = format!(
+        "main: f\nfun f(): Unit {{ {prints} return Unit }}\n{}",
+        functions.collect::<String>()
+    );
+    assert_eq!(agrees(&program, &["-O0"]), values.len().pow(2));
+    let assembly =
+        Folder::with(&[("p.floey", &program)]).run("floey build -O0 --emit asm p.floey -o -");
+    assert_eq!((assembly.matches("minsd").count(), assembly.matches("maxsd").count()), (2, 2));
+}
+
 /// Each small divisor and those around each power of two, on dividends next to its multiples.
 #[test]
 fn division_by_constants_is_exact() {
