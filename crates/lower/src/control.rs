@@ -211,15 +211,19 @@ impl Lowering<'_> {
         let choices = ours.iter().zip(theirs).filter(differ);
         // The only reals that the machine selects without a branch are the lesser and the greater.
         let is_extreme = |atoms: [Atom; 2]| {
-            let held = atoms.map(|atom| self.survey.var(atom).and_then(|var| self.regs[var]).map(Operand::Reg));
-            matches!(cond, Cond::Real(Comparison::Lt | Comparison::Gt)) && (held == [Some(a), Some(b)] || held == [Some(b), Some(a)])
+            let held = atoms
+                .map(|atom| self.survey.var(atom).and_then(|var| self.regs[var]).map(Operand::Reg));
+            matches!(cond, Cond::Real(Comparison::Lt | Comparison::Gt))
+                && (held == [Some(a), Some(b)] || held == [Some(b), Some(a)])
         };
         let cheap = target == other
             && work.clone().count() + choices.clone().count() <= MOST_SPECULATED
             && work
                 .clone()
                 .all(|assign| matches!(assign.op, tree::Op::Prim(prim) if is_quick(prim)))
-            && choices.clone().all(|(&ours, &theirs)| self.class_of(ours) == Class::Int || is_extreme([ours, theirs]))
+            && choices.clone().all(|(&ours, &theirs)| {
+                self.class_of(ours) == Class::Int || is_extreme([ours, theirs])
+            })
             && self.counts.as_ref().is_none_or(|counts| counts.are_idle(self.node, arms));
         if !cheap {
             return false;

@@ -28,7 +28,7 @@ pub(crate) fn lower(context: &Context, id: FuncId, flow: &Flow) -> rtl::Function
         out: Builder::new(&context.program.decls.names[function.name], result),
         node: NodeId::ROOT,
         places: IdVec::filled(Place::default(), function.nodes.len()),
-        pub regs: IdVec::filled(None, function.vars.len()),
+        regs: IdVec::filled(None, function.vars.len()),
         outlet: None,
         holes: None,
         deferred: None,
@@ -73,7 +73,7 @@ pub(crate) struct Lowering<'a> {
     /// The node being lowered.
     pub node: NodeId,
     pub places: IdVec<NodeId, Place>,
-    regs: IdVec<Var, Option<Reg>>,
+    pub regs: IdVec<Var, Option<Reg>>,
     /// Where a control operation stores what it leaves with.
     pub outlet: Option<Reg>,
     pub holes: Option<Holes>,
