@@ -13,7 +13,7 @@ pub(super) struct Variables {
     /// One variable stands for each group.
     pub(super) leaders: IdVec<Var, Var>,
     /// The parameters that must be set even by an exit that has no value for them, because a copy
-    /// may read them, and Bril cannot copy an unset variable.
+    /// may read them, and Bril cannot copy an unset variable; or because nothing else sets them.
     pub(super) must_be_set: IdVec<Var, bool>,
 }
 
@@ -79,6 +79,19 @@ pub(super) fn variables(
     let mut must_be_set = IdVec::filled(false, function.vars.len());
     let mut pending: Vec<Var> =
         pairs().filter(|&(to, from)| leaders[to] != leaders[from]).map(|pair| pair.1).collect();
+    // A group that nothing else writes would not be a variable at all.
+    let mut is_written = IdVec::filled(false, function.vars.len());
+    let computed = flow.order().flat_map(|node| &function[node].assigns).filter(|assign| {
+        assign.args.first().and_then(|arg| arg.var()).is_none() || assign.op != Op::Copy
+    });
+    let copied = copies.iter().filter(|copy| {
+        copy.from.var().map_or(copy.from.word().is_some(), |from| leaders[from] != leaders[copy.to])
+    });
+    let written = computed.map(|assign| assign.var).chain(copied.map(|copy| copy.to));
+    written
+        .chain(function.params().iter().copied())
+        .for_each(|var| is_written[leaders[var]] = true);
+    pending.extend(copies.iter().map(|copy| copy.to).filter(|&var| !is_written[leaders[var]]));
     while let Some(var) = pending.pop() {
         must_be_set[var] = true;
         pending.append(&mut sources[var]);

@@ -46,7 +46,9 @@ fn tokens<'a>(
                 Diagnostic::error(file.span(at..at + 1), "this name has no closing quote")
             })?,
             '-' if rest.starts_with("->") => 2,
-            '0'..='9' if rest[word(0) - 1..].starts_with("e-") && !rest.starts_with("0x") => {
+            '0'..='9'
+                if rest.as_bytes()[word(0) - 1..].starts_with(b"e-") && !rest.starts_with("0x") =>
+            {
                 word(word(0) + 1)
             }
             '%' => word(1),
