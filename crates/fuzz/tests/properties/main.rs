@@ -5,3 +5,8 @@ mod mutation;
 mod oracle;
 mod reduction;
 mod trials;
+
+/// The seeds to try: the `usual` number, or as many as `FLOEY_SEEDS` says.
+fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("FLOEY_SEEDS").map_or(usual, |count| count.parse().unwrap())
+}

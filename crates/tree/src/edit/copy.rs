@@ -50,7 +50,8 @@ impl Copies {
         copies
     }
 
-    /// [Reserves](Copies::reserve) a loop and copies it. Nothing leads to the copy yet.
+    /// Copies a loop. Nothing leads to the copy yet. The loop, and those in it and around it, are
+    /// then no longer [free](Copies::is_free), since `flow` does not know the new nodes.
     pub fn whole_loop(
         &mut self,
         function: &mut Function,
@@ -72,9 +73,7 @@ impl Copies {
             .for_each(|latch| function.redirect(copies[&latch], peeled.header));
     }
 
-    /// Reserves a loop for copying. The loops in it and around it are then no longer
-    /// [free](Copies::is_free), since `flow` does not know the nodes that copying adds.
-    pub fn reserve(&mut self, flow: &Flow, header: NodeId) {
+    fn reserve(&mut self, flow: &Flow, header: NodeId) {
         self.reserved.extend(flow.loop_nodes(header).filter(|&node| flow.is_header(node)));
         let mut around = flow.outer_loop(header);
         while let Some(outer) = around.filter(|&outer| self.reserved.insert(outer)) {
