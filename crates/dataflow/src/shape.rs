@@ -2,7 +2,7 @@
 
 use floey_base::Id;
 use floey_graph::{Dominators, Edges, Graph, LoopNest};
-use floey_rtl::{BlockId, Function};
+use floey_rtl::{BlockId, Function, Op};
 
 /// How often a loop is taken to go round.
 const TRIPS: f32 = 8.0;
@@ -32,6 +32,19 @@ impl Shape {
             () if leaves => 1.0 / (TRIPS - 1.0),
             () => 1.0,
         }
+    }
+
+    /// For each header, whether its loop holds no other loop, and no call outside cold blocks.
+    pub(crate) fn tight_loops(&self, function: &Function) -> Vec<bool> {
+        let mut is_tight = vec![true; function.blocks.len()];
+        for node in self.edges.order().filter(|&node| self.loops.depth(node) > 0) {
+            let block = &function[BlockId::new(node)];
+            let calls = !block.cold && block.instrs.iter().any(|it| matches!(it.op, Op::Call(..)));
+            let around = self.loops.outer(node).filter(|_| self.loops.is_header(node));
+            let own = self.loops.innermost(node).filter(|_| calls);
+            around.into_iter().chain(own).for_each(|header| is_tight[header] = false);
+        }
+        is_tight
     }
 
     /// How often each block runs for each call.

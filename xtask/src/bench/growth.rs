@@ -158,6 +158,7 @@ pub(super) fn report(bench: &Bench) -> Result {
 fn cost(bench: &Bench, name: &str, program: &str) -> Result<[f64; 3]> {
     fs::write(bench.file(name), program)?;
     let mut build = bench.build(&bench.file(name), "obj", "ours.o");
-    let time = seconds(&mut build)?.min(seconds(&mut build)?);
+    let time =
+        (0..3).try_fold(f64::MAX, |best, _| seconds(&mut build).map(|time| time.min(best)))?;
     Ok([time, peak_megabytes(&mut build)?, fs::metadata(bench.file("ours.o"))?.len() as f64])
 }

@@ -56,7 +56,10 @@ impl Plan {
             colouring.registers[index].filter(|&it| {
                 node.crossed.contains(it) && colouring.groups[index] as usize == index
             })?;
-            Some(if node.crossing_cost() >= node.spill_cost() {
+            // Frequencies are guesses, and a loop that fits in registers should stay there.
+            Some(if node.varies && node.set_in_tight_loop {
+                Policy::AroundCalls
+            } else if node.crossing_cost() >= node.spill_cost() && !node.read_in_tight_loop {
                 Policy::InMemory
             } else if node.varies && node.saves <= node.writes {
                 Policy::AroundCalls

@@ -15,7 +15,13 @@ use crate::Liveness;
 use crate::shape::Shape;
 
 /// The graph is quadratic in the number of values live at once, so it is not built beyond this.
-pub(super) const MOST_LIVE: usize = 96;
+const MOST_LIVE: usize = 96;
+
+/// Nor is it built beyond this many edges while more values are live than there are registers: such
+/// a graph takes several rounds, and none of them fits in the cache.
+const MOST_CROWDED_EDGES: usize = 500_000;
+/// How much more often an innermost loop without calls is taken to run than other loops.
+const TIGHT_LOOP: f32 = 8.0;
 
 /// The colouring problem of one function.
 pub struct Interference<'a> {
@@ -47,6 +53,9 @@ pub(super) struct Node {
     pub saves: f32,
     pub restores: f32,
     pub is_temporary: bool,
+    /// Whether it is read, and whether it is set, in an innermost loop without calls.
+    pub read_in_tight_loop: bool,
+    pub set_in_tight_loop: bool,
     /// Whether it lives past the instruction after the one that sets it, so that spilling can help.
     pub is_long: bool,
     /// Whether it is set more than once, or to anything but a constant.
@@ -81,6 +90,8 @@ impl Node {
         self.writes += other.writes;
         self.saves += other.saves;
         self.restores += other.restores;
+        self.read_in_tight_loop |= other.read_in_tight_loop;
+        self.set_in_tight_loop |= other.set_in_tight_loop;
         (self.is_long, self.varies) = (self.is_long | other.is_long, true);
     }
 }
@@ -122,11 +133,15 @@ impl<'a> Interference<'a> {
             marks: vec![Mark::default(); count],
             clock: 0,
             frequency: 1.0,
+            in_tight_loop: false,
             hottest_call: 0.0,
         };
-        let frequencies = shape.frequencies(function);
+        let (frequencies, is_tight) = (shape.frequencies(function), shape.tight_loops(function));
         for id in shape.edges.order().rev().map(BlockId::new) {
-            walk.frequency = frequencies[id.index()];
+            walk.in_tight_loop =
+                shape.loops.innermost(id.index()).is_some_and(|header| is_tight[header]);
+            walk.frequency =
+                frequencies[id.index()] * if walk.in_tight_loop { TIGHT_LOOP } else { 1.0 };
             walk.block(function, &liveness, id)?;
         }
         walk.parameters(function);
@@ -248,6 +263,7 @@ struct Walk<'a> {
     /// Counts instructions.
     clock: u32,
     frequency: f32,
+    in_tight_loop: bool,
     hottest_call: f32,
 }
 
@@ -270,7 +286,10 @@ impl Walk<'_> {
             self.node(reg).is_long = true;
         });
         for instr in function[id].instrs.iter().rev() {
-            if self.live.iter().any(|live| live.len() > MOST_LIVE) {
+            let is_huge = self.edges.len() > MOST_CROWDED_EDGES && !self.spiller.has_relieved;
+            let most =
+                |class: usize| if is_huge { self.allocatable[class].len() } else { MOST_LIVE };
+            if (0..2).any(|class| self.live[class].len() > most(class)) {
                 return None;
             }
             self.clock += 1;
@@ -317,8 +336,10 @@ impl Walk<'_> {
         let (Mark { position, since, .. }, was_live) =
             (self.marks[dest.index()], self.is_live(dest));
         let (frequency, is_long) = (self.frequency, was_live && self.clock - since > 1);
+        let in_tight_loop = self.in_tight_loop;
         let node = self.node(dest);
         node.writes += frequency;
+        node.set_in_tight_loop |= in_tight_loop;
         node.is_long |= is_long;
         node.varies |= std::mem::replace(&mut node.is_set, true) || !is_constant;
         let live = &mut self.live[dest.class() as usize];
@@ -349,6 +370,7 @@ impl Walk<'_> {
         for reg in instr.uses().filter(|reg| reg.is_pseudo()) {
             let frequency = self.frequency;
             self.node(reg).reads += frequency;
+            self.nodes[reg.index()].read_in_tight_loop |= self.in_tight_loop;
             self.make_live(reg);
             self.marks[reg.index()].restored = false;
         }

@@ -11,13 +11,14 @@ use floey_base::Id;
 use floey_rtl::{Class, Function, Instr, Kind, Machine, Op, Operand, Reg};
 use smallvec::SmallVec;
 
-use super::interference::MOST_LIVE;
 use super::slots::hulls;
 use crate::shape::Shape;
 
 /// What the allocator remembers from round to round.
 pub(super) struct Spiller {
     pub slot_count: usize,
+    /// Whether [`Spiller::relieve_pressure`] has run.
+    pub has_relieved: bool,
     /// The registers of the paths that need no frame.
     quick: Range<usize>,
     temporaries: Vec<bool>,
@@ -50,7 +51,7 @@ enum Home {
 
 impl Spiller {
     pub(super) fn new(quick: Range<usize>) -> Spiller {
-        Spiller { slot_count: 0, quick, temporaries: Vec::new() }
+        Spiller { slot_count: 0, has_relieved: false, quick, temporaries: Vec::new() }
     }
 
     #[inline]
@@ -66,7 +67,7 @@ impl Spiller {
             && !self.is_temporary(b)
     }
 
-    /// Spills the least used values wherever too many are live to build a graph of them.
+    /// Spills the least used values until the rest fit, when a graph of them all would be too large.
     pub(super) fn relieve_pressure(
         &mut self,
         function: &mut Function,
@@ -83,18 +84,21 @@ impl Spiller {
         }
         let mut active: [BinaryHeap<Reverse<(u32, Reg, u32)>>; 2] = Default::default();
         let mut spilled = Vec::new();
+        self.has_relieved = true;
         for (start, end, reg) in hulls(function, &shape.edges, Kind::Pseudo, function.pseudo_count)
         {
             if self.is_temporary(reg) {
                 continue;
             }
             let active = &mut active[reg.class() as usize];
+            // Two registers are left for the values that spilling loads.
+            let room = machine.allocatable[reg.class() as usize].len().saturating_sub(2);
             let density = weights[reg.index()] / (end - start + 1) as f32;
             active.push(Reverse((density.to_bits(), reg, end)));
-            if active.len() > MOST_LIVE / 3 {
+            if active.len() > room {
                 active.retain(|&Reverse((_, _, end))| end >= start);
             }
-            if active.len() > MOST_LIVE / 3 {
+            if active.len() > room {
                 spilled.extend(active.pop().map(|Reverse((_, reg, _))| reg));
             }
         }
