@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use floey_base::Sources;
+use floey_base::{Diagnostic, Diagnostics, Limit, Sources, Span};
 use floey_rtl::{Machine, Program};
 use floey_x64::{Code, Module, ObjectOptions};
 use rayon::prelude::*;
@@ -80,9 +80,7 @@ impl<'a> Native<'a> {
         let directory = directory.as_deref().map(Path::to_string_lossy);
         let mut options = ObjectOptions::default();
         (options.runtime, options.debug_from) = (Some(floey_runtime::OBJECT), directory.as_deref());
-        module
-            .object(options)
-            .map_err(|error| Error::fault(floey_base::Span::NONE, error.to_string()))
+        module.object(options).map_err(|error| Error::fault(Span::NONE, error.to_string()))
     }
 
     /// Links a position-independent executable with `cc`, or with what `FLOEY_CC` names.
@@ -107,13 +105,16 @@ impl<'a> Native<'a> {
         let linker = linker.display();
         match command.output() {
             Ok(output) if output.status.success() => Ok(()),
-            Ok(output) => Err(Error::refused(
-                format!(
-                    "`{linker}` could not link the program:\n{}",
-                    String::from_utf8_lossy(&output.stderr).trim_end()
-                ),
-                "each `extern` function must be in the C library, an object, or a library named by `-l`",
-            )),
+            Ok(output) => {
+                let said = String::from_utf8_lossy(&output.stderr);
+                let lines = said
+                    .lines()
+                    .map(|line| Diagnostic::error(Span::NONE, format!("{linker}: {line}")));
+                let help = "each `extern` function must be in the C library, an object, or a library named by `-l`";
+                let last = Diagnostic::error(Span::NONE, "the program could not be linked")
+                    .with_help(help);
+                Err(Diagnostics(lines.take(Limit::Errors.most()).chain([last]).collect()).into())
+            }
             Err(error) => Err(Error::failed(
                 format!("cannot run `{linker}`, which links executables: {error}"),
                 "install a C compiler (`apt install gcc`, `dnf install gcc`), or use `floey run` or `--emit obj`",

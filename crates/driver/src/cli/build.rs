@@ -64,7 +64,12 @@ impl Session<'_> {
             Product::Asm => output::write(Some(&build.output), native.assembly().as_bytes())?,
             Product::Exe => {
                 let linking = build.libraries.linking(&build.objects);
-                output::replace(&build.output, |draft| native.link(&linking, draft))?;
+                output::replace(&build.output, |draft| {
+                    // The linker would report this too, but as a fault of the program's.
+                    let trial = fs::OpenOptions::new().append(true).create(true).open(draft);
+                    trial.map_err(|error| output::unwritable(&build.output, &error))?;
+                    native.link(&linking, draft)
+                })?;
             }
             _ => write_object(&build.output, &native.object()?)?,
         }

@@ -54,6 +54,7 @@ fn floey_calls_c_with_many_mixed_arguments() {
     for way in ["floey run p.floey", "floey build p.floey -o missing"] {
         let done = folder.try_run(way);
         assert!(done.status == Some(1) && done.err.contains("mixed"), "{done:?}");
+        assert!(!done.err.contains(char::REPLACEMENT_CHARACTER), "{done:?}");
     }
     folder.run("test ! -e missing");
 }
@@ -122,6 +123,15 @@ fn without_a_linker_the_message_says_what_to_install() {
     let done = folder.try_run("PATH=/nowhere floey build p.floey -o p");
     assert!(done.status == Some(2) && done.err.contains("install a C compiler"), "{done:?}");
     assert_eq!(folder.run("PATH=/nowhere floey run p.floey"), "1\n");
+}
+
+#[test]
+fn an_executable_that_cannot_be_written_is_not_blamed_on_the_program() {
+    let folder = Folder::with(&[("p.floey", "main: f fun f(): Int { return 1 }")]);
+    for output in ["no/such/folder", "."] {
+        let done = folder.try_run(&format!("floey build p.floey -o {output}"));
+        assert!(done.status == Some(2) && done.err.contains("cannot write"), "{done:?}");
+    }
 }
 
 #[test]
