@@ -25,7 +25,10 @@ pub fn unfold(function: &mut Function, context: &mut Context<'_>) -> bool {
     {
         return false;
     }
-    if builds_on_own_result(function, id) {
+    // A loop makes up for the cost of the call, and nested copies of it would run out of registers.
+    let is_only_larger =
+        !context.effects.of_function(id).is_pure() && function.flow().headers().next().is_some();
+    if is_only_larger || builds_on_own_result(function, id) {
         return false;
     }
     let original = function.clone();
