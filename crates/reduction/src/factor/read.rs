@@ -2,6 +2,7 @@
 
 use floey_base::{Effect, Id, IdVec, Obstacle};
 use floey_tree::analysis::{Decision, Question};
+use floey_tree::edit::fold;
 use floey_tree::{Atom, Context, End, Flow, Function, NodeId, Op, Var};
 
 use super::shapes::{Branches, Form, Leaf, Shape, Shapes};
@@ -137,7 +138,9 @@ impl Reader<'_> {
                 .for_each(|&param| self.values[param] = self.terms.given(param.into()));
         }
         for (index, assign) in node.assigns.iter().enumerate() {
-            self.values[assign.var] = if assign.op == Op::Copy {
+            self.values[assign.var] = if assign.op == Op::Copy
+                && fold(assign.op, &assign.args).is_some()
+            {
                 self.operands(&assign.args, point.tree)[0]
             } else {
                 let question = Question::of_assign(self.function, assign);

@@ -4,13 +4,14 @@ use bitvec::vec::BitVec;
 use floey_base::Id;
 
 use super::Substitution;
-use crate::{Assign, Atom, Context, End, Flow, Function, NodeId, Op, TypeId};
+use crate::{Assign, Atom, Context, Dialect, End, Flow, Function, NodeId, Op, TypeId};
 
-/// The value of an operation on constants, if it has one.
+/// The value of a copy, or of an operation on constants that has one. `null()` is written as a copy,
+/// but counts as an operation, so it is not spread over its uses.
 #[inline]
 pub fn fold(op: Op, args: &[Atom]) -> Option<Atom> {
     match op {
-        Op::Copy => args.first().copied(),
+        Op::Copy => args.first().copied().filter(|arg| !matches!(arg, Atom::Undefined(_))),
         Op::Prim(prim) => {
             let word = match *args {
                 [Atom::Const(_, a)] => prim.eval(&[a]),
@@ -90,7 +91,9 @@ impl<'a> Sweep<'a> {
         let mut assigns = std::mem::take(&mut function[node].assigns);
         assigns.retain_mut(|assign| {
             self.changed |= self.substitution.apply_to(&mut assign.args);
-            let value = if let Some(value) = fold(assign.op, &assign.args) {
+            let unset = (assign.op == Op::Copy && context.decls.dialect == Dialect::Bril)
+                .then(|| assign.args[0]);
+            let value = if let Some(value) = fold(assign.op, &assign.args).or(unset) {
                 if assign.op != Op::Copy {
                     context.did(assign.span, "folding", "computed a constant");
                 }
