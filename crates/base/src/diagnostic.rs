@@ -29,18 +29,26 @@ pub struct Diagnostic {
     pub related: Vec<(Span, String)>,
     /// What to do.
     pub help: Option<String>,
+    /// Whether it is a warning that a run will probably go wrong. Every command that compiles shows
+    /// those, and only `check` shows the others.
+    pub is_serious: bool,
 }
 
 impl Diagnostic {
     /// An error at `span`.
     pub fn error(span: Span, message: impl Into<String>) -> Diagnostic {
-        let message = message.into();
-        Diagnostic { severity: Severity::Error, message, span, related: Vec::new(), help: None }
+        let (severity, message) = (Severity::Error, message.into());
+        Diagnostic { severity, message, span, related: Vec::new(), help: None, is_serious: false }
     }
 
     /// A warning at `span`.
     pub fn warning(span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic { severity: Severity::Warning, ..Diagnostic::error(span, message) }
+    }
+
+    /// A warning at `span` that [is serious](Diagnostic::is_serious).
+    pub fn serious_warning(span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { is_serious: true, ..Diagnostic::warning(span, message) }
     }
 
     /// Adds what to do.

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+pub mod c_name;
 mod decode;
 mod diagnostic;
 mod effect;

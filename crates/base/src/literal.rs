@@ -14,6 +14,11 @@ pub enum Literal {
     Char(char),
 }
 
+/// `brili` writes an exponent if the decimal logarithm, once rounded to a double, is at least 10 or
+/// at most -10. These are the last doubles for which it is.
+const BRIL_LARGE: f64 = 9_999_999_999.999_98;
+const BRIL_SMALL: f64 = 1.000_000_000_000_002e-10;
+
 const ESCAPES: [(char, char); 6] =
     [('0', '\0'), ('t', '\t'), ('n', '\n'), ('r', '\r'), ('\\', '\\'), ('\'', '\'')];
 
@@ -37,7 +42,7 @@ impl fmt::Display for Literal {
             }
             Literal::Real(value) => write!(out, "{value:?}"),
             Literal::BrilReal(value)
-                if value == 0.0 || 1e-10 < value.abs() && value.abs() < 1e10 =>
+                if value == 0.0 || BRIL_SMALL < value.abs() && value.abs() < BRIL_LARGE =>
             {
                 write!(out, "{value:.17}")
             }
@@ -56,6 +61,16 @@ mod tests {
     use pretty_assertions::assert_eq;
 
     use super::Literal::{self, BrilReal, Char, Real};
+
+    #[test]
+    fn bril_exponents_start_where_the_rounded_logarithm_reaches_ten() {
+        for edge in [1e10_f64, 1e-10] {
+            for value in (edge.to_bits() - 40..edge.to_bits() + 40).map(f64::from_bits) {
+                let has_exponent = BrilReal(-value).to_string().contains('e');
+                assert_eq!(has_exponent, value.log10().abs() >= 10.0, "{value:e}");
+            }
+        }
+    }
 
     #[test]
     fn spellings() {

@@ -34,6 +34,11 @@ impl Pipeline {
         self.front_ends.insert(0, (ending.into(), Box::new(read)));
     }
 
+    /// Whether a front end has been set for this ending.
+    pub(crate) fn has_front_end(&self, ending: &str) -> bool {
+        self.front_ends.iter().any(|each| ending.eq_ignore_ascii_case(&each.0))
+    }
+
     /// Parses and checks the file that `files` got last, and reads what it imports. Its ending
     /// tells its language; failing that, its content does.
     pub fn read(&self, files: &mut Files) -> Result<Input, Error> {

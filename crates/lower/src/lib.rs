@@ -8,6 +8,7 @@ mod control;
 mod counts;
 mod export;
 mod function;
+mod header;
 mod holes;
 mod layout;
 mod ownership;
@@ -24,7 +25,7 @@ use crate::cells::Heap;
 use crate::layout::Layouts;
 use crate::ownership::Ownership;
 
-pub use crate::export::c_header;
+pub use crate::header::c_header;
 
 /// Translates the functions that a well-formed program can reach from its main function or, for a
 /// library, from those of its exports that are not polymorphic.

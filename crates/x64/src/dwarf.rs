@@ -13,7 +13,7 @@ use object::write::SectionId;
 use object::{SectionKind, elf};
 
 use crate::elf::{Elf, ObjectError};
-use crate::inst::{Unwind, dwarf_number};
+use crate::inst::{Unwind, dwarf_number, dwarf_number_of_index};
 use crate::module::Module;
 
 /// The only symbol that these sections refer to is the start of the text.
@@ -34,6 +34,9 @@ pub(crate) fn write_frames(module: &Module, out: &mut Elf) -> Result<(), ObjectE
         for &(offset, change) in &function.notes.unwinding {
             let instruction = match change {
                 Unwind::Depth(depth) => CallFrameInstruction::CfaOffset(depth),
+                Unwind::Base(base, depth) => {
+                    CallFrameInstruction::Cfa(Register(dwarf_number_of_index(base.into())), depth)
+                }
                 Unwind::Saved(reg, below) => {
                     CallFrameInstruction::Offset(Register(dwarf_number(reg)), -below)
                 }

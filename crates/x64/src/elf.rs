@@ -9,6 +9,7 @@ use object::{
 
 use crate::encode::LINE;
 use crate::module::{Module, Part};
+use crate::symbol::Linkage;
 use crate::{bundle, dwarf};
 
 /// Enough for the runtime's code, so that adding it copies nothing twice.
@@ -62,10 +63,14 @@ impl Module<'_> {
         elf.object.set_section_data(text, code, LINE.into());
         elf.object.append_section_data(constants, &self.data, 16);
         for function in &self.functions {
-            let scope =
-                if function.is_exported { SymbolScope::Dynamic } else { SymbolScope::Compilation };
             let extent = (function.start.into(), function.size.into());
-            elf.define(function.symbol.as_bytes(), text, extent, scope);
+            for (name, linkage) in function.symbol.names() {
+                let is_private = linkage == Linkage::Private;
+                let scope =
+                    if is_private { SymbolScope::Compilation } else { SymbolScope::Dynamic };
+                let id = elf.define(name.as_bytes(), text, extent, scope);
+                elf.object.symbol_mut(id).weak = linkage == Linkage::Weak;
+            }
         }
         dwarf::write_frames(self, &mut elf)?;
         if let Some(directory) = options.debug_from {

@@ -11,6 +11,9 @@ use crate::inst::{
     Cc, Import, Inst, Label, Number, RAX, REAL_SCRATCH, RSP, Rm, SCRATCH, Target, Unwind, number,
 };
 
+/// The smallest guard that a stack can have.
+const PAGE: i32 = 4096;
+
 /// One function's instructions, and how many labels they use.
 pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize) {
     let frame = Frame::new(function, machine);
@@ -178,12 +181,30 @@ impl Emitter<'_> {
             self.unwind(Unwind::Depth(depth));
             self.unwind(Unwind::Saved(reg, depth));
         }
-        self.move_stack(forms::SUB_I, frame.locals, frame.size() + 8);
+        let probed = frame.locals / PAGE * PAGE;
+        if probed > 0 {
+            self.probe_stack(probed, frame.size() + 8 - frame.locals + probed);
+        }
+        self.move_stack(forms::SUB_I, frame.locals - probed, frame.size() + 8);
         for &(reg, offset) in &frame.stored {
             self.op(forms::REAL_STORE, number(reg), Rm::at(RSP, offset));
             self.unwind(Unwind::Saved(reg, frame.size() + 8 - offset));
         }
         self.framed = true;
+    }
+
+    /// Lowers the stack pointer by whole pages and touches each, so that it cannot step over a
+    /// guard page. The caller's stack pointer is then `depth` bytes above.
+    fn probe_stack(&mut self, bytes: i32, depth: i32) {
+        let again = self.label();
+        self.op(forms::LEA, SCRATCH, Rm::at(RSP, -bytes));
+        self.unwind(Unwind::Base(SCRATCH, depth));
+        self.insts.push(Inst::Label(again));
+        self.op_imm(forms::SUB_I, Rm::Reg(RSP), PAGE);
+        self.op(forms::TEST, RSP, Rm::at(RSP, 0));
+        self.op(forms::CMP, RSP, Rm::Reg(SCRATCH));
+        self.jump(Cc::EQUAL.not(), again);
+        self.unwind(Unwind::Base(RSP, depth));
     }
 
     fn epilogue(&mut self) {

@@ -65,9 +65,9 @@ impl Image {
         {
             return Err(std::io::Error::last_os_error().into());
         }
-        let exported = module.functions.iter().filter(|function| function.is_exported);
-        let exports =
-            exported.map(|function| (function.symbol.clone(), function.start as usize)).collect();
+        let exports = (module.functions.iter())
+            .filter_map(|it| Some((it.symbol.exported_as.clone()?, it.start as usize)))
+            .collect();
         Ok(Image { memory, exports, has_main: module.program.main.is_some() })
     }
 

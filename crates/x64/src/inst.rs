@@ -124,6 +124,8 @@ pub(crate) enum Inst {
 pub(crate) enum Unwind {
     /// The caller's stack pointer is so many bytes above ours.
     Depth(i32),
+    /// The caller's stack pointer is so many bytes above this register, until the next such change.
+    Base(Number, i32),
     /// A register's old value is so many bytes below the caller's stack pointer.
     Saved(Reg, i32),
     Restored(Reg),
@@ -131,7 +133,12 @@ pub(crate) enum Unwind {
 
 /// The number that DWARF gives a register.
 pub(crate) fn dwarf_number(reg: Reg) -> u16 {
-    match reg.index() {
+    dwarf_number_of_index(reg.index())
+}
+
+/// The same for a register's index, which for an integer register is its number.
+pub(crate) fn dwarf_number_of_index(index: usize) -> u16 {
+    match index {
         index @ 0..8 => [0, 2, 1, 3, 7, 6, 4, 5][index],
         index => index as u16 + u16::from(index >= 16),
     }

@@ -16,6 +16,7 @@ mod listing;
 mod module;
 mod operations;
 mod start;
+mod symbol;
 
 pub use elf::{ObjectError, ObjectOptions};
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]

@@ -11,8 +11,9 @@ use crate::emit::emit;
 use crate::encode::{LINE, encode};
 use crate::forms::{Field, Immediate, Size};
 use crate::inst::{Inst, Number, Rm, Target, Unwind, dwarf_number};
-use crate::module::{alignment, import_symbol, message, place_globals, symbols};
+use crate::module::{alignment, import_symbol, message, place_globals};
 use crate::start;
+use crate::symbol::{Linkage, Symbol, symbols};
 
 /// How much of a source line is quoted.
 const LONGEST_QUOTE: usize = 120;
@@ -28,7 +29,7 @@ struct Listing<'a> {
     program: &'a Program,
     sources: &'a Sources,
     debug: bool,
-    symbols: Vec<(String, bool)>,
+    symbols: Vec<Symbol>,
     description: Description,
     /// The constants and messages, by number and in order.
     numbers: HashMap<Target, usize>,
@@ -105,13 +106,18 @@ impl<'a> Listing<'a> {
 
     fn function(&mut self, insts: &[Inst], label_count: usize) -> fmt::Result {
         let encoded = encode(insts, label_count);
-        let (name, is_exported) = &self.symbols[self.function];
-        let name = symbol(name);
+        let names = self.symbols[self.function].names();
+        let names: Vec<_> = names.map(|(name, linkage)| (symbol(name), linkage)).collect();
         writeln!(self.out, "\n\t.balign {}", alignment(&encoded))?;
-        if *is_exported {
-            writeln!(self.out, "\t.globl {name}")?;
+        for (name, linkage) in &names {
+            match linkage {
+                Linkage::Private => {}
+                Linkage::Weak => writeln!(self.out, "\t.weak {name}")?,
+                Linkage::Global => writeln!(self.out, "\t.globl {name}")?,
+            }
+            writeln!(self.out, "\t.type {name}, @function\n{name}:")?;
         }
-        writeln!(self.out, "\t.type {name}, @function\n{name}:\n\t.cfi_startproc")?;
+        writeln!(self.out, "\t.cfi_startproc")?;
         let mut is_used = vec![false; label_count];
         for inst in insts {
             if let Inst::Jump(_, label)
@@ -141,7 +147,8 @@ impl<'a> Listing<'a> {
                 }
             }
         }
-        writeln!(self.out, "\t.cfi_endproc\n\t.size {name}, . - {name}")
+        writeln!(self.out, "\t.cfi_endproc")?;
+        names.iter().try_for_each(|(name, _)| writeln!(self.out, "\t.size {name}, . - {name}"))
     }
 
     fn source(&mut self, span: Span) -> fmt::Result {
@@ -190,6 +197,9 @@ impl<'a> Listing<'a> {
             Inst::TailCall(callee) => format!("jmp {}", self.target(Target::Function(callee))),
             Inst::TableEntry(label) => format!(".quad {} - .", self.target(Target::Label(label))),
             Inst::Unwind(Unwind::Depth(depth)) => format!(".cfi_def_cfa_offset {depth}"),
+            Inst::Unwind(Unwind::Base(base, depth)) => {
+                format!(".cfi_def_cfa {}, {depth}", register(base, Size::Word))
+            }
             Inst::Unwind(Unwind::Saved(reg, below)) => {
                 format!(".cfi_offset {}, -{below}", dwarf_number(reg))
             }
@@ -216,7 +226,7 @@ impl<'a> Listing<'a> {
     fn target(&mut self, target: Target) -> String {
         match target {
             Target::Label(label) => format!(".L{}_{}", self.function, label.0),
-            Target::Function(id) => symbol(&self.symbols[id.index()].0),
+            Target::Function(id) => symbol(&self.symbols[id.index()].name),
             Target::Global(id) => self.global(id.index()),
             Target::Record(data) => format!(".Ltypes+{}", self.description.offset(data)),
             Target::Import(import) => symbol(&import_symbol(self.program, import)) + "@GOTPCREL",

@@ -2,13 +2,14 @@
 
 use floey_base::{Failure, Id, Sources, Span};
 use floey_rtl::{Function, Machine, Program};
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
 use crate::description::Description;
 use crate::emit::emit;
 use crate::encode::{Encoded, LINE, Reference, encode};
 use crate::inst::{Import, Target};
 use crate::start;
+use crate::symbol::{Symbol, symbols};
 
 /// The machine code of one function. Each can be made on a thread of its own.
 #[derive(Clone, Debug)]
@@ -43,8 +44,7 @@ pub struct Module<'a> {
 
 /// A function in the text. Its bytes have moved there.
 pub(crate) struct Placed {
-    pub symbol: String,
-    pub is_exported: bool,
+    pub symbol: Symbol,
     pub start: u32,
     pub size: u32,
     pub notes: Encoded,
@@ -86,13 +86,12 @@ impl<'a> Module<'a> {
             codes.iter().map(|code| code.0.bytes.len() + 64).sum::<usize>() + 256,
         );
         let codes = codes.into_iter().map(|code| code.0).chain(starters);
-        let functions = codes.zip(symbols(program)).map(|(mut notes, (symbol, is_exported))| {
+        let functions = codes.zip(symbols(program)).map(|(mut notes, symbol)| {
             let bytes = std::mem::take(&mut notes.bytes);
             text.resize(text.len().next_multiple_of(alignment(&notes) as usize), TRAP);
             text.extend_from_slice(&bytes);
             Placed {
                 symbol,
-                is_exported,
                 start: (text.len() - bytes.len()) as u32,
                 size: bytes.len() as u32,
                 notes,
@@ -193,22 +192,4 @@ pub(crate) fn import_symbol(program: &Program, import: Import) -> String {
         Import::Start => "floey_start".into(),
         Import::Fail => "floey_fail".into(),
     }
-}
-
-/// The symbol of each function, and whether the linker sees it. A private function keeps its name
-/// unless the same file needs that for something else.
-pub(crate) fn symbols(program: &Program) -> Vec<(String, bool)> {
-    let externs = program.externs.values().iter().map(|declared| declared.name.as_str());
-    let taken: HashSet<&str> = externs.collect();
-    let own = program.functions.values().iter().map(|function| {
-        let name = function.name.as_str();
-        let is_start = program.main.is_some() && start::NAMES.contains(&name);
-        let clashes = taken.contains(name) || name.starts_with("floey_") || name.starts_with('.');
-        match is_start || clashes && !function.exported {
-            true => (format!("floey.{name}.own"), false),
-            false => (name.into(), function.exported),
-        }
-    });
-    let starters = start::NAMES.iter().map(|&name| (name.into(), name == "main"));
-    own.chain(starters.filter(|_| program.main.is_some())).collect()
 }

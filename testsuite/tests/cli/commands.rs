@@ -109,15 +109,33 @@ fn completions_know_the_commands() {
     }
 }
 
-#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
 #[test]
-fn a_depfile_lists_each_import_once() {
+fn arguments_may_follow_two_dashes_and_a_late_option_gets_a_hint() {
     let desk =
-        Desk::with("main.floey", "import \"my lib/a.floey\" import b fun f(): Int { return 1 }");
-    desk.write("my lib/a.floey", "import \"../b.floey\" import \"../main.floey\"");
-    desk.write("b.floey", "");
-    desk.floey("build --emit obj main.floey -o main.o --depfile main.d").success();
-    assert_eq!(desk.read("main.d"), "main.o: main.floey my\\ lib/a.floey b.floey\n");
+        Desk::with("p.floey", "main: f fun f(x: Real, c: Char): Real { print(c). return x }");
+    for words in ["run p.floey -- -Infinity -", "run --interp -- p.floey -Infinity -"] {
+        let answer = desk.floey(words);
+        assert_eq!((answer.out.as_str(), answer.err.as_str()), ("'-'\n-Infinity\n", ""));
+    }
+    for option in ["--interp", "-O1", "-lm", "--passes=reduce"] {
+        desk.floey(&format!("run p.floey 1 a {option}"))
+            .fails(2, &[&format!("`{option}` comes after the file"), "options before the file"]);
+    }
+}
+
+#[test]
+fn a_dump_that_never_comes_is_explained() {
+    let desk = Desk::with("p.floey", "fun f(x: Int): Int { return x }");
+    for (words, why) in [
+        ("opt -O1 --dump-after inline", "`inline` does not run"),
+        ("opt --passes normalize --dump-after normalize,reduce", "`reduce` does not run"),
+        ("opt --dump-after regalloc", "--emit rtl"),
+        ("opt -O0 --dump-after all", "no pass runs"),
+        ("opt -O1 --dump-after sink", "changed nothing"),
+        ("explain -o p.html --dump-after all", "the page shows"),
+    ] {
+        desk.floey(&format!("{words} p.floey")).fails(0, &["nothing is dumped", why]);
+    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod commands;
 mod docs;
 mod encodings;
 mod explain;
+mod files;
 mod growth;
 mod workbench;
 

@@ -1,5 +1,12 @@
 //! The back end: lowering, the passes on Rtl, and machine code.
 
+#[cfg(unix)]
+#[expect(unsafe_code, reason = "only the C library can catch a signal")]
+mod interruption;
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+#[expect(unsafe_code, reason = "generated code is entered here")]
+mod launch;
+mod link;
 mod native;
 mod pass;
 mod run;
@@ -8,7 +15,8 @@ mod testing;
 use floey_dataflow::{Colouring, Interference};
 use floey_rtl::{Function, Machine, Printer, Program};
 
-pub use self::native::{Linking, Native};
+pub use self::link::Linking;
+pub use self::native::Native;
 pub use self::pass::RtlPass;
 pub(crate) use self::run::Request;
 pub use self::testing::compare_rtl;

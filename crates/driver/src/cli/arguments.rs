@@ -106,7 +106,7 @@ pub(super) struct Run {
     /// Interpret, and report the operations executed
     #[arg(long)]
     pub(super) count: bool,
-    /// The program, and then its own arguments
+    /// The program, and then its own arguments, with or without `--` between
     #[arg(value_name = "FILE [ARG]", required = true, trailing_var_arg = true, value_hint = ValueHint::FilePath)]
     pub(super) program: Vec<OsString>,
 }
@@ -154,7 +154,7 @@ pub(super) enum Product {
 pub(super) struct Opt {
     #[command(flatten)]
     pub(super) compile: Compile,
-    /// The form to print [default: that of the input]
+    /// The form to print [default: by the ending of OUT, or else that of the input]
     #[arg(long, value_name = "FORM")]
     pub(super) emit: Option<Form>,
     /// Write to this file, not to standard output

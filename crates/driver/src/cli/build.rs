@@ -1,13 +1,14 @@
 //! `floey build`
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::arguments::{Build, Libraries, Product};
+use super::output::{Content, Draft};
+use super::protect::Writing;
 use super::run::nothing_to_run;
-use super::{Session, output};
+use super::{Session, depfile};
 use crate::backend::{Linking, Native};
-use crate::{Code, Error, Target};
+use crate::{Code, Error, Input, Target};
 
 impl Libraries {
     pub(super) fn linking(&self, objects: &[PathBuf]) -> Linking {
@@ -23,7 +24,9 @@ impl Session<'_> {
     pub(super) fn build(&mut self, build: &Build) -> Result<(), Error> {
         let file = match (&build.file, build.emit) {
             (_, Product::Runtime) => {
-                return output::write(Some(&build.output), floey_runtime::OBJECT);
+                self.protect(&outputs(build)[..1], build.file.as_slice())?;
+                return Draft::new(&build.output, floey_runtime::OBJECT, Content::Object)?
+                    .deliver();
             }
             (Some(file), _) => file,
             (None, _) => {
@@ -38,72 +41,58 @@ impl Session<'_> {
         }
         let mut header = None;
         let code = self.compile(file, &build.compile, |input| {
-            let has_main = match &input.code {
-                Code::Tree(program) => program.main.is_some(),
-                Code::Rtl(program) => program.main.is_some(),
-            };
-            if build.emit == Product::Exe && !has_main && build.objects.is_empty() {
+            if build.emit == Product::Exe && !has_main(input) && build.objects.is_empty() {
                 return Err(nothing_to_run());
             }
-            header = match (&input.code, &build.header) {
-                (_, None) => None,
-                (Code::Tree(program), Some(path)) => Some((path, floey_lower::c_header(program))),
-                (Code::Rtl(_), _) => {
-                    return Err(Error::failed("Rtl has no C types", "leave out `--header`"));
-                }
-            };
+            header = build.header.as_ref().map(|_| c_header(input)).transpose()?;
             Ok(Target::Native)
         })?;
         let Code::Rtl(program) = code else { unreachable!("the native target gives Rtl") };
-        let inputs = [self.files.paths(), &build.objects].concat();
-        let mut outputs = [&build.output].into_iter().chain(&build.header).chain(&build.depfile);
-        outputs.try_for_each(|path| output::protect(&inputs, path))?;
+        self.protect(&outputs(build), &build.objects)?;
 
         let native = Native::new(&program, self.files.sources())?.with_debug(build.debug);
-        match build.emit {
-            Product::Asm => output::write(Some(&build.output), native.assembly().as_bytes())?,
+        let (product, content) = match build.emit {
+            Product::Asm => (native.assembly().into_bytes(), Content::Text),
             Product::Exe => {
-                let linking = build.libraries.linking(&build.objects);
-                output::replace(&build.output, |draft| {
-                    // The linker would report this too, but as a fault of the program's.
-                    let trial = fs::OpenOptions::new().append(true).create(true).open(draft);
-                    trial.map_err(|error| output::unwritable(&build.output, &error))?;
-                    native.link(&linking, draft)
-                })?;
+                (native.executable(&build.libraries.linking(&build.objects))?, Content::Executable)
             }
-            _ => write_object(&build.output, &native.object()?)?,
+            _ => (native.object()?, Content::Object),
+        };
+        let rules = |_| depfile::rules(&build.output, self.files.paths(), &build.objects);
+        let rules = build.depfile.as_ref().map(rules).transpose()?;
+        let mut drafts = vec![Draft::new(&build.output, &product, content)?];
+        for (path, text) in [(&build.header, &header), (&build.depfile, &rules)] {
+            if let (Some(path), Some(text)) = (path, text) {
+                drafts.push(Draft::new(path, text, Content::Text)?);
+            }
         }
-        let depfile = build.depfile.as_ref().map(|path| (path, rule(&build.output, &inputs)));
-        header
-            .into_iter()
-            .chain(depfile)
-            .try_for_each(|(path, text)| output::write(Some(path), text.as_bytes()))
+        drafts.into_iter().try_for_each(Draft::deliver)
     }
 }
 
-/// Renaming over a file makes some file systems write the new one to disk at once, which takes
-/// longer than a small compilation. So an old object goes just before the new one takes its name.
-fn write_object(path: &Path, bytes: &[u8]) -> Result<(), Error> {
-    if path == "-" {
-        return output::write(None, bytes);
-    }
-    output::replace(path, |draft| {
-        fs::write(draft, bytes).map_err(|error| output::unwritable(path, &error))?;
-        if draft != path && !path.is_symlink() {
-            _ = fs::remove_file(path);
-        }
-        Ok(())
-    })
-}
-
-/// `target: inputs`, as make and ninja read it.
-fn rule(target: &Path, inputs: &[PathBuf]) -> String {
-    let word = |path: &Path| {
-        let text = path.to_string_lossy().replace('$', "$$");
-        [" ", "#", ":"]
-            .iter()
-            .fold(text, |text, special| text.replace(special, &format!("\\{special}")))
+/// The product, and then the header and the depfile if they are asked for.
+fn outputs(build: &Build) -> Vec<(&Path, Writing)> {
+    let product = match build.emit {
+        Product::Exe => "an executable",
+        Product::Asm => "assembly",
+        Product::Obj | Product::Runtime => "an object file",
     };
-    let files = inputs.iter().filter(|path| path.is_file());
-    files.fold(word(target) + ":", |rule, path| rule + " " + &word(path)) + "\n"
+    let mut outputs = vec![(build.output.as_path(), Writing::Other(product))];
+    outputs.extend(build.header.as_deref().map(|path| (path, Writing::Header)));
+    outputs.extend(build.depfile.as_deref().map(|path| (path, Writing::Other("a depfile"))));
+    outputs
+}
+
+fn has_main(input: &Input) -> bool {
+    match &input.code {
+        Code::Tree(program) => program.main.is_some(),
+        Code::Rtl(program) => program.main.is_some(),
+    }
+}
+
+fn c_header(input: &Input) -> Result<Vec<u8>, Error> {
+    match &input.code {
+        Code::Tree(program) => Ok(floey_lower::c_header(program).into_bytes()),
+        Code::Rtl(_) => Err(Error::failed("Rtl has no C types", "leave out `--header`")),
+    }
 }

@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
-use floey_base::Span;
+use floey_base::{Diagnostic, Span};
 use floey_tree::Budget;
 
 use super::arguments::Compile;
 use super::trace::Watch;
 use super::{Session, say};
+use crate::backend::LOWER;
 use crate::optimizer::Level;
 use crate::{Code, Error, Input, Options, Step, Summary, Target};
 
@@ -52,9 +53,13 @@ impl Session<'_> {
             .filter(|&name| name != "all")
             .try_for_each(|name| self.pipeline.require_pass(name))?;
         self.watch = Watch::start(compile.time_passes, dumps.is_empty())?;
-        let input = self.read(path)?;
+        let input = self.read_to_compile(path)?;
         let target = choose(&input)?;
+        let mut ran: Vec<String> = Vec::new();
         let mut dump = |step: Step<'_>| {
+            if !dumps.is_empty() && !ran.iter().any(|name| name == step.pass) {
+                ran.push(step.pass.into());
+            }
             if dumps.iter().any(|name| name == "all" || name == step.pass) {
                 say(format_args!("-- after {}\n{}", step.pass, step.program));
             }
@@ -62,8 +67,36 @@ impl Session<'_> {
         let (code, summary) =
             self.pipeline.compile(input.code, target, &compile.options(), &mut dump)?;
         self.watch.stop_progress();
+        self.warn(&dumps.iter().filter_map(|name| self.not_dumped(name, &ran)).collect::<Vec<_>>());
         self.summarize(&summary, compile.verify);
         Ok(code)
+    }
+
+    /// Why `--dump-after name` has printed nothing, given the passes that reported.
+    fn not_dumped(&self, name: &str, ran: &[String]) -> Option<Diagnostic> {
+        let has_run = |name: &str| ran.iter().any(|other| other == name);
+        if has_run(name) || name == "all" && !ran.is_empty() {
+            return None;
+        }
+        let mut passes = self.pipeline.optimizer.passes().iter();
+        let group = passes.find(|pass| pass.members().contains(&name) && has_run(pass.name()));
+        let (why, help) = match group.map(|pass| pass.name()) {
+            Some(group) => (
+                format!("`{name}` ran only within `{group}`, and changed nothing"),
+                format!("`--dump-after {group}` shows the program there"),
+            ),
+            None if name == "all" => ("no pass runs".into(), "name a higher level".into()),
+            None if self.pipeline.backend.knows(name) && !has_run(LOWER) => (
+                format!("`{name}` does not run here"),
+                "it works on Rtl: `floey opt --emit rtl` reaches it if the level or `--passes` has it"
+                    .into(),
+            ),
+            None => (
+                format!("`{name}` does not run here"),
+                "name it in `--passes`, or use a level that has it; `floey passes` lists them".into(),
+            ),
+        };
+        Some(Diagnostic::warning(Span::NONE, format!("nothing is dumped: {why}")).with_help(help))
     }
 
     /// Whether `--passes` names something that happens after Tree.

@@ -5,6 +5,7 @@ use std::path::Path;
 use floey_base::Diagnostics;
 
 use super::arguments::Fmt;
+use super::output::Place;
 use super::{Session, output};
 use crate::{Error, Format};
 
@@ -36,8 +37,11 @@ impl Session<'_> {
             (false, true) => {
                 return output::write(None, format!("{}\n", file.name()).as_bytes()).map(|()| 1);
             }
-            (_, false) if path == "-" => output::write(None, formatted.as_bytes())?,
-            (false, false) => output::rewrite(path, formatted.as_bytes())?,
+            // What was read from a pipe or a device cannot be put back.
+            (_, false) if !matches!(Place::of(path), Place::File(_)) => {
+                output::write(None, formatted.as_bytes())?
+            }
+            (false, false) => output::write(Some(path), formatted.as_bytes())?,
             (true, _) => {}
         }
         Ok(0)

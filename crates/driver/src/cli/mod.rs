@@ -4,11 +4,14 @@ mod arguments;
 mod build;
 mod compare;
 mod compile;
+mod depfile;
 mod explain;
 mod fmt;
 mod opt;
 mod output;
 mod passes;
+mod prompt_output;
+mod protect;
 mod report;
 mod run;
 mod trace;
@@ -59,15 +62,8 @@ impl Session<'_> {
     fn execute(&mut self, command: Command) -> Result<u8, Error> {
         match command {
             Command::Check { file } => {
-                let mut warnings = self.read(&file)?.warnings;
-                if let more @ 1.. = warnings.len().saturating_sub(Limit::Errors.most()) {
-                    warnings.truncate(Limit::Errors.most());
-                    warnings.push(Diagnostic::warning(
-                        Span::NONE,
-                        format!("{more} more warnings are not shown"),
-                    ));
-                }
-                self.messages.report(self.files.sources(), &warnings);
+                let warnings = self.read(&file)?.warnings;
+                self.warn(&warnings);
             }
             Command::Run(run) => return self.run(&run),
             Command::Build(build) => self.build(&build)?,
@@ -92,6 +88,23 @@ impl Session<'_> {
         self.pipeline.read(&mut self.files)
     }
 
+    /// Reads a program to compile, and shows the warnings that matter beyond `check`.
+    fn read_to_compile(&mut self, path: &Path) -> Result<Input, Error> {
+        let mut input = self.read(path)?;
+        input.warnings.retain(|warning| warning.is_serious);
+        self.warn(&input.warnings);
+        Ok(input)
+    }
+
+    fn warn(&self, warnings: &[Diagnostic]) {
+        let (shown, more) = warnings.split_at(warnings.len().min(Limit::Errors.most()));
+        self.messages.report(self.files.sources(), shown);
+        if !more.is_empty() {
+            let message = format!("{} more warnings are not shown", more.len());
+            self.messages.report(self.files.sources(), &[Diagnostic::warning(Span::NONE, message)]);
+        }
+    }
+
     /// Gives the exit status.
     fn report(&mut self, mut error: Error) -> u8 {
         self.watch.stop_progress();
@@ -113,5 +126,5 @@ impl Session<'_> {
 
 /// Writes a line to standard error. If that is closed, there is nobody to tell.
 fn say(line: impl std::fmt::Display) {
-    _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+    _ = output::Waiting(io::stderr()).write_all(format!("{line}\n").as_bytes());
 }

@@ -1,22 +1,19 @@
 //! `floey opt`
 
-use super::arguments::{Form, Opt};
+use std::path::Path;
 
+use super::arguments::{Form, Opt};
+use super::protect::Writing;
 use super::{Session, output};
 use crate::{Code, Error, Format, Snapshot, Target, backend};
 
 impl Session<'_> {
     pub(super) fn opt(&mut self, opt: &Opt) -> Result<(), Error> {
         let mut form = Form::Floey;
+        let asked = opt.emit.or_else(|| Form::of_path(opt.output.as_deref()?));
         let lowers = self.names_rtl_pass(&opt.compile);
         let code = self.compile(&opt.file, &opt.compile, |input| {
-            form = opt.emit.unwrap_or(match input.format {
-                _ if lowers => Form::Rtl,
-                Format::Floey => Form::Floey,
-                Format::Bril => Form::Bril,
-                Format::BrilJson => Form::BrilJson,
-                Format::Rtl => Form::Rtl,
-            });
+            form = asked.unwrap_or(if lowers { Form::Rtl } else { input.format.into() });
             Ok(match form {
                 Form::Floey => Target::Tree,
                 Form::Bril | Form::BrilJson => Target::Bril,
@@ -24,6 +21,9 @@ impl Session<'_> {
                 Form::Dot => Target::Unallocated,
             })
         })?;
+        if let Some(path) = &opt.output {
+            self.protect(&[(path, form.into())], &[])?;
+        }
         let text = match (code, form) {
             (Code::Tree(program), Form::Bril) => floey_bril::export(&program)?.to_string(),
             (Code::Tree(program), Form::BrilJson) => {
@@ -35,7 +35,36 @@ impl Session<'_> {
             }
             (Code::Rtl(program), _) => Snapshot::Rtl(&program).to_string(),
         };
-        opt.output.iter().try_for_each(|path| output::protect(self.files.paths(), path))?;
         output::write(opt.output.as_deref(), text.as_bytes())
+    }
+}
+
+impl Form {
+    /// The form that a path's ending names.
+    fn of_path(path: &Path) -> Option<Form> {
+        let is_graph = path.extension().is_some_and(|ending| ending == "dot" || ending == "gv");
+        if is_graph { Some(Form::Dot) } else { Format::of_path(path).map(Form::from) }
+    }
+}
+
+impl From<Format> for Form {
+    fn from(format: Format) -> Form {
+        match format {
+            Format::Floey => Form::Floey,
+            Format::Bril => Form::Bril,
+            Format::BrilJson => Form::BrilJson,
+            Format::Rtl => Form::Rtl,
+        }
+    }
+}
+
+impl From<Form> for Writing {
+    fn from(form: Form) -> Writing {
+        match form {
+            Form::Floey => Writing::Program(Format::Floey),
+            Form::Bril | Form::BrilJson => Writing::Program(Format::Bril),
+            Form::Rtl => Writing::Program(Format::Rtl),
+            Form::Dot => Writing::Other("a graph"),
+        }
     }
 }

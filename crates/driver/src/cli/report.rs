@@ -7,6 +7,8 @@ use clap::ValueEnum;
 use floey_base::{Diagnostic, Severity, Sources, Span};
 use serde_json::{Value, json};
 
+use super::output::Waiting;
+
 /// A source line is shown up to this many characters.
 const WIDEST: usize = 240;
 /// A framed report takes time in proportion to its line number. Later lines get a plainer one.
@@ -23,9 +25,12 @@ pub(super) enum MessageFormat {
 
 impl MessageFormat {
     pub(super) fn report(self, sources: &Sources, diagnostics: &[Diagnostic]) {
+        if diagnostics.is_empty() {
+            return;
+        }
         let colour = io::stderr().is_terminal()
             && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-        let mut out = io::BufWriter::new(io::stderr().lock());
+        let mut out = io::BufWriter::new(Waiting(io::stderr().lock()));
         // With standard error closed there is nobody left to tell.
         _ = diagnostics.iter().try_for_each(|diagnostic| match self {
             MessageFormat::Human => for_people(sources, diagnostic, colour, &mut out),

@@ -1,21 +1,32 @@
 //! `floey run`
 
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::ffi::OsString;
+use std::io::{self, Write};
 
+use clap::Args;
 use floey_base::{Diagnostic, Span};
 use floey_interp::{Fault, Interpreter, Outcome, RtlInterpreter};
 
 use super::arguments::Run;
-use super::{Session, say};
+use super::trace::Watch;
+use super::{Session, prompt_output, say};
 use crate::backend::{self, Native};
 use crate::{Code, Error, Target};
 
 impl Session<'_> {
     /// Gives the exit status.
     pub(super) fn run(&mut self, run: &Run) -> Result<u8, Error> {
+        let (file, args) = (&run.program[0], &run.program[1..]);
+        let args = match args {
+            [dashes, rest @ ..] if dashes == "--" => rest,
+            _ => {
+                self.warn(late_option(file, args).as_slice());
+                args
+            }
+        };
         let (interprets, lowers) =
             (run.interp || run.count || !Native::IS_SUPPORTED, self.names_rtl_pass(&run.compile));
-        let code = self.compile(run.program[0].as_ref(), &run.compile, |input| {
+        let code = self.compile(file.as_ref(), &run.compile, |input| {
             let (has_main, is_rtl) = match &input.code {
                 Code::Tree(program) => (program.main.is_some(), lowers),
                 Code::Rtl(program) => (program.main.is_some(), true),
@@ -27,46 +38,62 @@ impl Session<'_> {
                 _ => Ok(Target::Tree),
             }
         })?;
-        if let (Code::Rtl(program), false) = (&code, interprets) {
-            let linking = run.libraries.linking(&run.objects);
-            return Native::new(program, self.files.sources())?.run(&linking, &run.program[1..]);
-        }
-        let args: Vec<String> =
-            run.program[1..].iter().map(|arg| arg.to_string_lossy().into()).collect();
-        let stdout = io::stdout().lock();
-        // Standard output passes each line on at once, which only a person needs.
-        let mut output =
-            BufWriter::with_capacity(if stdout.is_terminal() { 0 } else { 1 << 16 }, stdout);
-        let ran = match &code {
-            Code::Tree(program) => Interpreter::new(program).run(
-                program.main.ok_or_else(nothing_to_run)?,
-                &args,
-                &mut output,
-            ),
-            Code::Rtl(program) => {
-                let main = program.main.as_ref().ok_or_else(nothing_to_run)?.function;
-                RtlInterpreter::new(program, &backend::machine(None)).run(main, &args, &mut output)
-            }
+        let (Code::Rtl(program), false) = (&code, interprets) else {
+            return self.interpret(&code, args, run.count).map(|()| 0);
         };
-        let ran = ran.map_err(|bad| {
+        let native = Native::new(program, self.files.sources())?;
+        let runnable = native.runnable(&run.libraries.linking(&run.objects))?;
+        // The run may never come back here, so the times are printed now.
+        self.watch = Watch::default();
+        runnable.run(args)
+    }
+
+    fn interpret(&self, code: &Code, args: &[OsString], counts: bool) -> Result<(), Error> {
+        let args: Vec<String> = args.iter().map(|arg| arg.to_string_lossy().into()).collect();
+        let (ran, flushed) = prompt_output::with(|output| {
+            let ran = match code {
+                Code::Tree(program) => {
+                    program.main.map(|main| Interpreter::new(program).run(main, &args, output))
+                }
+                Code::Rtl(program) => program.main.as_ref().map(|main| {
+                    let machine = backend::machine(None);
+                    RtlInterpreter::new(program, &machine).run(main.function, &args, output)
+                }),
+            };
+            (ran, output.flush())
+        });
+        let ran = ran.ok_or_else(nothing_to_run)?.map_err(|bad| {
             Error::failed(bad.to_string(), "write each argument as a literal, after the file")
         })?;
-        let flushed = output.flush().map_err(|error| Outcome::Failed(error.into(), Span::NONE));
-        if run.count {
-            say(self.messages.brief(
-                self.files.sources(),
-                "operations",
-                Span::NONE,
-                &ran.operations.to_string(),
-            ));
+        if counts {
+            let operations = ran.operations.to_string();
+            say(self.messages.brief(self.files.sources(), "operations", Span::NONE, &operations));
         }
-        match flushed.err().filter(|_| ran.outcome == Outcome::Finished).unwrap_or(ran.outcome) {
+        let unflushed = flushed.err().map(|error| Outcome::Failed(error.into(), Span::NONE));
+        match unflushed.filter(|_| ran.outcome == Outcome::Finished).unwrap_or(ran.outcome) {
             Outcome::Failed(fault, span) if fault != Fault::Output(io::ErrorKind::BrokenPipe) => {
                 Err(Error::Failed(Diagnostic::error(span, fault.to_string()).into()))
             }
-            _ => Ok(0),
+            _ => Ok(()),
         }
     }
+}
+
+/// A warning if one of the program's arguments looks like an option of `run`. No literal does.
+fn late_option(file: &OsString, args: &[OsString]) -> Option<Diagnostic> {
+    let is_short_option = |letter| {
+        let options = Run::augment_args(clap::Command::new("run"));
+        letter == 'h' || options.get_arguments().any(|option| option.get_short() == Some(letter))
+    };
+    let option = args.iter().filter_map(|arg| arg.to_str()).find(|arg| {
+        match arg.strip_prefix('-').and_then(|rest| rest.chars().next()) {
+            Some('-') => arg.len() > 2,
+            letter => letter.is_some_and(|it| it.is_alphabetic() && is_short_option(it)),
+        }
+    })?;
+    let message = format!("`{option}` comes after the file, so it goes to the program");
+    let help = format!("put options before the file: `floey run {option} … {}`", file.display());
+    Some(Diagnostic::warning(Span::NONE, message).with_help(help))
 }
 
 pub(super) fn nothing_to_run() -> Error {

@@ -85,7 +85,7 @@ fn c_calls_floey_through_the_header() {
     ]);
     folder.run("floey build --emit obj 'my lib.floey' -o lib.o --header lib.h --depfile lib.d");
     folder.run("floey build --emit obj other.floey -o other.o --header other.h");
-    assert_eq!(folder.run("cat lib.d"), "lib.o: my\\ lib.floey lists.floey\n");
+    assert_eq!(folder.run("cat lib.d"), "lib.o: my\\ lib.floey lists.floey\nlists.floey:\n");
     let printed: Vec<String> = parameters().map(|(_, row)| row[2].clone()).collect();
     let expected = format!("01 {}\n25.5\n'!'\n29\n", printed.join(" "));
     for way in ["lib.o other.o", "-L. -llib -Wl,-rpath,."] {

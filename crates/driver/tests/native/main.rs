@@ -3,7 +3,9 @@
 #![cfg(all(target_arch = "x86_64", target_os = "linux"))]
 
 mod interop;
+mod names;
 mod primitives;
+mod process;
 mod runtime;
 mod stages;
 

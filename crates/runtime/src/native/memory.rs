@@ -1,6 +1,6 @@
 //! Regions for `alloc`, and cells for data values.
 
-use super::{Global, c, run};
+use super::{Global, c, run, system};
 
 pub(super) const HUGE_PAGE: usize = 2 << 20;
 /// Cells are carved from chunks of this size, and never go back to the system.
@@ -33,14 +33,13 @@ routines! {
         let size = size.clamp(8, usize::MAX / 2).next_multiple_of(8);
         let length = (BATCH / size).max(1) * size;
         if END.get() - NEXT.get() < length {
-            let (first, chunk) = (END.get() == 0, length.max(CHUNK));
-            let start = obtained(map(chunk, c::PROT_READ_WRITE)) as usize;
+            let (first, (start, chunk)) = (END.get() == 0, map_chunk(length));
             // A small program should not pay for clearing a huge page.
             let small = if first { HUGE_PAGE / 8 } else { 0 };
             let next = (start + small).next_multiple_of(HUGE_PAGE) - small;
-            NEXT.set(if length <= BATCH { next } else { start });
+            NEXT.set(if length <= BATCH && chunk == CHUNK { next } else { start });
             END.set(start + chunk);
-            prefer_huge_pages(start + small, chunk - small);
+            prefer_huge_pages(start + small, chunk.saturating_sub(small));
         }
         let start = NEXT.replace(NEXT.get() + length);
         for cell in (start..start + length).step_by(size) {
@@ -57,12 +56,15 @@ pub(super) fn obtained(region: *mut u8) -> *mut u8 {
     if region.is_null() { run::fail(format_args!("out of memory")) } else { region }
 }
 
-/// Fresh pages, or null.
-pub(super) fn map(size: usize, access: i32) -> *mut u8 {
-    // SAFETY: a new anonymous mapping touches nothing that exists.
-    match unsafe { c::mmap(0, size, access, c::MAP_PRIVATE_ANONYMOUS_NORESERVE, -1, 0) } {
-        c::MAP_FAILED => core::ptr::null_mut(),
-        start => start as *mut u8,
+/// The start and size of fresh pages: a whole chunk, or near a limit as few as `needed` bytes.
+fn map_chunk(needed: usize) -> (usize, usize) {
+    let mut size = needed.max(CHUNK);
+    loop {
+        match system::map(0, size) {
+            Some(start) => return (start, size),
+            None if size / 2 >= needed => size /= 2,
+            None => run::fail(format_args!("out of memory")),
+        }
     }
 }
 
@@ -71,7 +73,6 @@ pub(super) fn map(size: usize, access: i32) -> *mut u8 {
 pub(super) fn prefer_huge_pages(start: usize, size: usize) {
     let (first, end) = (start.next_multiple_of(HUGE_PAGE), (start + size) / HUGE_PAGE * HUGE_PAGE);
     if first < end {
-        // SAFETY: this advice changes no contents.
-        unsafe { c::madvise(first, end - first, c::MADV_HUGEPAGE) };
+        system::advise_huge_pages(first, end - first);
     }
 }

@@ -8,6 +8,9 @@ pub(crate) mod memory;
 mod output;
 pub(crate) mod print;
 pub(crate) mod run;
+mod signals;
+mod stack;
+mod system;
 
 use core::cell::Cell;
 

@@ -2,16 +2,38 @@
 
 use core::fmt;
 
-use super::{Global, c, run};
+use super::system::{self, Action, EPIPE, Errno, STANDARD_ERROR, STANDARD_OUTPUT};
+use super::{Global, c, run, signals};
 
 const CAPACITY: usize = 1 << 15;
 
 static BUFFER: Global<[u8; CAPACITY]> = Global::new([0; CAPACITY]);
 static LENGTH: Global<usize> = Global::new(0);
-/// Set while no C code can print, so that its `stdout` can be bypassed.
-pub(super) static ALONE: Global<bool> = Global::new(false);
+static OWNER: Global<Owner> = Global::new(Owner::Host);
 /// Set while each line should appear at once.
-pub(super) static BY_LINE: Global<bool> = Global::new(false);
+static BY_LINE: Global<bool> = Global::new(false);
+/// Whether standard output is non-blocking, once that has been asked.
+static IS_NON_BLOCKING: Global<Option<bool>> = Global::new(None);
+
+/// Whose process this is.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Owner {
+    /// A program that calls no C, so that C's `stdout` can be bypassed.
+    ProgramAlone,
+    /// A program with `extern` functions, which may print too.
+    ProgramWithC,
+    /// Another language's program, which calls ours as a library.
+    Host,
+}
+
+pub(super) fn set_owner(owner: Owner) {
+    OWNER.set(owner);
+    BY_LINE.set(owner != Owner::Host && STANDARD_OUTPUT.is_terminal());
+    IS_NON_BLOCKING.set(None);
+    if owner == Owner::ProgramWithC && STANDARD_OUTPUT.is_non_blocking() {
+        system::reopen_output_as_blocking();
+    }
+}
 
 /// Appends the first `length` of `bytes`. Copying them all is quicker than copying just those.
 #[inline(always)]
@@ -37,44 +59,78 @@ pub(super) fn finish(after: u8) {
     }
 }
 
+/// Empties the buffer, though perhaps only into C's. An error ends the run.
 #[inline(never)]
 pub(super) fn flush() {
-    let (start, length) = (BUFFER.as_ptr().cast::<u8>(), LENGTH.replace(0));
-    if !ALONE.get() {
-        // SAFETY: the bytes are in the buffer, and `stdout` is the C library's.
-        unsafe { c::fwrite(start, 1, length, c::stdout) };
-        return;
-    }
-    // SAFETY: as above, and nothing writes to the buffer while the slice lives.
-    match write_all(1, unsafe { core::slice::from_raw_parts(start, length) }) {
-        Ok(()) => {}
-        Err(c::EPIPE) => c::_exit(0),
-        Err(_) => run::fail(format_args!("cannot write the output")),
-    }
+    signals::uninterrupted(send).unwrap_or_else(|error| give_up(error));
 }
 
 /// Flushes C's buffer too.
 pub(super) fn flush_all() {
     flush();
-    if !ALONE.get() {
-        // SAFETY: `stdout` is the C library's.
-        unsafe { c::fflush(c::stdout) };
+    if OWNER.get() != Owner::ProgramAlone {
+        signals::uninterrupted(flush_c).unwrap_or_else(|error| give_up(error));
     }
 }
 
-fn write_all(file: i32, mut bytes: &[u8]) -> Result<(), i32> {
-    while !bytes.is_empty() {
-        // SAFETY: the pointer and length are those of a slice.
-        match usize::try_from(unsafe { c::write(file, bytes.as_ptr(), bytes.len()) }) {
-            Ok(written) => bytes = bytes.get(written..).unwrap_or_default(),
-            // SAFETY: the C library keeps `errno` there.
-            Err(_) => match unsafe { *c::__errno_location() } {
-                c::EINTR | c::EAGAIN => {}
-                error => return Err(error),
-            },
-        }
+/// Writes what can be written before the process ends abruptly, C's other files included.
+pub(super) fn salvage() {
+    Action::IGNORE.install(signals::SIGPIPE);
+    _ = send();
+    if OWNER.get() != Owner::ProgramAlone {
+        _ = flush_c();
+        // SAFETY: a null pointer stands for every open stream.
+        unsafe { c::fflush(core::ptr::null_mut()) };
     }
-    Ok(())
+}
+
+/// Ends a run whose reader has left, as `head` does when it has all that it wants.
+pub(super) fn end_quietly() -> ! {
+    salvage();
+    system::exit(0)
+}
+
+fn give_up(error: Errno) -> ! {
+    if error == EPIPE && OWNER.get() != Owner::Host {
+        end_quietly();
+    }
+    run::fail(format_args!("cannot write the output"))
+}
+
+fn send() -> Result<(), Errno> {
+    // SAFETY: the bytes are in the buffer, and nothing writes to it while the slice lives.
+    let bytes = unsafe { core::slice::from_raw_parts(BUFFER.as_ptr().cast(), LENGTH.replace(0)) };
+    if OWNER.get() == Owner::ProgramAlone {
+        return STANDARD_OUTPUT.write_all(bytes);
+    } else if is_non_blocking() {
+        // C would drop whatever finds no room.
+        return flush_c().and_then(|()| STANDARD_OUTPUT.write_all(bytes));
+    }
+    // SAFETY: the bytes are those of a slice, and `stdout` is the C library's.
+    c_outcome(unsafe { c::fwrite(bytes.as_ptr(), 1, bytes.len(), c::stdout) } == bytes.len())
+}
+
+fn flush_c() -> Result<(), Errno> {
+    if is_non_blocking() {
+        STANDARD_OUTPUT.wait_for_room();
+    }
+    // SAFETY: `stdout` is the C library's.
+    c_outcome(unsafe { c::fflush(c::stdout) } == 0)
+}
+
+/// The outcome of a call on `stdout`. A program also answers for what its C code failed to write.
+fn c_outcome(succeeded: bool) -> Result<(), Errno> {
+    // SAFETY: `stdout` is the C library's, which keeps `errno` there.
+    unsafe {
+        let is_fine = succeeded && (OWNER.get() == Owner::Host || c::ferror(c::stdout) == 0);
+        if is_fine { Ok(()) } else { Err(*c::__errno_location()) }
+    }
+}
+
+fn is_non_blocking() -> bool {
+    let answer = IS_NON_BLOCKING.get().unwrap_or_else(|| STANDARD_OUTPUT.is_non_blocking());
+    IS_NON_BLOCKING.set(Some(answer));
+    answer
 }
 
 /// Standard output.
@@ -92,6 +148,6 @@ pub(super) struct Errors;
 
 impl fmt::Write for Errors {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        write_all(2, text.as_bytes()).map_err(|_| fmt::Error)
+        STANDARD_ERROR.write_all(text.as_bytes()).map_err(|_| fmt::Error)
     }
 }

@@ -52,7 +52,7 @@ routines! {
 
     pub(crate) extern "C" fn floey_print_bril_real(real: f64, after: u8) {
         if special_real(real) {
-        } else if real != 0.0 && (real.abs() >= 1e10 || real.abs() <= 1e-10) {
+        } else if real != 0.0 && (real.abs() >= BRIL_LARGE || real.abs() <= BRIL_SMALL) {
             _ = write!(SignedExponent(real.abs() > 1.0), "{real:.17e}");
         } else {
             fixed_point(real);
@@ -81,6 +81,10 @@ routines! {
         output::flush();
     }
 }
+
+/// Where Bril starts to write exponents, as in `floey_base::Literal`.
+const BRIL_LARGE: f64 = 9_999_999_999.999_98;
+const BRIL_SMALL: f64 = 1.000_000_000_000_002e-10;
 
 /// Each character that a literal escapes, and its letter.
 pub(super) const ESCAPES: [(char, char); 6] =

@@ -1,22 +1,14 @@
-//! The start and end of a run: the large stack, signals, and failures.
+//! The start and end of a run: its arguments, its result, and failures.
 
 use core::arch::naked_asm;
 use core::ffi::{CStr, c_char};
 use core::fmt::{self, Write};
 
 use super::description::{Record, Type};
-use super::memory::{self, HUGE_PAGE};
-use super::output::{self, Errors};
-use super::{Global, arguments, c, print};
+use super::output::{self, Errors, Owner};
+use super::{arguments, c, memory, print, signals, stack, system};
 
 const FAILED: i32 = 2;
-const STACK: usize = 1 << 30;
-/// No frame is large enough to step over this.
-const GUARD: usize = 1 << 27;
-const SIGNAL_STACK: usize = 1 << 16;
-const SIGNALS: [i32; 5] = [c::SIGSEGV, c::SIGBUS, c::SIGINT, c::SIGTERM, c::SIGPIPE];
-
-static GUARD_START: Global<usize> = Global::new(0);
 
 /// What compiled code tells [`floey_start`] about its program.
 #[repr(C)]
@@ -44,26 +36,11 @@ routines! {
         // SAFETY: these are the arguments of `main`.
         let words = unsafe { core::slice::from_raw_parts(words, count as usize) };
         let run = Run { program, arguments: words.get(1..).unwrap_or_default() };
-        output::ALONE.set(program.calls_c == 0);
-        output::BY_LINE.set(c::isatty(1) == 1);
+        let is_alone = program.calls_c == 0;
+        output::set_owner(if is_alone { Owner::ProgramAlone } else { Owner::ProgramWithC });
         memory::prefer_huge_pages(program.globals, program.globals_size);
-        let (start, size) = map_stack();
-        let top = start + size - SIGNAL_STACK;
-        let signal_stack = c::SignalStack { start: top, flags: 0, size: SIGNAL_STACK };
-        let mut old_stack = c::SignalStack::default();
-        // SAFETY: the new stacks are mapped until the old handlers and signal stack are back.
-        let status = unsafe {
-            c::sigaltstack(&signal_stack, &mut old_stack);
-            let old_actions = SIGNALS.map(|signal| catch(signal));
-            let status = call_on_stack(&run, main, top);
-            for (signal, action) in SIGNALS.into_iter().zip(&old_actions) {
-                c::sigaction(signal, action, core::ptr::null_mut());
-            }
-            c::sigaltstack(&old_stack, core::ptr::null_mut());
-            c::munmap(start, size);
-            status
-        };
-        output::ALONE.set(false);
+        let status = signals::catching(|| stack::run_on_large(&run, main));
+        output::set_owner(Owner::Host);
         status
     }
 
@@ -89,9 +66,9 @@ unsafe extern "C" fn fail_with_text(message: *const c_char) -> ! {
 
 /// Keeps the output so far, reports the failure and ends the process.
 pub(crate) fn fail(message: fmt::Arguments) -> ! {
-    output::flush_all();
+    signals::uninterrupted(output::salvage);
     _ = writeln!(Errors, "error: {message}");
-    c::_exit(FAILED)
+    system::exit(FAILED)
 }
 
 extern "C" fn main(run: &Run) -> i32 {
@@ -134,69 +111,4 @@ fn misuse(main: Record, message: fmt::Arguments) -> i32 {
     }
     _ = writeln!(Errors, ")");
     FAILED
-}
-
-/// The start and size of a mapping that holds the guard and, above it, as much stack as the
-/// system gives. Pages cost nothing until they are touched.
-fn map_stack() -> (usize, usize) {
-    for size in (0..10).map(|halvings| STACK >> halvings) {
-        let start = memory::map(GUARD + size, c::PROT_NONE) as usize;
-        // SAFETY: this changes only the mapping that was just made.
-        if start != 0 && unsafe { c::mprotect(start + GUARD, size, c::PROT_READ_WRITE) } == 0 {
-            GUARD_START.set(start);
-            memory::prefer_huge_pages(start + GUARD, size - HUGE_PAGE / 4);
-            return (start, GUARD + size);
-        } else if start != 0 {
-            // SAFETY: nothing uses that mapping.
-            unsafe { c::munmap(start, GUARD + size) };
-        }
-    }
-    fail(format_args!("out of memory"))
-}
-
-/// The unwind table lets a debugger follow the calls back to the first stack.
-#[unsafe(naked)]
-unsafe extern "C" fn call_on_stack(run: &Run, main: extern "C" fn(&Run) -> i32, top: usize) -> i32 {
-    naked_asm!(
-        ".cfi_startproc",
-        "push rbp",
-        ".cfi_def_cfa_offset 16",
-        ".cfi_offset rbp, -16",
-        "mov rbp, rsp",
-        ".cfi_def_cfa_register rbp",
-        "mov rsp, rdx",
-        "call rsi",
-        "leave",
-        ".cfi_def_cfa rsp, 8",
-        "ret",
-        ".cfi_endproc",
-    )
-}
-
-/// Handles `signal` unless it is being ignored, and returns what handled it before.
-unsafe fn catch(signal: i32) -> c::SignalAction {
-    let handler = if signal == c::SIGPIPE { c::SIG_IGN } else { on_signal as *const () as usize };
-    let flags = c::SA_SIGINFO_ONSTACK_RESETHAND;
-    let (new, mut old) =
-        (c::SignalAction { handler, flags, ..Default::default() }, Default::default());
-    // SAFETY: both actions are valid, and the handler runs on the signal stack.
-    unsafe {
-        c::sigaction(signal, &new, &mut old);
-        if old.handler == c::SIG_IGN {
-            c::sigaction(signal, &old, core::ptr::null_mut());
-        }
-    }
-    old
-}
-
-extern "C" fn on_signal(signal: i32, info: &c::SignalInfo) {
-    if matches!(signal, c::SIGINT | c::SIGTERM) {
-        // An endless run that is stopped keeps its output too.
-        output::flush_all();
-        c::raise(signal);
-    } else if info.address.wrapping_sub(GUARD_START.get()) < GUARD {
-        fail(format_args!("stack overflow"));
-    } else {
-        fail(format_args!("invalid memory access; `floey run --interp` finds its cause"));
-    }
 }
