@@ -76,13 +76,19 @@ impl Lowering<'_> {
     }
 }
 
-/// The least `shift`, and `m = ⌈2^(64+shift) / divisor⌉`, for which `x·m >> (64+shift)` is
-/// `⌊x / divisor⌋` whenever `0 ≤ x < 2^63` (Granlund and Montgomery). The excess of `m`, times
-/// the largest `x`, must stay below one.
+/// The multiplier `⌈2^(64+shift) / divisor⌉` with the least `shift` that makes it exact, for a
+/// divisor below 2^63 that is no power of two.
 fn reciprocal(divisor: u64) -> (u64, u32) {
-    let divisor = u128::from(divisor);
-    let multiplier = |shift: u32| (1_u128 << (64 + shift)).div_ceil(divisor);
-    let exact = |&shift: &u32| multiplier(shift) * divisor - (1 << (64 + shift)) <= 2 << shift;
-    let shift = (0..divisor.ilog2()).find(exact).unwrap_or(divisor.ilog2());
-    (multiplier(shift) as u64, shift)
+    let multiplier = |shift: u32| (1_u128 << (64 + shift)).div_ceil(divisor.into()) as u64;
+    let mut candidates = (0..=divisor.ilog2()).map(|shift| (multiplier(shift), shift));
+    let exact = candidates.find(|&(multiplier, shift)| is_exact(divisor, multiplier, shift));
+    exact.expect("the greatest shift is always exact")
+}
+
+/// Whether multiplying and shifting gives `x / divisor` for every `x` (Granlund and Montgomery).
+/// The multiplier must be a little too large: its excess, times any `x`, must stay below
+/// `2^(64+shift)`. This is the condition of the theorem `division` in `floey-proofs`.
+fn is_exact(divisor: u64, multiplier: u64, shift: u32) -> bool {
+    let excess = (u128::from(multiplier) * u128::from(divisor)).checked_sub(1 << (64 + shift));
+    excess.is_some_and(|excess| (1..=2 << shift).contains(&excess))
 }
