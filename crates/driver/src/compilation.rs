@@ -42,6 +42,8 @@ pub struct Options {
     pub budget: Budget,
     /// How many registers of each class may be allocated, if not all.
     pub registers: Option<usize>,
+    /// Whether to write a [certificate](floey_rtl::certificate) of the passes on Rtl.
+    pub certificate: bool,
 }
 
 /// A pass that has just run.
@@ -97,6 +99,8 @@ pub struct Summary {
     pub assurances: Vec<Assurance>,
     /// Each pass that was not proved, and why.
     pub doubts: Vec<(String, Objection)>,
+    /// The [certificate](floey_rtl::certificate), if one was asked for and the target is Rtl.
+    pub certificate: Option<String>,
 }
 
 impl Summary {

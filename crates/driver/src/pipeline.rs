@@ -1,7 +1,7 @@
 //! The whole compiler as one value, in which each stage can be swapped.
 
 use floey_base::{Diagnostic, Diagnostics, Id, Name, Obstacle, Remarks, SourceFile, Span};
-
+use floey_rtl::{Printer, certificate};
 use floey_tree::Goal;
 use hashbrown::HashMap;
 
@@ -108,7 +108,12 @@ impl Pipeline {
             Code::Tree(tree) => (Box::new(self.backend.lower(&tree, &mut request)?), Some(tree)),
             Code::Rtl(program) => (program, None),
         };
+        request.summary.certificate =
+            options.certificate.then(|| certificate::opening(Printer::new(&program, machine)));
         let assurances = self.backend.run(&mut program, &rtl_names, &mut request)?;
+        if let Some(text) = &mut request.summary.certificate {
+            *text += &certificate::closing(Printer::new(&program, machine));
+        }
         let mut remarks = Remarks::new(options.remarks);
         for span in request.out_of_budget.into_iter().filter(|_| options.remarks) {
             let mut functions = was_tree.iter().flat_map(|tree| tree.functions.values());

@@ -155,6 +155,16 @@ impl<T: Clone + PartialEq> Facts<T> {
             known.set(key, fact);
         }
     }
+
+    /// Each key whose fact is not the same in `earlier`, with the fact here if there is one.
+    pub fn changes_from(&self, earlier: &Facts<T>) -> Vec<(usize, Option<T>)> {
+        let nothing = SharedMap::default();
+        let [now, then] = [self, earlier].map(|facts| facts.0.as_ref().unwrap_or(&nothing));
+        let mut changes = Vec::new();
+        now.each_unlike(then, |key, fact, _| changes.push((key, fact.clone())));
+        then.each_unlike(now, |key, _, fact| changes.extend(fact.is_none().then_some((key, None))));
+        changes
+    }
 }
 
 impl<T: Clone + PartialEq> Default for Facts<T> {

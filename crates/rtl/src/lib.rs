@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod builder;
+pub mod certificate;
 mod check;
 mod instr;
 mod machine;

@@ -42,7 +42,7 @@ fn word_for<T: PartialEq>(table: &[(T, &'static str)], value: T) -> &'static str
 }
 
 /// A name, in quotes unless it is a plain word.
-fn name(text: &str) -> impl Display {
+pub(crate) fn name(text: &str) -> impl Display {
     fmt::from_fn(move |out| {
         let starts_well = text.starts_with(|first: char| first.is_alphabetic() || first == '_');
         if starts_well && text.chars().all(is_word_character) {

@@ -14,7 +14,7 @@ const PROGRAM: &str = "main: f\nfun f(): Int { return 6 * 7 }\n";
 const LIBRARY: &str = "import part\nfun g(n: Int): Int { return n }\n";
 
 /// Each is followed by the name of its output.
-const WRITERS: [&str; 8] = [
+const WRITERS: [&str; 9] = [
     "opt p.floey -o",
     "build p.floey -o",
     "build --emit obj p.floey -o",
@@ -22,6 +22,7 @@ const WRITERS: [&str; 8] = [
     "build --emit runtime -o",
     "build --emit obj lib.floey -o lib.o --header",
     "build --emit obj lib.floey -o lib.o --depfile",
+    "build --emit obj lib.floey -o lib.o --certificate",
     "explain p.floey -o",
 ];
 

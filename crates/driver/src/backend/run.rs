@@ -1,7 +1,9 @@
 //! Runs the lowering and a schedule of passes, with timing, checking and dumps attached here.
 
+use std::sync::OnceLock;
+
 use floey_base::{Diagnostic, Id, Span};
-use floey_rtl::{FuncId, Function, Machine, Printer, Program, Witness};
+use floey_rtl::{FuncId, Function, Machine, Printer, Program, Witness, certificate};
 use floey_verify::{Objection, Verdict};
 use rayon::prelude::*;
 
@@ -79,18 +81,23 @@ impl Backend {
             let pass = self.find(name).map_err(|unknown| {
                 Error::failed(unknown.to_string(), "`floey passes` lists them")
             })?;
-            let before = (request.verify || pass.is_foreign).then(|| program.clone());
+            let certifies = request.summary.certificate.is_some();
+            let before = (request.verify || pass.is_foreign || certifies).then(|| program.clone());
+            let steps = vec![OnceLock::new(); if certifies { program.functions.len() } else { 0 }];
             let (machine, verify) = (request.machine, request.verify);
             let on_one = |(index, function)| {
                 let id = FuncId::new(index);
-                run_on(pass, function, before.as_ref().map(|it| (it, id)), machine, verify)
-                    .map(|it| (id, it))
+                let before = before.as_ref().map(|it| (it, id));
+                run_on(pass, function, before, machine, verify, steps.get(index)).map(|it| (id, it))
             };
             let functions = program.functions.values_mut();
             let mut findings: Vec<(FuncId, Finding)> = match in_parallel {
                 true => functions.par_iter_mut().enumerate().filter_map(on_one).collect(),
                 false => functions.iter_mut().enumerate().filter_map(on_one).collect(),
             };
+            if let Some(text) = &mut request.summary.certificate {
+                text.extend(steps.into_iter().filter_map(OnceLock::into_inner));
+            }
             let exhausted = findings.extract_if(.., |it| matches!(it.1, Finding::OutOfBudget));
             request.out_of_budget.extend(exhausted.map(|(id, _)| program.functions[id].span));
             let wrong = |id: FuncId, objection: &Objection| {
@@ -150,6 +157,7 @@ fn run_on(
     before: Option<(&Program, FuncId)>,
     machine: &Machine,
     verify: bool,
+    step: Option<&OnceLock<String>>,
 ) -> Option<Finding> {
     let span = tracing::info_span!("pass", name = pass.name());
     let witness = match span.in_scope(|| (pass.work)(function, machine)) {
@@ -162,6 +170,10 @@ fn run_on(
             )));
         }
     };
+    if let Some((step, (program, id))) = step.zip(before) {
+        let (printer, before) = (Printer::new(program, machine), &program.functions[id]);
+        step.get_or_init(|| certificate::step(printer, pass.name(), before, function, &witness));
+    }
     if matches!(witness, Witness::OutOfBudget)
         && before.is_none_or(|(it, id)| it.functions[id] == *function)
     {

@@ -132,6 +132,9 @@ pub(super) struct Build {
     /// Also write a rule for make or ninja that lists the files read
     #[arg(long, value_name = "FILE")]
     pub(super) depfile: Option<PathBuf>,
+    /// Also write the Rtl before and after each pass, for the checker that is proved in Coq
+    #[arg(long, value_name = "FILE")]
+    pub(super) certificate: Option<PathBuf>,
     /// The program; not needed for `--emit runtime`
     pub(super) file: Option<PathBuf>,
     /// Object files and archives to link with

@@ -8,7 +8,7 @@ use super::protect::Writing;
 use super::run::nothing_to_run;
 use super::{Session, depfile};
 use crate::backend::{Linking, Native};
-use crate::{Code, Error, Input, Target};
+use crate::{Code, Error, Input, Options, Target};
 
 impl Libraries {
     pub(super) fn linking(&self, objects: &[PathBuf]) -> Linking {
@@ -40,7 +40,9 @@ impl Session<'_> {
             ));
         }
         let mut header = None;
-        let code = self.compile(file, &build.compile, |input| {
+        let options =
+            Options { certificate: build.certificate.is_some(), ..build.compile.options() };
+        let (code, summary) = self.compile_with(file, &build.compile, &options, |input| {
             if build.emit == Product::Exe && !has_main(input) && build.objects.is_empty() {
                 return Err(nothing_to_run());
             }
@@ -61,7 +63,10 @@ impl Session<'_> {
         let rules = |_| depfile::rules(&build.output, self.files.paths(), &build.objects);
         let rules = build.depfile.as_ref().map(rules).transpose()?;
         let mut drafts = vec![Draft::new(&build.output, &product, content)?];
-        for (path, text) in [(&build.header, &header), (&build.depfile, &rules)] {
+        let certificate = summary.certificate.map(String::into_bytes);
+        let extras =
+            [(&build.header, header), (&build.depfile, rules), (&build.certificate, certificate)];
+        for (path, text) in &extras {
             if let (Some(path), Some(text)) = (path, text) {
                 drafts.push(Draft::new(path, text, Content::Text)?);
             }
@@ -70,7 +75,7 @@ impl Session<'_> {
     }
 }
 
-/// The product, and then the header and the depfile if they are asked for.
+/// The product, and then whichever other files are asked for.
 fn outputs(build: &Build) -> Vec<(&Path, Writing)> {
     let product = match build.emit {
         Product::Exe => "an executable",
@@ -80,6 +85,8 @@ fn outputs(build: &Build) -> Vec<(&Path, Writing)> {
     let mut outputs = vec![(build.output.as_path(), Writing::Other(product))];
     outputs.extend(build.header.as_deref().map(|path| (path, Writing::Header)));
     outputs.extend(build.depfile.as_deref().map(|path| (path, Writing::Other("a depfile"))));
+    outputs
+        .extend(build.certificate.as_deref().map(|path| (path, Writing::Other("a certificate"))));
     outputs
 }
 

@@ -24,6 +24,7 @@ impl Compile {
             remarks: self.remarks,
             budget: self.budget.unwrap_or_default(),
             registers: self.registers.map(usize::from),
+            certificate: false,
         }
     }
 }
@@ -47,6 +48,17 @@ impl Session<'_> {
         compile: &Compile,
         choose: impl FnOnce(&Input) -> Result<Target, Error>,
     ) -> Result<Code, Error> {
+        Ok(self.compile_with(path, compile, &compile.options(), choose)?.0)
+    }
+
+    /// The same, for a command that adds to the options or needs the summary.
+    pub(super) fn compile_with(
+        &mut self,
+        path: &Path,
+        compile: &Compile,
+        options: &Options,
+        choose: impl FnOnce(&Input) -> Result<Target, Error>,
+    ) -> Result<(Code, Summary), Error> {
         let dumps = &compile.dump_after;
         dumps
             .iter()
@@ -64,12 +76,11 @@ impl Session<'_> {
                 say(format_args!("-- after {}\n{}", step.pass, step.program));
             }
         };
-        let (code, summary) =
-            self.pipeline.compile(input.code, target, &compile.options(), &mut dump)?;
+        let (code, summary) = self.pipeline.compile(input.code, target, options, &mut dump)?;
         self.watch.stop_progress();
         self.warn(&dumps.iter().filter_map(|name| self.not_dumped(name, &ran)).collect::<Vec<_>>());
         self.summarize(&summary, compile.verify);
-        Ok(code)
+        Ok((code, summary))
     }
 
     /// Why `--dump-after name` has printed nothing, given the passes that reported.

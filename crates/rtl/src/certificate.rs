@@ -1,0 +1,125 @@
+//! Certificates: a program before and after each pass, with the witnesses, as text for a checker
+//! outside the compiler.
+//!
+//! A certificate is an [`opening`], a [`step`] for each pass on each function, and a [`closing`].
+//! The steps of one function must be in order. Those of different functions may be mixed.
+//!
+//! ```
+//! use floey_base::SourceFile;
+//! use floey_rtl::{Machine, Printer, Witness, certificate, parse};
+//!
+//! let machine = Machine::x86_64();
+//! let text = "fun @f(r0): int {\nb0:\n  nop\n  return r0\n}\n";
+//! let program = parse(&SourceFile::new("f.rtl", text), &machine).unwrap();
+//! let before = &program.functions.values()[0];
+//! let mut after = before.clone();
+//! after.blocks.values_mut()[0].instrs.remove(0);
+//!
+//! let printer = Printer::new(&program, &machine);
+//! assert_eq!(
+//!     certificate::step(printer, "deadcode", before, &after, &Witness::SameBlocks),
+//!     "\npass deadcode @f\norigins b0\nfun @f(r0): int {\nb0:\n  return r0\n}\n"
+//! );
+//! ```
+
+use std::fmt::{self, Formatter};
+
+use floey_base::Id;
+use floey_graph::Facts;
+
+use crate::print::name;
+use crate::{Block, BlockId, Class, Function, Kind, Printer, Reg, Witness};
+
+/// The start of a certificate, which holds the program before the first pass.
+pub fn opening(program: Printer<'_>) -> String {
+    format!("certificate\n{program}")
+}
+
+/// What `pass` made of one function of the printer's program. The text leaves `before` out, so
+/// that a checker must take it from the step before, and no step can be skipped unseen.
+pub fn step(
+    program: Printer<'_>,
+    pass: &str,
+    before: &Function,
+    after: &Function,
+    witness: &Witness,
+) -> String {
+    let (pass, function) = (name(pass), name(&before.name));
+    if before == after {
+        return format!("\npass {pass} @{function} unchanged\n");
+    }
+    let hints = fmt::from_fn(|out| write_witness(out, program, before, witness));
+    format!("\npass {pass} @{function}\n{hints}{}", program.function(after))
+}
+
+/// The end of a certificate, which holds the program after the last pass.
+pub fn closing(program: Printer<'_>) -> String {
+    format!("\nresult\n{program}")
+}
+
+/// Facts change little from one block to the next, so each line gives only the changes.
+fn write_witness(
+    out: &mut Formatter<'_>,
+    program: Printer<'_>,
+    before: &Function,
+    witness: &Witness,
+) -> fmt::Result {
+    match witness {
+        Witness::SameBlocks | Witness::OutOfBudget => {
+            write_origins(out, before.blocks.ids().map(Some))
+        }
+        Witness::Origins(origins) => write_origins(out, origins.iter().copied()),
+        Witness::Constants(constants) => {
+            let mut earlier = &Facts::none();
+            for (block, known) in constants.iter().enumerate().filter(|it| it.1.is_reached()) {
+                write!(out, "constants b{block}:")?;
+                for (key, word) in known.changes_from(earlier) {
+                    match (pseudo_with_key(key), word) {
+                        (Some(reg), Some(word)) => write!(out, " {reg:?} = {}", word.cast_signed()),
+                        (Some(reg), None) => write!(out, " - {reg:?}"),
+                        (None, _) => Ok(()),
+                    }?;
+                }
+                writeln!(out)?;
+                earlier = known;
+            }
+            Ok(())
+        }
+        Witness::Available { equations, holding } => {
+            for equation in equations {
+                writeln!(out, "equation {}", program.instr(equation, &Block::default()))?;
+            }
+            let mut earlier = &(Facts::none(), Facts::none());
+            for (block, known) in holding.iter().enumerate().filter(|it| it.1.0.is_reached()) {
+                write!(out, "holding b{block}:")?;
+                let changes = [known.0.changes_from(&earlier.0), known.1.changes_from(&earlier.1)];
+                for (number, holds) in changes.concat() {
+                    write!(out, " {} {number}", if holds.is_some() { '+' } else { '-' })?;
+                }
+                writeln!(out)?;
+                earlier = known;
+            }
+            Ok(())
+        }
+    }
+}
+
+fn write_origins(
+    out: &mut Formatter<'_>,
+    origins: impl Iterator<Item = Option<BlockId>>,
+) -> fmt::Result {
+    write!(out, "origins")?;
+    for origin in origins {
+        match origin {
+            Some(block) => write!(out, " b{}", block.index())?,
+            None => write!(out, " -")?,
+        }
+    }
+    writeln!(out)
+}
+
+/// A key has no class, and the checker needs none.
+fn pseudo_with_key(key: usize) -> Option<Reg> {
+    let pseudo = |index| Reg::new(Kind::Pseudo, Class::Int, index);
+    Some(pseudo(key.checked_sub(pseudo(0).key())? / 2)).filter(|reg| reg.key() == key)
+}
