@@ -3,6 +3,7 @@
 mod bench;
 mod fuzz_parsers;
 mod outside;
+mod prove;
 mod tidy;
 mod workspace;
 
@@ -15,6 +16,7 @@ const USAGE: &str = "\
 usage: cargo xtask COMMAND
 
   test-all               format, house rules, clippy, docs, and every test
+  prove [PART…]          check the Coq theories, and hold the compiler against them
   tidy                   the house rules alone
   bless [FILTER]         rewrite the expectations in testsuite/ from what the compiler does now
   alone                  build against each stage crate alone, outside the workspace
@@ -27,6 +29,7 @@ fn main() -> ExitCode {
     let args: Vec<String> = std::env::args().skip(1).collect();
     let outcome = match args.split_first().map(|(command, rest)| (command.as_str(), rest)) {
         Some(("test-all", [])) => test_all(),
+        Some(("prove", parts)) => prove::prove(parts),
         Some(("tidy", [])) => tidy::check(),
         Some(("bless", filter)) => {
             run(cargo("test --package floey-testsuite --test programs -- --bless").args(filter))

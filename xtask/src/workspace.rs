@@ -26,7 +26,7 @@ impl Kind {
             "ast" | "tree" | "rtl" => Kind::Data,
             "interp" | "verify" => Kind::Judge,
             "runtime" => Kind::Runtime,
-            "floey" | "fuzz" | "testgen" | "testsuite" | "xtask" => Kind::Top,
+            "floey" | "fuzz" | "proofs" | "testgen" | "testsuite" | "xtask" => Kind::Top,
             _ => Kind::Stage,
         }
     }

@@ -1,0 +1,49 @@
+//! The compiler tests each multiplier that it makes for a division. This trial reads multipliers
+//! from compiled code, and tests them by the condition that the theorem itself states.
+
+use floey::{Options, Target};
+use floey_rtl::{Binary, Function, Op};
+
+use crate::checker::Checker;
+use crate::{Result, samples};
+
+pub(crate) fn check(checker: &Checker) -> Result<String> {
+    let near_powers = (10..63).flat_map(|bits| [-3, -1, 1, 3].map(|near| (1 << bits) + near));
+    let tens = (3..19).map(|zeros| 10_i64.pow(zeros));
+    let divisors = (3..1000).chain(near_powers).chain(tens).chain([i64::MAX - 1, i64::MAX]);
+    let divisors: Vec<i64> = divisors.filter(|divisor| divisor.count_ones() > 1).collect();
+    let text: String = divisors
+        .iter()
+        .map(|it| format!("fun by{it}(x: Int): Int {{ begin return x / {it} }}\n"))
+        .collect();
+    let (program, _) =
+        samples::compile(&samples::read(&text)?, Target::Unallocated, &Options::default())?;
+    let mut divisions = Vec::new();
+    for divisor in divisors {
+        let name = format!("by{divisor}");
+        let mut named =
+            program.functions.values().iter().filter(|it| it.name.split('.').next() == Some(&name));
+        let found = named.find_map(multiplier_and_shift);
+        let (multiplier, shift) = found.ok_or(format!("`x / {divisor}` is no multiplication"))?;
+        divisions.push([divisor, multiplier, shift]);
+    }
+    let [divisor, multiplier, shift] = divisions[0];
+    if checker.inexact(&[[divisor, multiplier - 1, shift]])?.is_empty() {
+        return Err("a multiplier that is too small passes for exact".into());
+    }
+    match checker.inexact(&divisions)? {
+        inexact if inexact.is_empty() => Ok(format!("{} multipliers are exact", divisions.len())),
+        inexact => Err(inexact.into()),
+    }
+}
+
+/// The first operand of the `mulhigh`, and the shift that is not the one by 63 for the sign.
+fn multiplier_and_shift(function: &Function) -> Option<(i64, i64)> {
+    let factor = function.instrs().find(|it| it.op == Op::Binary(Binary::MulHigh))?.args[0].reg();
+    let Op::Const(multiplier) = function.instrs().find(|it| it.dest == factor)?.op else {
+        return None;
+    };
+    let shifts = function.instrs().filter(|it| it.op == Op::Binary(Binary::Shr));
+    let shift = shifts.filter_map(|it| it.args[1].word()).find(|&count| count != 63);
+    Some((multiplier.cast_signed(), shift.unwrap_or(0).cast_signed()))
+}

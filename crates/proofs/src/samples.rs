@@ -1,0 +1,61 @@
+//! The programs of the trials, and the ways in which they are compiled.
+
+use std::path::Path;
+
+use floey::optimizer::Level;
+use floey::{Code, Files, Options, Pipeline, Summary, Target};
+use floey_interp::{Outcome, RtlInterpreter};
+use floey_rtl::{Machine, Program};
+use floey_testgen::{Choices, Features, Sample, bril_program, floey_program, rtl_program};
+
+use crate::Result;
+
+/// Each level, and the highest with four registers.
+pub(crate) fn ways() -> [Options; 4] {
+    [(Level::O0, None), (Level::O1, None), (Level::O2, None), (Level::O2, Some(4))].map(|way| {
+        let mut options = Options::default();
+        (options.level, options.registers) = way;
+        options
+    })
+}
+
+/// Floey, Bril and Rtl in turn.
+pub(crate) fn random(seed: u64) -> Sample {
+    let choices = &mut Choices::seeded(seed);
+    match seed % 3 {
+        0 => floey_program(choices, Features::ALL),
+        1 => bril_program(choices),
+        _ => rtl_program(choices),
+    }
+}
+
+pub(crate) fn read(text: &str) -> Result<Code> {
+    let mut files = Files::default();
+    files.add(Path::new("-"), text).map_err(|error| error.to_string())?;
+    Ok(Pipeline::default().read(&mut files).map_err(|error| error.to_string())?.code)
+}
+
+pub(crate) fn compile(
+    code: &Code,
+    target: Target,
+    options: &Options,
+) -> Result<(Program, Summary)> {
+    let compiled = Pipeline::default().compile(code.clone(), target, options, &mut |_| {});
+    match compiled.map_err(|error| error.to_string())? {
+        (Code::Rtl(program), summary) => Ok((*program, summary)),
+        _ => Err("the target is not Rtl".into()),
+    }
+}
+
+/// What the interpreter prints within so many instructions, and how the run ends.
+pub(crate) fn interpret(
+    program: &Program,
+    args: &[String],
+    fuel: u64,
+) -> Result<(Vec<u8>, Outcome)> {
+    let (machine, mut output) = (Machine::x86_64(), Vec::new());
+    let main = program.main.as_ref().ok_or("a sample has no main function")?.function;
+    let run =
+        RtlInterpreter::new(program, &machine).with_fuel(fuel).run(main, args, &mut output)?;
+    Ok((output, run.outcome))
+}
