@@ -2,13 +2,13 @@
 
 use std::fmt;
 
-use floey_base::Remark;
+use floey_base::{Diagnostic, Remark, Span};
 use floey_rtl::{Machine, Printer};
 use floey_tree::Budget;
 use floey_verify::Objection;
 
-use crate::Code;
 use crate::optimizer::{Assurance, Level};
+use crate::{Code, Error};
 
 /// What the passes prepare a program for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +36,8 @@ pub struct Options {
     pub passes: Option<Vec<String>>,
     /// Whether to check the result of each pass.
     pub verify: bool,
+    /// Whether to check each pass, and fail unless every function is proved.
+    pub require_proof: bool,
     /// Whether to collect remarks.
     pub remarks: bool,
     /// How much code passes may copy.
@@ -104,6 +106,19 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// Fails, with the first doubt, unless every function is proved.
+    pub(crate) fn require_proof(&self) -> Result<(), Error> {
+        if self.assurances.iter().all(|&assurance| assurance == Assurance::Proved) {
+            return Ok(());
+        }
+        let message = format!("a proof is required, and the checker {}", self.verdict());
+        Err(Error::Unproved(Box::new(match self.doubts.first() {
+            Some((pass, why)) => Diagnostic::error(why.span, message)
+                .with_help(format!("`{pass}` is not proved: {why}")),
+            None => Diagnostic::error(Span::NONE, message),
+        })))
+    }
+
     /// `verified N of M functions`, where only a proof counts.
     pub fn verdict(&self) -> String {
         let count =

@@ -20,6 +20,9 @@ pub enum Error {
         /// What reproduces it, if anything does.
         reproducer: Option<Reproducer>,
     },
+    /// A proof was [required](crate::Options::require_proof), and some function has none.
+    #[error(transparent)]
+    Unproved(Box<Diagnostic>),
 }
 
 /// The program that a faulty pass was given.
@@ -35,12 +38,16 @@ pub struct Reproducer {
 }
 
 impl Error {
-    /// The exit status of the command: 1, 2 or 3.
+    /// The exit status when a proof was required, and none was found.
+    pub(crate) const NOT_PROVED: u8 = 4;
+
+    /// The exit status of the command: from 1 to 4.
     pub fn status(&self) -> u8 {
         match self {
             Error::Refused(_) => 1,
             Error::Failed(_) => 2,
             Error::Fault { .. } => 3,
+            Error::Unproved(_) => Error::NOT_PROVED,
         }
     }
 
@@ -48,9 +55,9 @@ impl Error {
     pub fn diagnostics(&self) -> &[Diagnostic] {
         match self {
             Error::Refused(diagnostics) => &diagnostics.0,
-            Error::Failed(diagnostic) | Error::Fault { diagnostic, .. } => {
-                std::slice::from_ref(diagnostic)
-            }
+            Error::Failed(diagnostic)
+            | Error::Unproved(diagnostic)
+            | Error::Fault { diagnostic, .. } => std::slice::from_ref(diagnostic),
         }
     }
 

@@ -2,7 +2,7 @@
 
 pub mod backend;
 mod cli;
-mod compare_programs;
+mod comparison;
 mod compilation;
 mod error;
 mod explain;
@@ -11,7 +11,7 @@ mod measure;
 pub mod optimizer;
 mod pipeline;
 
-pub use compare_programs::{Comparison, Difference, compare_programs};
+pub use comparison::{Comparison, Difference, compare_programs};
 pub use compilation::{Options, Snapshot, Step, Summary, Target};
 pub use error::{Error, Reproducer};
 pub use input::{Code, Files, Format, Input};

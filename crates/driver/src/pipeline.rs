@@ -64,6 +64,22 @@ impl Pipeline {
     /// Runs the passes that `options` ask for and `target` needs, and calls `after_each` after each.
     pub fn compile(
         &self,
+        code: Code,
+        target: Target,
+        options: &Options,
+        after_each: &mut dyn FnMut(Step<'_>),
+    ) -> Result<(Code, Summary), Error> {
+        let options =
+            &Options { verify: options.verify || options.require_proof, ..options.clone() };
+        let (code, summary) = self.run_passes(code, target, options, after_each)?;
+        if options.require_proof {
+            summary.require_proof()?;
+        }
+        Ok((code, summary))
+    }
+
+    fn run_passes(
+        &self,
         mut code: Code,
         target: Target,
         options: &Options,

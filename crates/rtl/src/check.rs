@@ -96,10 +96,21 @@ pub fn check_function(
     for (id, block) in function.blocks.iter() {
         checker.block(block).map_err(|(at, fault)| in_block(id, at, fault))?;
     }
+    if let Some(reg) = pseudo_in_both_classes(function) {
+        return Err(in_header(Fault::Register(machine.name(reg))));
+    }
     match checker.unset_read() {
         Some((block, at, reg)) => Err(in_block(block, at, Fault::Unset(machine.name(reg)))),
         None => Ok(()),
     }
+}
+
+/// `r1` and `f1` would share their storage.
+fn pseudo_in_both_classes(function: &Function) -> Option<Reg> {
+    let mut classes: Vec<Option<Class>> = vec![None; function.pseudo_count];
+    let mentioned = function.instrs().flat_map(|instr| instr.uses().chain(instr.dest));
+    let mut pseudos = function.params.iter().copied().chain(mentioned).filter(|it| it.is_pseudo());
+    pseudos.find(|reg| *classes[reg.index()].get_or_insert(reg.class()) != reg.class())
 }
 
 fn check_declarations(program: &Program) -> Result<(), &'static str> {
@@ -215,9 +226,16 @@ impl Checker<'_> {
             let fits = arg.class() == class && (immediate || arg.reg().is_some());
             require(fits, Fault::Operand(at + 1))?;
         }
-        let dropped = matches!(instr.op, Op::Call(..)) && instr.dest.is_none();
+        let dropped = instr.dest.is_none() && self.may_drop_result(instr.op, result);
         require(dropped || instr.dest.map(Reg::class) == result, Fault::Result)?;
         if self.function.allocated { self.demands(instr) } else { Ok(()) }
+    }
+
+    /// A call may leave its result unnamed only if that comes in a register which it destroys anyway.
+    fn may_drop_result(self, op: Op, result: Option<Class>) -> bool {
+        let Op::Call(_, convention) = op else { return false };
+        let rules = self.machine.convention(convention);
+        result.is_none_or(|class| rules.clobbers.contains(rules.results[class as usize]))
     }
 
     /// The values that `instr` takes, and the class of its result.
@@ -386,10 +404,8 @@ struct MaybeUnset<'a> {
 impl MaybeUnset<'_> {
     fn step(&self, instr: &Instr, unset: &mut SharedSet) {
         if self.checker.function.allocated {
-            let destroyed = self.checker.machine.destroyed(instr).indices();
-            let popped = instr.uses().filter(|reg| reg.kind() == Kind::Outgoing).map(Reg::key);
-            let keys = destroyed.chain(popped).filter(|&key| self.mentioned.contains(key));
-            keys.for_each(|key| unset.insert(key));
+            let destroyed = self.checker.machine.destroyed_keys(instr);
+            destroyed.filter(|&key| self.mentioned.contains(key)).for_each(|key| unset.insert(key));
         }
         instr.dest.into_iter().for_each(|dest| unset.remove(dest.key()));
     }

@@ -69,6 +69,8 @@ pub struct Machine {
     pub conventions: [CallRules; 3],
     /// Where an indirect call takes its target from.
     pub call_target: Reg,
+    /// The arguments on the stack are padded to a multiple of this many words.
+    pub stack_alignment: usize,
     /// The demands of each instruction other than calls, returns, moves and constants.
     pub rules: fn(&Instr) -> Constraints,
 }
@@ -117,6 +119,7 @@ impl Machine {
                 rules(ints(&[0]), Vec::new(), RegSet::of(RAX)),
             ],
             call_target: int(10),
+            stack_alignment: 2,
             rules: x86_64_rules,
         }
     }
@@ -138,6 +141,7 @@ impl Machine {
             scratch: [int(3), real(8)],
             conventions: [rules.clone(), rules.clone(), rules],
             call_target: int(4),
+            stack_alignment: 1,
             rules: |instr| match instr.op {
                 Op::Binary(_) => Constraints { tie: Tie::First, ..Constraints::default() },
                 // Its four operands would not fit otherwise.
@@ -199,6 +203,20 @@ impl Machine {
             Op::Move | Op::Const(_) | Op::Nop | Op::Jump => RegSet::EMPTY,
             _ => self.constraints(instr).clobbers | RegSet::from_iter(self.scratch),
         }
+    }
+
+    /// The [keys](Reg::key) of every register and `out` slot that `instr` leaves without a value,
+    /// once it is allocated. A callee that pops its stack arguments owns their padding too.
+    #[inline]
+    pub fn destroyed_keys(&self, instr: &Instr) -> impl Iterator<Item = usize> + use<> {
+        let passed = || instr.uses().filter(|place| place.kind() == Kind::Outgoing).count();
+        let slots = match instr.op {
+            Op::Call(_, Convention::C) => passed(),
+            Op::Call(..) => passed().next_multiple_of(self.stack_alignment),
+            _ => 0,
+        };
+        let slot = |index: usize| Reg::new(Kind::Outgoing, Class::Int, index).key();
+        self.destroyed(instr).indices().chain((0..slots).map(slot))
     }
 
     /// Calls `visit` with the position of each operand of `instr` that has a fixed place, and that

@@ -86,8 +86,8 @@ fn callees(function: &Function, flow: &Flow) -> Vec<FuncId> {
     flow.order().flat_map(|node| function[node].callees()).collect()
 }
 
-/// The effect class of every function. A pass only removes effects, so the classes of its input
-/// still hold for its output.
+/// The effect class of every function. A correct pass only removes effects, so the classes of its
+/// input still hold for its output.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Effects {
     functions: IdVec<FuncId, Effect>,

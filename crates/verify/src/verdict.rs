@@ -5,7 +5,7 @@ use floey_base::Span;
 /// The answer for one function and one pass.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Verdict {
-    /// The output behaves as the input, on every input.
+    /// The output refines the input: on every input it keeps what an optimization must keep.
     Proved,
     /// The output is ill-formed, or does not do what the input does at the point that its witness names.
     Refuted(Objection),

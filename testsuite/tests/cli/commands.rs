@@ -139,17 +139,6 @@ fn a_dump_that_never_comes_is_explained() {
 }
 
 #[test]
-fn verify_proves_or_shows_an_input() {
-    let function = |body| format!("main: f fun f(x: Int): Int {{ {body} }}");
-    let desk = Desk::with("a.floey", function("y <- x * 3. return y"));
-    desk.write("same.floey", function("return x * 3"));
-    desk.write("other.floey", function("return x * x"));
-    assert!(desk.floey("verify a.floey same.floey").success().starts_with("proved"));
-    let refuted = desk.floey("verify a.floey other.floey");
-    assert!(refuted.status == 3 && refuted.out.starts_with("refuted"), "{refuted:?}");
-}
-
-#[test]
 fn compare_counts_each_list_of_passes() {
     let desk = Desk::with_example("shipping.floey");
     desk.write(

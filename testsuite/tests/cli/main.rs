@@ -9,6 +9,7 @@ mod encodings;
 mod explain;
 mod files;
 mod growth;
+mod verify;
 mod workbench;
 
 use std::fs;

@@ -1,8 +1,7 @@
-//! The theorems of Leroy's report as seeded property tests, and the checker against faulty passes.
+//! The theorems of Leroy's report as seeded property tests.
 //!
 //! `FLOEY_SEEDS=N` runs each on N random programs.
 
-mod mutation;
 mod quality;
 mod theorems;
 
@@ -50,11 +49,7 @@ fn read(text: &str, machine: &Machine) -> Program {
 impl Case {
     /// What `program` prints on each input, and how it ends.
     fn behaviour(&self, program: &Program) -> Vec<(String, Outcome)> {
-        self.behaviour_within(program, u64::MAX)
-    }
-
-    fn behaviour_within(&self, program: &Program, fuel: u64) -> Vec<(String, Outcome)> {
-        let interpreter = RtlInterpreter::new(program, &self.machine).with_fuel(fuel);
+        let interpreter = RtlInterpreter::new(program, &self.machine);
         let run = |args: &Vec<String>| {
             let mut output = Vec::new();
             let run = interpreter.run(program.main.as_ref().unwrap().function, args, &mut output);

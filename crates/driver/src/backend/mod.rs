@@ -10,7 +10,6 @@ mod link;
 mod native;
 mod pass;
 mod run;
-mod testing;
 
 use floey_dataflow::{Colouring, Interference};
 use floey_rtl::{Function, Machine, Printer, Program};
@@ -19,7 +18,7 @@ pub use self::link::Linking;
 pub use self::native::Native;
 pub use self::pass::RtlPass;
 pub(crate) use self::run::Request;
-pub use self::testing::compare_rtl;
+pub use crate::comparison::compare_rtl;
 use crate::optimizer::{Level, UnknownPass};
 
 /// The name of the step from Tree to Rtl, for `--dump-after` and `--time-passes`.

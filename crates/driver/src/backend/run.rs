@@ -3,11 +3,11 @@
 use std::sync::OnceLock;
 
 use floey_base::{Diagnostic, Id, Span};
+use floey_interp::compare_rtl_runs;
 use floey_rtl::{FuncId, Function, Machine, Printer, Program, Witness, certificate};
 use floey_verify::{Objection, Verdict};
 use rayon::prelude::*;
 
-use super::testing::test_rtl;
 use super::{Backend, LOWER, RtlPass};
 use crate::optimizer::Assurance;
 use crate::{Comparison, Error, Reproducer, Snapshot, Step, Summary};
@@ -119,9 +119,9 @@ impl Backend {
             }
             // Nobody has vouched for the witness of a pass from outside, so only a run can refute it.
             let doubted = findings.first().filter(|_| pass.is_foreign).zip(before.as_ref());
-            let assurance = match doubted
-                .map(|((id, _), before)| (*id, test_rtl(before, program, machine)))
-            {
+            let assurance = match doubted.map(|((id, _), before)| {
+                (*id, Comparison::from(&compare_rtl_runs(before, program, machine)))
+            }) {
                 Some((id, Comparison::Refuted(difference))) => {
                     let span = program.functions[id].span;
                     return Err(wrong(

@@ -34,8 +34,8 @@ pub(super) enum Command {
     Build(Build),
     /// Optimize, and print the program
     Opt(Opt),
-    /// Tell whether AFTER behaves as BEFORE: proved, tested, or refuted (exit status 3)
-    Verify { before: PathBuf, after: PathBuf },
+    /// Tell whether AFTER refines BEFORE: proved, tested, refuted (exit status 3) or unknown
+    Verify(Verify),
     /// Measure lists of passes against each other
     Compare(Compare),
     /// Write a page that shows what each pass did
@@ -66,6 +66,9 @@ pub(super) struct Compile {
     /// Check the result of each pass
     #[arg(long)]
     pub(super) verify: bool,
+    /// As --verify, and stop with status 4 unless every function is proved
+    #[arg(long)]
+    pub(super) require_proof: bool,
     /// Report each rewrite, and each candidate that was left
     #[arg(long)]
     pub(super) remarks: bool,
@@ -216,4 +219,13 @@ pub(super) struct Fmt {
     pub(super) check: bool,
     #[arg(value_name = "FILE", required = true)]
     pub(super) files: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub(super) struct Verify {
+    pub(super) before: PathBuf,
+    pub(super) after: PathBuf,
+    /// Exit with status 4 if the answer is only `tested`
+    #[arg(long)]
+    pub(super) require_proof: bool,
 }

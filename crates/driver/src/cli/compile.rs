@@ -21,6 +21,7 @@ impl Compile {
             level: level.unwrap_or(implied),
             passes: self.passes.as_deref().map(pass_list),
             verify: self.verify,
+            require_proof: self.require_proof,
             remarks: self.remarks,
             budget: self.budget.unwrap_or_default(),
             registers: self.registers.map(usize::from),
@@ -79,7 +80,7 @@ impl Session<'_> {
         let (code, summary) = self.pipeline.compile(input.code, target, options, &mut dump)?;
         self.watch.stop_progress();
         self.warn(&dumps.iter().filter_map(|name| self.not_dumped(name, &ran)).collect::<Vec<_>>());
-        self.summarize(&summary, compile.verify);
+        self.summarize(&summary, compile.verify || compile.require_proof);
         Ok((code, summary))
     }
 

@@ -69,7 +69,7 @@ impl Session<'_> {
             Command::Build(build) => self.build(&build)?,
             Command::Opt(opt) => self.opt(&opt)?,
             Command::Fmt(fmt) => return Ok(self.fmt(&fmt)),
-            Command::Verify { before, after } => return self.verify(&before, &after),
+            Command::Verify(verify) => return self.verify(&verify),
             Command::Passes => output::write(None, passes::list(self.pipeline).as_bytes())?,
             Command::Completions { shell } => {
                 let mut script = Vec::new();

@@ -1,37 +1,59 @@
 //! `floey verify`
 
-use std::path::Path;
-
+use super::arguments::Verify;
 use super::{Session, output};
-use crate::{Code, Comparison, Error, backend, compare_programs};
+use crate::comparison::Unproved;
+use crate::{Code, Comparison, Difference, Error, backend};
 
 impl Session<'_> {
     /// Gives the exit status.
-    pub(super) fn verify(&mut self, before: &Path, after: &Path) -> Result<u8, Error> {
-        let comparison = match (self.read(before)?.code, self.read(after)?.code) {
-            (Code::Tree(before), Code::Tree(after)) => compare_programs(&before, &after),
+    pub(super) fn verify(&mut self, verify: &Verify) -> Result<u8, Error> {
+        let unproved = match (self.read(&verify.before)?.code, self.read(&verify.after)?.code) {
+            (Code::Tree(before), Code::Tree(after)) => Unproved::of_trees(&before, &after),
             (Code::Rtl(before), Code::Rtl(after)) => {
-                backend::compare_rtl(&before, &after, &backend::machine(None))
+                Unproved::of_rtl(&before, &after, &backend::machine(None))
             }
             _ => {
                 let help = "`floey opt --passes lower` turns Floey and Bril into Rtl";
                 return Err(Error::failed("Rtl can only be compared with Rtl", help));
             }
         };
-        let (answer, status) = match comparison {
-            Comparison::Proved => ("proved: they behave alike on every input".into(), 0),
-            Comparison::Tested { runs } => {
-                (format!("tested: they behave alike on {runs} inputs, which is no proof"), 0)
-            }
-            Comparison::Refuted(difference) => (format!("refuted: {difference}"), 3),
-            Comparison::Unknown => {
-                let help = "the interpreter cannot run programs that call C or never end";
-                return Err(Error::failed(
-                    "unknown: there is no proof, and no run could be compared",
-                    help,
-                ));
-            }
+        let (answer, status) = match &unproved {
+            None => ("proved: AFTER refines BEFORE on every input".into(), 0),
+            Some(unproved) => self.answer_by_runs(unproved, verify.require_proof)?,
         };
         output::write(None, (answer + "\n").as_bytes()).map(|()| status)
+    }
+
+    fn answer_by_runs(
+        &self,
+        Unproved { objection, runs }: &Unproved,
+        require_proof: bool,
+    ) -> Result<(String, u8), Error> {
+        let place = self.files.sources().locate(objection.span);
+        let place = place.map_or(String::new(), |place| format!("{place}: "));
+        let why = format!("not proved: {place}{objection}");
+        match Comparison::from(runs) {
+            Comparison::Refuted(difference) => Ok((format!("refuted: {difference}"), 3)),
+            Comparison::Tested { runs: agreed } => {
+                let left_out = match runs.unfinished {
+                    0 => String::new(),
+                    count => format!("; on {count} more, BEFORE failed or did not end"),
+                };
+                let answer = format!(
+                    "tested: both finish alike on {agreed} inputs, which is no proof{left_out}\n{why}"
+                );
+                Ok((answer, if require_proof { Error::NOT_PROVED } else { 0 }))
+            }
+            _ => {
+                let message = match runs.undecided.as_ref().map(Difference::from) {
+                    Some(difference) => format!("unknown: only one of the two ends: {difference}"),
+                    None => {
+                        "unknown: on every input tried, BEFORE fails, calls C or goes on".into()
+                    }
+                };
+                Err(Error::failed(message, why))
+            }
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! `--verify` for passes on Tree: keeps the program as it was before each pass, and the verdicts so far.
 
 use floey_base::IdVec;
+use floey_interp::compare_tree_runs;
 use floey_tree::{Effects, FuncId, Program};
 use floey_verify::tree::PassCheck;
 use floey_verify::{Objection, Verdict};
@@ -9,7 +10,7 @@ use rayon::prelude::*;
 use super::pass::Work;
 use super::run::PARALLEL_FROM;
 use super::{Assurance, Refutation, TreePass};
-use crate::compare_programs::{Comparison, test_programs};
+use crate::Comparison;
 
 pub(super) struct Checker {
     before: Program,
@@ -123,7 +124,7 @@ impl Checker {
         let mut assurance = Assurance::Unknown;
         // Nobody has vouched for the witness of a pass from outside, so only a run can refute it.
         if let Some((id, _)) = objections.first().filter(|_| pass.is_foreign) {
-            match test_programs(&self.before, after) {
+            match Comparison::from(&compare_tree_runs(&self.before, after)) {
                 Comparison::Refuted(difference) => {
                     let objection = Objection::new(
                         "a run in the interpreter",

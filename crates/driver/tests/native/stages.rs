@@ -12,10 +12,14 @@ const PROGRAM: &str =
     "main: f fun f(a, b: Int): Int { x <- a * b - a. print(x). return x * a - b }";
 
 fn compile(pipeline: &Pipeline) -> Result<(Code, Summary), Error> {
+    compile_with(pipeline, |options| options.verify = true)
+}
+
+fn compile_with(pipeline: &Pipeline, choose: fn(&mut Options)) -> Result<(Code, Summary), Error> {
     let folder = Folder::with(&[("p.floey", PROGRAM)]);
     let (mut files, mut options) = (Files::default(), Options::default());
     files.open(&folder.0.path().join("p.floey")).unwrap();
-    options.verify = true;
+    choose(&mut options);
     pipeline.compile(pipeline.read(&mut files)?.code, Target::Native, &options, &mut |_| {})
 }
 
@@ -33,6 +37,13 @@ fn swap_operands(function: &mut Function, of: Binary) {
     function.instrs_mut().filter(|it| it.op == Op::Binary(of)).for_each(|it| it.args.swap(0, 1));
 }
 
+/// Starts with `a = a && a`, which changes nothing, though the checker does not know that.
+fn mask_twice(function: &mut Function) {
+    let a = function.params[0];
+    let mask = Instr::new(Op::Binary(Binary::And), Some(a), &[a.into(), a.into()], Span::NONE);
+    function.blocks.values_mut()[0].instrs.insert(0, mask);
+}
+
 fn assert_is_fault(outcome: Result<String, Error>, words: &str) {
     let error = outcome.unwrap_err();
     assert!(error.status() == 3 && error.to_string().contains(words), "{error}");
@@ -48,13 +59,19 @@ fn a_pass_without_a_witness_is_proved_or_tested() {
         with_pass(|it| swap_operands(it, Binary::Mul)).unwrap(),
         "verified 1 of 1 functions"
     );
-    let both = |function: &mut Function| {
-        function.blocks.values_mut()[0]
-            .instrs
-            .insert(0, Instr::new(Op::Nop, None, &[], Span::NONE));
-        swap_operands(function, Binary::Mul);
-    };
-    assert_eq!(with_pass(both).unwrap(), "verified 0 of 1 functions, and tested 1");
+    assert_eq!(with_pass(mask_twice).unwrap(), "verified 0 of 1 functions, and tested 1");
+}
+
+#[test]
+fn a_pass_that_is_only_tested_fails_where_a_proof_is_required() {
+    let mut pipeline = Pipeline::default();
+    let pass = RtlPass::new("mine", "", |function, _| {
+        mask_twice(function);
+        Witness::default()
+    });
+    pipeline.backend.insert_after(LOWER, pass).unwrap();
+    let error = compile_with(&pipeline, |options| options.require_proof = true).unwrap_err();
+    assert!(error.status() == 4 && error.to_string().contains("verified 0 of 1"), "{error}");
 }
 
 #[test]

@@ -1,9 +1,12 @@
 //! Seeded property tests of the optimizer and its checker.
 
+mod aliasing;
+mod insertions;
 mod mutants;
 mod mutation;
 mod oracle;
 mod reduction;
+mod rtl_mutation;
 mod trials;
 
 /// The seeds to try: the `usual` number, or as many as `FLOEY_SEEDS` says.

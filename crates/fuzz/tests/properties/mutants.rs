@@ -1,12 +1,12 @@
-//! Faults of the kinds that passes make, put into a function.
+//! Faults of the kinds that passes make by changing, moving or dropping code.
 
 use floey_base::Prim;
 use floey_testgen::Choices;
-use floey_tree::{Atom, End, Flow, Function, NodeId, Op, TypeId};
+use floey_tree::{Assign, Atom, End, Flow, Function, NodeId, Op, TypeId, Var};
 
 type Fault = fn(&mut Function, &Flow, NodeId, &mut Choices) -> Option<()>;
 
-pub(crate) const FAULTS: [(&str, Fault); 10] = [
+pub(crate) const FAULTS: [(&str, Fault); 11] = [
     ("swapped operands", swap_operands),
     ("wrong constant", change_constant),
     ("wrong variable", change_variable),
@@ -14,6 +14,7 @@ pub(crate) const FAULTS: [(&str, Fault); 10] = [
     ("dropped effect", drop_effect),
     ("reordered assignments", reorder),
     ("hoisted assignment", hoist),
+    ("stale read", reuse_read),
     ("swapped branches", swap_branches),
     ("swapped arguments", swap_arguments),
     ("flipped loop header", flip_header),
@@ -21,6 +22,14 @@ pub(crate) const FAULTS: [(&str, Fault); 10] = [
 
 fn index(choices: &mut Choices, count: usize) -> Option<usize> {
     (count > 0).then(|| choices.below(count))
+}
+
+/// The variables that assignment number `at` of `node` may use, the nearest last.
+pub(crate) fn visible(function: &Function, flow: &Flow, node: NodeId, at: usize) -> Vec<Var> {
+    let above: Vec<NodeId> =
+        std::iter::successors(flow.parent(node), |&node| flow.parent(node)).collect();
+    let own = function[node].definitions().take(function[node].params.len() + at);
+    above.into_iter().rev().flat_map(|node| function[node].definitions()).chain(own).collect()
 }
 
 /// Calls `change` on one operand of `node`.
@@ -69,11 +78,7 @@ fn change_variable(
     node: NodeId,
     choices: &mut Choices,
 ) -> Option<()> {
-    let above = std::iter::successors(flow.parent(node), |&node| flow.parent(node));
-    let visible: Vec<_> = above
-        .flat_map(|node| function[node].definitions())
-        .chain(function[node].params.clone())
-        .collect();
+    let visible = visible(function, flow, node, 0);
     let chosen = visible[index(choices, visible.len())?];
     one_operand(function, node, choices, |_| Some(chosen.into()))
 }
@@ -119,6 +124,27 @@ fn hoist(function: &mut Function, flow: &Flow, node: NodeId, _: &mut Choices) ->
     let chosen = function[node].assigns.iter().position(|assign| is_risky(assign.op))?;
     let assign = function[node].assigns.remove(chosen);
     function[flow.parent(node)?].assigns.push(assign);
+    Some(())
+}
+
+/// A read gives way to an earlier one, as if they were of one cell and no write came between.
+fn reuse_read(
+    function: &mut Function,
+    flow: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    let is_read = |assign: &Assign| matches!(assign.op, Op::Get(_) | Op::Prim(Prim::Load));
+    let assigns = &function[node].assigns;
+    let reads: Vec<usize> = (0..assigns.len()).filter(|&at| is_read(&assigns[at])).collect();
+    let at = reads[index(choices, reads.len())?];
+    let (read, visible) = (&assigns[at], visible(function, flow, node, at));
+    let all = flow.order().flat_map(|node| &function[node].assigns);
+    let earlier: Vec<&Assign> =
+        all.filter(|it| it.op == read.op && visible.contains(&it.var)).collect();
+    let earlier = earlier[index(choices, earlier.len())?].var;
+    let read = &mut function[node].assigns[at];
+    (read.op, read.args) = (Op::Copy, [earlier.into()].into_iter().collect());
     Some(())
 }
 

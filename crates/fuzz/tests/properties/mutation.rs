@@ -10,6 +10,7 @@ use floey_tree::{Access, Effects, Flow, Op, Program, Settings};
 use floey_verify::Verdict;
 use floey_verify::tree::PassCheck;
 
+use crate::insertions::{INSERTIONS, Site, disguise};
 use crate::mutants::FAULTS;
 
 /// The result of one pass, with its witness.
@@ -45,7 +46,7 @@ fn rerun(pass: &str, before: &Program, settings: Settings) -> Program {
     after
 }
 
-fn is_proved(before: &Program, after: &Program) -> bool {
+pub(crate) fn is_proved(before: &Program, after: &Program) -> bool {
     let effects = Effects::new(before);
     PassCheck::new(before, after, &effects)
         .is_ok_and(|check| after.functions.ids().all(|id| check.function(id) == Verdict::Proved))
@@ -71,19 +72,24 @@ fn steps(source: &Program, level: Level, settings: Settings) -> Vec<(String, Pro
     steps
 }
 
-/// A well-formed variant of `program` with one fault.
-fn mutant(program: &Program, choices: &mut Choices) -> Option<(&'static str, Program)> {
+/// A well-formed variant of `program` with one fault, and perhaps a harmless rewrite beside it.
+pub(crate) fn mutant(program: &Program, choices: &mut Choices) -> Option<(&'static str, Program)> {
     let mut mutant = program.clone();
-    let id = choices
-        .pick(&[program.main?, choices.clone().pick(&program.functions.ids().collect::<Vec<_>>())]);
-    let flow = Flow::new(&program.functions[id]);
-    let (name, fault) = choices.pick(&FAULTS);
-    fault(
-        &mut mutant.functions[id],
-        &flow,
-        choices.pick(&flow.order().collect::<Vec<_>>()),
-        choices,
-    )?;
+    let any = choices.pick(&program.functions.ids().collect::<Vec<_>>());
+    let function = &mut mutant.functions[choices.pick(&[program.main?, any])];
+    let flow = &Flow::new(function);
+    let node = choices.pick(&flow.order().collect::<Vec<_>>());
+    if choices.one_in(3) {
+        disguise(function, flow)?;
+    }
+    let name = if choices.one_in(4) {
+        let (name, insert) = choices.pick(&INSERTIONS);
+        let at = choices.below(function[node].assigns.len() + 1);
+        insert(&mut Site { program, function, flow, node, at, choices }).map(|()| name)?
+    } else {
+        let (name, fault) = choices.pick(&FAULTS);
+        fault(function, flow, node, choices).map(|()| name)?
+    };
     floey_tree::check(&mutant).ok().map(|()| (name, mutant))
 }
 
@@ -129,7 +135,10 @@ fn no_faulty_result_is_proved() {
         by_pass.values().sum::<usize>()
     );
     assert!(by_pass.values().sum::<usize>() >= 1000);
-    assert_eq!(by_fault.len(), FAULTS.len());
+    // These two seldom show here. The programs of `aliasing` are made for them.
+    let is_rare = |name: &str| ["stale read", "reordered assignments"].contains(&name);
+    let mut names = FAULTS.iter().map(|it| it.0).chain(INSERTIONS.iter().map(|it| it.0));
+    assert_eq!(names.find(|name| !is_rare(name) && !by_fault.contains_key(name)), None);
     let missing = |pass: &&floey::optimizer::TreePass| {
         pass.members().is_empty() && !by_pass.contains_key(pass.name())
     };
@@ -186,5 +195,74 @@ fn two_files_are_proved_only_where_the_language_allows_the_change() {
             is_allowed,
             "{before} ⇒ {after}"
         );
+    }
+}
+
+fn is_proved_from_text(before: &str, after: &str) -> bool {
+    let [old, new] = [before, after].map(|text| read(text).unwrap());
+    is_proved(&old, &floey_verify::tree::align(&old, &new).unwrap())
+}
+
+#[test]
+fn a_new_call_is_proved_only_if_it_closes_no_cycle() {
+    let program = |first: &str, second: &str| {
+        format!(
+            "fun double(n: Int): Int {{ {first} return n * 2 }}
+             fun triple(n: Int): Int {{ {second} return n * 3 }}"
+        )
+    };
+    for (first, second, is_allowed) in [
+        ("unused <- triple(n).", "", true),
+        ("unused <- double(n).", "", false),
+        ("unused <- triple(n).", "unused <- double(n).", false),
+    ] {
+        let is_proved = is_proved_from_text(&program("", ""), &program(first, second));
+        assert_eq!(is_proved, is_allowed, "{first} {second}");
+    }
+    // The new call closes a cycle together with an old one.
+    let before = program("unused <- triple(n).", "");
+    assert!(!is_proved_from_text(&before, &program("u <- triple(n).", "u <- double(n).")));
+}
+
+#[test]
+fn one_allocation_under_two_terms_is_one_region() {
+    let program = |size: &str, alias: &str, result: &str| {
+        format!(
+            "fun fill(p: Ptr Int): Unit {{ store(p, 3). print(0). return Unit }}
+             fun f(n: Int): Int {{ first <- alloc({size}). second <- alloc(n). fill(first). fill(second).
+               loop once() {{ case n < 9 of [True. exit join({alias}) |False. exit join({alias})]
+               entry join(p: Ptr Int) {{ early <- load(p). store(p, 8). return {result} }} }} }}"
+        )
+    };
+    for (size, alias, result, is_allowed) in [
+        ("n + n + n", "first", "early", false),
+        ("3 * n", "first", "early", false),
+        ("3 * n", "first", "8", true),
+        ("3 * n", "second", "8", false),
+    ] {
+        let (before, after) =
+            (program("3 * n", alias, "load(first)"), program(size, alias, result));
+        assert_eq!(is_proved_from_text(&before, &after), is_allowed, "{size}, {alias}, {result}");
+    }
+}
+
+#[test]
+fn a_pass_may_not_rename_or_add_an_export() {
+    let before =
+        read("fun outer(n: Int): Int { fun inner(): Int { return 1 } begin return inner() }");
+    let before = before.unwrap();
+    let changes: [fn(&mut Program); 2] = [
+        |program| program.functions.values_mut().iter_mut().for_each(|it| it.exported = true),
+        |program| {
+            let name = program.decls.names.intern("other");
+            program.functions.values_mut().iter_mut().for_each(|it| it.name = name);
+        },
+    ];
+    for change in changes {
+        let mut after = before.clone();
+        after.functions.iter_mut().for_each(|(id, function)| function.start_witness(id));
+        assert!(is_proved(&before, &after));
+        change(&mut after);
+        assert!(!is_proved(&before, &after));
     }
 }

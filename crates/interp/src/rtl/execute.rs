@@ -4,8 +4,8 @@ use std::io::Write;
 
 use floey_base::{Id, Span};
 use floey_rtl::{
-    Base, BlockId, Callee, Convention, DataId, FuncId, Function, Instr, Kind, Mode, Op, Operand,
-    Reg, Routine, Type, Width,
+    Base, BlockId, Callee, Convention, DataId, FuncId, Function, Instr, Mode, Op, Operand, Reg,
+    Routine, Type, Width,
 };
 
 use super::memory::Memory;
@@ -29,8 +29,8 @@ pub(super) struct Registers {
 impl Registers {
     pub(super) fn new(function: &Function) -> Registers {
         let mentioned = function.instrs().flat_map(|instr| instr.uses().chain(instr.dest));
-        // Place zero takes the writes to machine registers that are never mentioned.
-        let mut registers = Registers { by_key: vec![0; 64], count: 1 };
+        // Place zero takes the writes to places that are never mentioned.
+        let mut registers = Registers { by_key: Vec::new(), count: 1 };
         for key in function.params.iter().copied().chain(mentioned).map(Reg::key) {
             registers.by_key.resize(registers.by_key.len().max(key + 1), 0);
             if registers.by_key[key] == 0 {
@@ -64,11 +64,13 @@ pub(super) struct Execution<'a> {
     args: Vec<u64>,
     span: Span,
     executed: u64,
+    fuel: u64,
 }
 
 impl<'a> Execution<'a> {
     pub(super) fn new(
         interpreter: &'a RtlInterpreter<'a>,
+        fuel: u64,
         output: &'a mut dyn Write,
     ) -> Execution<'a> {
         Execution {
@@ -81,6 +83,7 @@ impl<'a> Execution<'a> {
             args: Vec::new(),
             span: Span::NONE,
             executed: 0,
+            fuel,
         }
     }
 
@@ -98,7 +101,7 @@ impl<'a> Execution<'a> {
             self.globals.push(self.memory.alloc(global.size)?);
         }
         let mut frame = self.enter(function)?;
-        while self.executed < self.interpreter.fuel {
+        while self.executed < self.fuel {
             let block = &program.functions[frame.function][frame.block];
             let instr = &block.instrs[frame.index];
             (self.span, self.executed) = (instr.span, self.executed + 1);
@@ -143,7 +146,8 @@ impl<'a> Execution<'a> {
     }
 
     fn register(&mut self, frame: Frame, key: usize) -> &mut Option<u64> {
-        let place = self.interpreter.registers[frame.function.index()].by_key[key];
+        let by_key = &self.interpreter.registers[frame.function.index()].by_key;
+        let place = by_key.get(key).copied().unwrap_or(0);
         &mut self.registers[frame.base + place as usize]
     }
 
@@ -165,8 +169,7 @@ impl<'a> Execution<'a> {
         let function = &self.interpreter.program.functions[frame.function];
         let instr = &function[frame.block].instrs[frame.index];
         if function.allocated {
-            let popped = instr.uses().filter(|place| place.kind() == Kind::Outgoing).map(Reg::key);
-            let destroyed = self.interpreter.machine.destroyed(instr).indices().chain(popped);
+            let destroyed = self.interpreter.machine.destroyed_keys(instr);
             destroyed.for_each(|key| *self.register(frame, key) = None);
         }
         instr.dest.into_iter().for_each(|dest| *self.register(frame, dest.key()) = result);
@@ -283,7 +286,7 @@ impl<'a> Execution<'a> {
     }
 
     fn print(&mut self, word: u64, ty: Type) -> Result<(), Fault> {
-        let RtlInterpreter { program, fuel, .. } = self.interpreter;
-        values::write(program, &mut self.memory, (word, ty), fuel.saturating_add(2), self.output)
+        let (program, limit) = (self.interpreter.program, self.fuel.saturating_add(2));
+        values::write(program, &mut self.memory, (word, ty), limit, self.output)
     }
 }

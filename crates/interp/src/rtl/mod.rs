@@ -17,7 +17,7 @@ use crate::{BadArguments, Run};
 /// Runs a [well-formed](floey_rtl::check) Rtl program, any number of times.
 #[derive(Debug)]
 pub struct RtlInterpreter<'a> {
-    program: &'a Program,
+    pub(crate) program: &'a Program,
     machine: &'a Machine,
     registers: Vec<Registers>,
     fuel: u64,
@@ -44,6 +44,16 @@ impl<'a> RtlInterpreter<'a> {
         args: &[impl AsRef<str>],
         output: &mut dyn Write,
     ) -> Result<Run, BadArguments> {
+        self.run_within(self.fuel, function, args, output)
+    }
+
+    pub(crate) fn run_within(
+        &self,
+        fuel: u64,
+        function: FuncId,
+        args: &[impl AsRef<str>],
+        output: &mut dyn Write,
+    ) -> Result<Run, BadArguments> {
         let (params, result) = self.signature(function);
         let bad = |problem| {
             let params: Vec<String> =
@@ -53,7 +63,7 @@ impl<'a> RtlInterpreter<'a> {
         if args.len() != params.len() {
             return Err(bad(format!("the number of arguments is {}", args.len())));
         }
-        let mut execution = Execution::new(self, output);
+        let mut execution = Execution::new(self, fuel, output);
         let words = args.iter().map(AsRef::as_ref).zip(&params).map(|(text, &(_, ty))| {
             let word = values::read(self.program, &mut execution.memory, text, ty);
             word.ok_or_else(|| bad(format!("`{text}` is not a value of type {ty}")))

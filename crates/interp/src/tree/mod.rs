@@ -17,7 +17,7 @@ use crate::{BadArguments, Run};
 /// Runs a [well-formed](floey_tree::check) program, any number of times.
 #[derive(Debug)]
 pub struct Interpreter<'a> {
-    program: &'a Program,
+    pub(crate) program: &'a Program,
     code: Code,
     fuel: u64,
 }
@@ -42,9 +42,19 @@ impl<'a> Interpreter<'a> {
         args: &[impl AsRef<str>],
         output: &mut dyn Write,
     ) -> Result<Run, BadArguments> {
+        self.run_within(self.fuel, function, args, output)
+    }
+
+    pub(crate) fn run_within(
+        &self,
+        fuel: u64,
+        function: FuncId,
+        args: &[impl AsRef<str>],
+        output: &mut dyn Write,
+    ) -> Result<Run, BadArguments> {
         let mut machine = Machine::new(self.program, &self.code, output);
         let args: Vec<&str> = args.iter().map(AsRef::as_ref).collect();
         let args = arguments::parse(self.program, function, &args, &mut machine.heap)?;
-        Ok(machine.run(function, &args, self.fuel))
+        Ok(machine.run(function, &args, fuel))
     }
 }

@@ -42,7 +42,7 @@ pub fn parse(file: &SourceFile, machine: &Machine) -> Result<Program, Diagnostic
         errors.push(Diagnostic::error(file.end(), "there is no function in this file"));
     }
     if errors.is_empty() {
-        settle_conventions(&mut parser.program);
+        complete_calls(&mut parser.program, machine);
         let fault = check(&parser.program, machine).err();
         errors.extend(fault.map(|fault| Diagnostic::error(fault.span, fault.to_string())));
     }
@@ -224,13 +224,26 @@ fn number_pseudos(function: &mut Function, lines: usize) {
     }
 }
 
-/// The text of a call does not repeat its callee's convention.
-fn settle_conventions(program: &mut Program) {
+/// The text of a call does not repeat its callee's convention. It may also leave out a result
+/// whose register the convention otherwise preserves; that is named here, so that it is seen to change.
+fn complete_calls(program: &mut Program, machine: &Machine) {
     let functions = program.functions.values_mut();
-    let conventions: Vec<Convention> = functions.iter().map(|each| each.convention).collect();
-    for instr in functions.iter_mut().flat_map(Function::instrs_mut) {
-        if let Op::Call(Callee::Function(callee), convention) = &mut instr.op {
-            *convention = conventions[callee.index()];
+    let callees: Vec<(Convention, Option<Class>)> =
+        functions.iter().map(|each| (each.convention, each.result)).collect();
+    for Function { blocks, allocated, pseudo_count, .. } in functions {
+        for instr in blocks.values_mut().iter_mut().flat_map(|block| &mut block.instrs) {
+            let Op::Call(Callee::Function(callee), convention) = &mut instr.op else { continue };
+            let result;
+            (*convention, result) = callees[callee.index()];
+            let rules = machine.convention(*convention);
+            if let Some(place) = result.map(|class| rules.results[class as usize])
+                && instr.dest.is_none()
+                && !rules.clobbers.contains(place)
+            {
+                let fresh = Reg::new(Kind::Pseudo, place.class(), *pseudo_count);
+                instr.dest = Some(if *allocated { place } else { fresh });
+                *pseudo_count += usize::from(!*allocated);
+            }
         }
     }
 }

@@ -21,8 +21,9 @@ pub(super) fn check(before: &Function, after: &Function, claimed: &[Facts<u64>])
             let is_known = |arg: &Operand| Sum::of(*arg, &known).word().is_some();
             let may_fold = old.args.is_empty() || old.args.iter().any(is_known);
             let meaning =
-                (old != new || may_fold && old.dest.is_some()).then(|| meaning(old, &known));
-            if old != new && (old.dest != new.dest || meaning != Some(self::meaning(new, &known))) {
+                (old != new || may_fold && old.dest.is_some()).then(|| meaning(old, block, &known));
+            let is_same = || meaning == Some(self::meaning(new, &after[id], &known));
+            if old != new && (old.dest != new.dest || !is_same()) {
                 return Err(refuted(
                     after,
                     id,
@@ -105,7 +106,7 @@ enum Meaning {
     Operation(Op, Vec<(Class, Sum)>, Sum),
 }
 
-fn meaning(instr: &Instr, known: &Facts<u64>) -> Meaning {
+fn meaning(instr: &Instr, block: &Block, known: &Facts<u64>) -> Meaning {
     let mut values: Vec<(Class, Sum)> =
         instr.args.iter().map(|&arg| (arg.class(), Sum::of(arg, known))).collect();
     let mut op = instr.op;
@@ -128,7 +129,10 @@ fn meaning(instr: &Instr, known: &Facts<u64>) -> Meaning {
         (Op::Nop | Op::Jump, _) | (Op::Fail(..), Some(false)) | (Op::Branch(_), Some(_)) => {
             return Meaning::Nothing;
         }
-        (Op::Switch, _) if value(0).word().is_some() => return Meaning::Nothing,
+        // A switch past its targets fails, which is not nothing.
+        (Op::Switch, _) if value(0).word().is_some_and(|it| it < block.targets.len() as u64) => {
+            return Meaning::Nothing;
+        }
         (Op::Const(word), _) => Some(Sum::constant(word)),
         (Op::Move, _) => Some(value(0)),
         (Op::Address(Mode { base: Base::None, .. }), _) => Some(address.clone()),

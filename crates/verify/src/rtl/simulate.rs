@@ -7,7 +7,7 @@
 
 use floey_base::Id;
 use floey_graph::{Analysis, Direction, Graph, solve};
-use floey_rtl::{BlockId, Function, Instr, Kind, Machine, Op, Operand, Reg};
+use floey_rtl::{BlockId, Function, Instr, Machine, Op, Operand, Reg};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
@@ -254,9 +254,8 @@ impl Walk<'_> {
         if !self.after.allocated {
             return Ok(());
         }
-        let popped = instr.uses().filter(|place| place.kind() == Kind::Outgoing).map(Reg::key);
-        let mut destroyed = self.machine.destroyed(instr).indices().chain(popped);
-        match destroyed.any(|key| !equations.partners(Side::New, key).is_empty()) {
+        let is_needed = |key: usize| !equations.partners(Side::New, key).is_empty();
+        match self.machine.destroyed_keys(instr).any(is_needed) {
             true => Err("it destroys a value that is needed later"),
             false => Ok(()),
         }

@@ -17,6 +17,8 @@ pub(super) struct Prover<'a> {
     knowledge: &'a Knowledge,
     /// Unknowns at loop headers, each with a term that it equals.
     aliases: &'a HashMap<Term, Term>,
+    /// The pairs that were found equal part by part. A chain of effects names each link many times.
+    alike: Vec<(Term, Term)>,
     fuel: usize,
 }
 
@@ -26,11 +28,11 @@ impl<'a> Prover<'a> {
         knowledge: &'a Knowledge,
         aliases: &'a HashMap<Term, Term>,
     ) -> Prover<'a> {
-        Prover { terms, knowledge, aliases, fuel: FUEL }
+        Prover { terms, knowledge, aliases, alike: Vec::new(), fuel: FUEL }
     }
 
     pub(super) fn equal(&mut self, a: Term, b: Term) -> bool {
-        if a == b {
+        if a == b || self.alike.contains(&(a, b)) {
             return true;
         }
         let ty = self.terms[a].ty;
@@ -64,6 +66,7 @@ impl<'a> Prover<'a> {
         let is_same_action =
             left.kind == right.kind && !left.args.is_empty() && left.args.len() == right.args.len();
         if is_same_action && left.args.iter().zip(&right.args).all(|(&x, &y)| self.equal(x, y)) {
+            self.alike.push((a, b));
             return true;
         }
         match (self.terms.as_prim(a), self.terms.as_prim(b)) {

@@ -46,6 +46,9 @@ pub(super) struct Machine<'a> {
     pub(super) merges: HashMap<Term, (Term, Vec<Place>)>,
     /// The value of each place in each memory that has been asked.
     contents: HashMap<(Term, Term), Term>,
+    /// For each allocation, how many visible actions come before it. Source and target may write
+    /// one allocation as two terms, but they agree on this number.
+    allocations: HashMap<Term, u32>,
     pub(super) unit: Term,
 }
 
@@ -61,7 +64,8 @@ impl<'a> Machine<'a> {
     pub(super) fn new(effects: &'a Effects, size: usize) -> Machine<'a> {
         let mut terms = Terms::with_capacity(size + size / 2 + 16);
         let unit = terms.constant(TypeId::UNIT, 0);
-        Machine { terms, effects, merges: HashMap::new(), contents: HashMap::new(), unit }
+        let (merges, contents, allocations) = Default::default();
+        Machine { terms, effects, merges, contents, allocations, unit }
     }
 
     pub(super) fn effect(&self, action: Action) -> Effect {
@@ -91,6 +95,9 @@ impl<'a> Machine<'a> {
             all.extend_from_slice(args);
             self.terms.intern(Kind::Effect(action), ty, &all)
         };
+        if action == Action::prim(Prim::Alloc) {
+            self.allocations.insert(value, state.acts);
+        }
         if effect.has(Effect::WRITES) {
             state.memory = value;
         }
@@ -233,14 +240,16 @@ impl<'a> Machine<'a> {
 
     fn are_apart(&self, root: Term, pointer: Term) -> bool {
         let other = self.terms[pointer].linear.root;
-        let is_new_to = |new: Term, old: Term| {
-            self.is_allocation(new) && (self.is_allocation(old) || self.is_given(old))
-        };
-        root != other && (is_new_to(root, other) || is_new_to(other, root))
+        match [root, other].map(|pointer| self.allocations.get(&pointer)) {
+            [Some(ours), Some(theirs)] => ours != theirs,
+            [Some(_), None] => self.is_given(other),
+            [None, Some(_)] => self.is_given(root),
+            [None, None] => false,
+        }
     }
 
     fn is_allocation(&self, pointer: Term) -> bool {
-        self.terms[pointer].kind == Kind::Effect(Action::prim(Prim::Alloc))
+        self.allocations.contains_key(&pointer)
     }
 
     fn is_given(&self, pointer: Term) -> bool {

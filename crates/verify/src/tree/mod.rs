@@ -18,8 +18,13 @@ mod target;
 mod terms;
 mod unfold;
 
-use floey_base::{Id, IdVec, Span};
-use floey_tree::{Atom, Effects, FuncId, Function, NodeId, Program, Witness};
+use std::sync::OnceLock;
+
+use floey_base::{Effect, Id, IdVec, Name, Span};
+use floey_tree::{
+    Atom, CallGraph, Declarations, Effects, Flow, FuncId, Function, NodeId, Program, TypeId,
+    Witness,
+};
 
 pub use align::align;
 
@@ -39,6 +44,8 @@ pub struct PassCheck<'a> {
     dropped: IdVec<FuncId, &'a [(usize, Option<Atom>)]>,
     /// Whether every call is written as it was.
     keeps_calls: bool,
+    /// The calls of the output, once some function has needed them.
+    calls_after: OnceLock<CallGraph>,
 }
 
 /// Why a proof stopped.
@@ -68,6 +75,7 @@ impl<'a> PassCheck<'a> {
             effects,
             dropped: IdVec::filled(&[], before.functions.len()),
             keeps_calls: true,
+            calls_after: OnceLock::new(),
         };
         check.match_functions().map_err(|stop| stop.at("the program".into(), Span::NONE))?;
         Ok(check)
@@ -75,14 +83,7 @@ impl<'a> PassCheck<'a> {
 
     fn match_functions(&mut self) -> Proof {
         let (before, after) = (self.before, self.after);
-        let (old, new) = (&before.decls, &after.decls);
-        let has_same_types =
-            old.types.data == new.types.data && old.types.count() <= new.types.count();
-        if old.arrays != new.arrays
-            || old.externs != new.externs
-            || !has_same_types
-            || old.dialect != new.dialect
-        {
+        if !keeps_declarations(&before.decls, &after.decls) {
             return Err(Stop::GaveUp("the declarations have changed"));
         }
         let mut heirs: IdVec<FuncId, Option<FuncId>> = IdVec::filled(None, before.functions.len());
@@ -95,6 +96,13 @@ impl<'a> PassCheck<'a> {
                 ));
             }
             heirs[witness.source] = Some(id);
+            let source = &before.functions[witness.source];
+            let keeps_symbol =
+                || before.decls.names.get(source.name) == after.decls.names.get(function.name);
+            require(
+                source.exported == function.exported && (!source.exported || keeps_symbol()),
+                "other functions are exported",
+            )?;
             self.dropped[witness.source] = &witness.dropped_params;
             self.keeps_calls &= witness.source == id && witness.dropped_params.is_empty();
         }
@@ -102,11 +110,7 @@ impl<'a> PassCheck<'a> {
             before.main.map(|main| heirs[main]) == after.main.map(Some),
             "the main function is another",
         )?;
-        let is_kept = |id: FuncId| {
-            let is_exported =
-                |heir: FuncId| after.functions[heir].exported == before.functions[id].exported;
-            self.dropped[id].is_empty() && heirs[id].is_some_and(is_exported)
-        };
+        let is_kept = |id: FuncId| self.dropped[id].is_empty() && heirs[id].is_some();
         require(
             before.roots().all(is_kept),
             "a function that is called from outside is gone, or has other parameters",
@@ -120,7 +124,7 @@ impl<'a> PassCheck<'a> {
             let witness = target.witness.as_deref().unwrap_or(self.witness(id));
             let original = &self.before.functions[self.witness(id).source];
             let Some(checkpoint) = witness.checkpoint.as_ref().filter(|_| self.keeps_calls) else {
-                return self.step(original, target, witness);
+                return self.step(id, original, target, witness);
             };
             if floey_tree::check_function(self.after, checkpoint).is_err()
                 || checkpoint.witness.as_ref().is_none_or(|earlier| {
@@ -130,14 +134,14 @@ impl<'a> PassCheck<'a> {
                 return Stop::Wrong("a checkpoint is ill-formed")
                     .at(self.place(target, NodeId::ROOT), target.span);
             }
-            match self.step(checkpoint, target, witness) {
+            match self.step(id, checkpoint, target, witness) {
                 Verdict::Proved => target = checkpoint,
                 verdict => return verdict,
             }
         }
     }
 
-    fn step(&self, source: &Function, target: &Function, witness: &Witness) -> Verdict {
+    fn step(&self, id: FuncId, source: &Function, target: &Function, witness: &Witness) -> Verdict {
         if self.keeps_calls
             && source.nodes == target.nodes
             && source.vars == target.vars
@@ -154,11 +158,48 @@ impl<'a> PassCheck<'a> {
         }
         let outcome = unfold::calls(self.before, source, &witness.unfolded)
             .map_err(|stop| (NodeId::ROOT, stop))
-            .and_then(|source| simulate::check(self, &source, target, witness));
+            .and_then(|source| {
+                self.forbid_new_recursion(id, &source, target)?;
+                simulate::check(self, &source, target, witness)
+            });
         match outcome {
             Ok(()) => Verdict::Proved,
             Err((node, stop)) => stop.at(self.place(target, node), target[node].span),
         }
+    }
+
+    /// The output may add a call of a function that always ends in the input. That callee is known
+    /// to end in the output too only if the new call closes no cycle.
+    fn forbid_new_recursion(
+        &self,
+        id: FuncId,
+        source: &Function,
+        target: &Function,
+    ) -> Result<(), (NodeId, Stop)> {
+        let mut old_callees: Option<hashbrown::HashSet<FuncId>> = None;
+        let mut is_old = |callee: FuncId| {
+            let find = || Flow::of(source).order().flat_map(|it| source[it].callees()).collect();
+            old_callees.get_or_insert_with(find).contains(&callee)
+        };
+        for node in Flow::of(target).order() {
+            for callee in target[node].callees() {
+                let as_before = self.witness(callee).source;
+                // A call that may not end is a risk, which the input must be seen to take too.
+                if !self.effects.of_function(as_before).has(Effect::LOOPS)
+                    && !is_old(as_before)
+                    && self
+                        .calls_after
+                        .get_or_init(|| CallGraph::new(self.after))
+                        .in_one_group(id, callee)
+                {
+                    return Err((
+                        node,
+                        Stop::Wrong("the output has a recursion that the input lacks"),
+                    ));
+                }
+            }
+        }
+        Ok(())
     }
 
     fn witness(&self, id: FuncId) -> &'a Witness {
@@ -174,6 +215,18 @@ impl<'a> PassCheck<'a> {
             function[node].label.map_or(String::new(), |label| format!(" (`{}`)", &names[label]));
         format!("`{}`, node {}{label}", &names[function.name], node.index())
     }
+}
+
+/// Whether each type, array and C function of `old` has the same number and meaning in `new`.
+fn keeps_declarations(old: &Declarations, new: &Declarations) -> bool {
+    let keeps_type = |ty: TypeId| new.types.contains(ty) && old.types[ty] == new.types[ty];
+    let keeps_name = |name: Name| old.names.get(name) == new.names.get(name);
+    let mut constructors = old.types.data.values().iter().flat_map(|data| &data.constructors);
+    (&old.arrays, &old.externs, &old.types.data, old.dialect)
+        == (&new.arrays, &new.externs, &new.types.data, new.dialect)
+        && (0..old.types.count()).map(TypeId::new).all(keeps_type)
+        && constructors.all(|constructor| keeps_name(constructor.name))
+        && old.externs.values().iter().all(|declared| keeps_name(declared.name))
 }
 
 impl Stop {

@@ -1,0 +1,149 @@
+//! Compares two programs by running both on generated inputs.
+//!
+//! Only a run that finishes in both programs counts as agreement. Runs start short. Those that
+//! tell nothing are tried again with more fuel, first the ones in which only one program ended.
+
+mod inputs;
+mod subjects;
+mod trace;
+
+use floey_rtl::Machine;
+
+use self::subjects::{Root, Subject};
+pub use self::trace::Excerpt;
+use self::trace::{Finding, Trace};
+use crate::{Interpreter, RtlInterpreter};
+
+/// The operations allowed for one run of the first program, and for all runs together.
+struct Round {
+    fuel: u64,
+    total: u64,
+}
+
+/// Each function gets this round for itself; all of them share the longer rounds.
+const SHORT: Round = Round { fuel: 200_000, total: 20_000_000 };
+const LONG: Round = Round { fuel: 5_000_000, total: 40_000_000 };
+const LONGEST: Round = Round { fuel: 200_000_000, total: 200_000_000 };
+
+/// One program is taken to have ended *without* the other if it is this many times quicker.
+const LEAD: u64 = 20;
+
+/// What runs of two programs have shown.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Runs {
+    /// The inputs on which both finished, with the same output.
+    pub agreed: usize,
+    /// The inputs that tell nothing: the first program failed or called C, or neither ended.
+    pub unfinished: usize,
+    /// An input on which the second program does what no optimization of the first may do.
+    pub difference: Option<Disagreement>,
+    /// An input on which one program ended, and the other was still running when the fuel ran out.
+    pub undecided: Option<Disagreement>,
+}
+
+/// One input, and what each program did on it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Disagreement {
+    /// The function that was run.
+    pub function: String,
+    /// Its arguments, as on a command line.
+    pub args: Vec<String>,
+    /// The run of the first program.
+    pub before: Excerpt,
+    /// The run of the second; `None` if it has no such function, or refuses the arguments.
+    pub after: Option<Excerpt>,
+}
+
+/// Runs the main function of two well-formed programs or, in a library, each exported function.
+pub fn compare_tree_runs(before: &floey_tree::Program, after: &floey_tree::Program) -> Runs {
+    compare(&Interpreter::new(before), &Interpreter::new(after))
+}
+
+/// Runs the main function of two well-formed programs or, in a library, each function.
+pub fn compare_rtl_runs(
+    before: &floey_rtl::Program,
+    after: &floey_rtl::Program,
+    machine: &Machine,
+) -> Runs {
+    compare(&RtlInterpreter::new(before, machine), &RtlInterpreter::new(after, machine))
+}
+
+/// An input that is still to be judged.
+struct Case<'a, S: Subject> {
+    root: &'a Root<S::Function>,
+    /// The same function in the second program.
+    heir: Option<S::Function>,
+    args: Vec<String>,
+    /// The latest attempt, if only one program ended in it.
+    one_sided: Option<Disagreement>,
+}
+
+fn compare<S: Subject>(before: &S, after: &S) -> Runs {
+    let (roots, heirs) = (before.roots(), after.roots());
+    let heirs: hashbrown::HashMap<Option<&str>, S::Function> =
+        heirs.iter().map(|heir| (heir.key(), heir.function)).collect();
+    let (mut runs, mut open) = (Runs::default(), Vec::new());
+    for root in &roots {
+        let heir = heirs.get(&root.key()).copied();
+        let inputs = before.inputs(root.function).into_iter();
+        let cases = inputs.map(|args| Case { root, heir, args, one_sided: None });
+        let (tried, _untried) = run_round([before, after], cases.collect(), &SHORT, &mut runs);
+        open.extend(tried);
+    }
+    for round in [LONG, LONGEST] {
+        // Two runs that have both gone on this long are likely endless.
+        if round.fuel == LONGEST.fuel && runs.agreed > 0 {
+            runs.unfinished += open.extract_if(.., |case| case.one_sided.is_none()).count();
+        }
+        open.sort_by_key(|case| case.one_sided.is_none());
+        let untried;
+        (open, untried) = run_round([before, after], open, &round, &mut runs);
+        open.extend(untried);
+    }
+    runs.unfinished += open.iter().filter(|case| case.one_sided.is_none()).count();
+    runs.undecided = open.into_iter().find_map(|case| case.one_sided);
+    runs
+}
+
+/// Returns the cases that need more fuel, and those that the round's total did not reach.
+fn run_round<'a, S: Subject>(
+    [before, after]: [&S; 2],
+    cases: Vec<Case<'a, S>>,
+    round: &Round,
+    runs: &mut Runs,
+) -> (Vec<Case<'a, S>>, Vec<Case<'a, S>>) {
+    let (mut cases, mut open, mut spent) = (cases.into_iter(), Vec::new(), 0);
+    while spent < round.total
+        && runs.difference.is_none()
+        && let Some(mut case) = cases.next()
+    {
+        let Some(expected) = before.trace(case.root.function, &case.args, round.fuel) else {
+            continue;
+        };
+        let fuel = match expected.has_ended() {
+            true => (LEAD * expected.cost()).clamp(round.fuel, 2 * round.total),
+            false => round.fuel / LEAD,
+        };
+        let actual = case.heir.and_then(|heir| after.trace(heir, &case.args, fuel));
+        spent += expected.cost() + actual.as_ref().map_or(0, Trace::cost);
+        let finding = actual.as_ref().map_or(Finding::Differs, |actual| actual.judge(&expected));
+        let disagreement = || {
+            let (function, args) = (case.root.name.clone(), case.args.clone());
+            let at = actual.as_ref().map_or(0, |actual| actual.common_length(&expected));
+            let after = actual.map(|actual| actual.excerpt(at));
+            Disagreement { function, args, before: expected.excerpt(at), after }
+        };
+        match finding {
+            Finding::Agrees => runs.agreed += 1,
+            Finding::TellsNothing => runs.unfinished += 1,
+            Finding::Differs => runs.difference = Some(disagreement()),
+            Finding::OneEnds | Finding::NeitherEnds => {
+                case.one_sided = (finding == Finding::OneEnds).then(disagreement);
+                open.push(case);
+            }
+        }
+    }
+    (open, cases.collect())
+}

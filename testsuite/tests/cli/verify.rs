@@ -1,0 +1,68 @@
+//! `floey verify` and `--require-proof`: what counts as proved, tested, refuted and unknown.
+
+use floey_testsuite::Answer;
+
+use crate::Desk;
+
+/// Compares two bodies of `f(n: Int): Int`.
+fn verify(flags: &str, before: &str, after: &str) -> Answer {
+    let program = |body| format!("main: f fun f(n: Int): Int {{ {body} }}");
+    let desk = Desk::with("before.floey", program(before));
+    desk.write("after.floey", program(after));
+    desk.floey(&format!("verify {flags} before.floey after.floey"))
+}
+
+/// Counts `i` up from 0 until `done` holds.
+fn counting(done: &str, step: u32, result: &str) -> String {
+    format!(
+        "loop up(i <- 0) {{ case {done} of [True. return {result} |False. exit up(i + {step})] }}"
+    )
+}
+
+#[test]
+fn a_proof_or_an_input() {
+    assert!(verify("", "m <- n * 3. return m", "return n * 3").success().starts_with("proved"));
+    let refuted = verify("", "return n * 3", "return n * n");
+    assert!(refuted.status == 3 && refuted.out.starts_with("refuted: f("), "{refuted:?}");
+}
+
+#[test]
+fn a_test_says_why_it_is_no_proof_and_a_script_can_tell() {
+    let (before, after) = ("return n && 6", "return (n && 2) || (n && 4)");
+    let answer = verify("", before, after).success();
+    assert!(answer.starts_with("tested: ") && answer.contains("after.floey:1:"), "{answer}");
+    assert!(answer.contains("the result differs from the input's"), "{answer}");
+    assert_eq!(verify("--require-proof", before, after).status, 4);
+    assert_eq!(verify("--require-proof", before, before).status, 0);
+}
+
+#[test]
+fn a_long_run_is_followed_to_its_end() {
+    let before =
+        format!("case n == 1 of [False. return 0 |True. {}]", counting("i == 300000", 1, "i"));
+    let refuted = verify("", &before, &before.replace("return i", "return i + 1"));
+    assert!(refuted.status == 3 && refuted.out.contains("f(1) printed \"300000"), "{refuted:?}");
+}
+
+#[test]
+fn a_run_that_only_one_program_ends_is_unknown_with_its_input() {
+    // For 1, a step of two never arrives.
+    let program =
+        |step| format!("case n == 1 of [False. return 0 |True. {}]", counting("i == n", step, "0"));
+    verify("", &program(1), &program(2)).fails(2, &["unknown", "f(1)", "went on after"]);
+    verify("", &program(2), "return 0").fails(2, &["unknown", "f(1)", "went on before"]);
+}
+
+#[test]
+fn runs_that_fail_are_not_counted() {
+    verify("", "return 1 / (n * 0)", "print(n). return 2").fails(2, &["unknown", "not proved"]);
+    let answer = verify("", "return (9 / n) && 1", "return (9 / n) mod 2 && 1").success();
+    assert!(answer.contains("on 1 more, BEFORE failed"), "{answer}");
+}
+
+#[test]
+fn a_compilation_can_require_a_proof() {
+    let desk = Desk::with_example("queens.floey");
+    let answer = desk.floey("opt --require-proof queens.floey");
+    assert!(answer.status == 0 && answer.err.starts_with("verified"), "{answer:?}");
+}
