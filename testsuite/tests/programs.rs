@@ -75,7 +75,7 @@ impl Test {
                 "",
             )
             .err;
-            let counts: Vec<&str> = verdict.split_whitespace().collect();
+            let counts: Vec<&str> = verdict.lines().last().unwrap_or_default().split(' ').collect();
             assert!(
                 matches!(counts[..], ["verified", n, "of", m, "functions"] if n == m),
                 "{verdict}"
@@ -129,7 +129,7 @@ impl Test {
         if reference.status == 0 && !self.name.ends_with(".rtl") {
             let [before, after] = ["-O0", "-O1"].map(|level| {
                 let counted = floey(&format!("run --count {level}"), &self.name, args, "").err;
-                counted.trim().trim_start_matches("operations: ").parse::<u64>().unwrap()
+                counted.rsplit("operations: ").next().unwrap().trim().parse::<u64>().unwrap()
             });
             assert!(after <= before, "-O1 executes {after} operations, and the source {before}");
         }

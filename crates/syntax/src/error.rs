@@ -4,8 +4,9 @@ use chumsky::DefaultExpected;
 use chumsky::label::LabelError;
 use chumsky::span::SimpleSpan;
 use chumsky::util::MaybeRef;
-use floey_base::{Diagnostic, SourceFile};
+use floey_base::{Diagnostic, Limit, SourceFile, Span};
 
+use crate::habits::Suspect;
 use crate::lexer::Tokens;
 use crate::token::Token;
 
@@ -33,28 +34,63 @@ pub(crate) struct Unexpected {
     tokens: u64,
 }
 
+/// Puts the lexer's and the parser's failures into words, leaving out those that follow from others.
+pub(crate) fn diagnose(
+    file: &SourceFile,
+    tokens: &Tokens,
+    mut failures: Vec<Unexpected>,
+) -> Vec<Diagnostic> {
+    // Recovery can stumble more than once at one place.
+    failures.sort_by_key(|failure| failure.at);
+    failures.dedup_by_key(|failure| failure.at);
+    let (source, mut errors) = (Suspect::new(file, tokens), Vec::<Diagnostic>::new());
+    // The stretches of text that a habit explains. Nothing else is reported there.
+    let mut explained: Vec<Span> = Vec::new();
+    for failure in failures.into_iter().take(10 * Limit::Errors.most()) {
+        let at = failure.at as usize;
+        let span = tokens.spans.get(at).or(tokens.spans.last()).copied().unwrap_or(file.end());
+        let place = if at < tokens.spans.len() { span.start } else { file.end().start };
+        if explained.last().is_some_and(|stretch| place < stretch.end)
+            || tokens.may_have_lost_code_before(at, place)
+        {
+            continue;
+        }
+        let (message, found) = (|| failure.message(file, tokens), tokens.kinds.get(at).copied());
+        if let Some(habit) = source.habit(at, failure) {
+            let end = match habit.derails {
+                true => tokens.next_declaration(at).map_or(u32::MAX, |next| next.start),
+                false => span.end,
+            };
+            let error = habit.diagnostic(message);
+            explained.push(Span::new(error.span.start, error.span.end.max(end)));
+            errors.push(error);
+        } else if found != Some(Token::Invalid) {
+            errors.push(Diagnostic::error(span, message()).with_help(failure.hint(found)));
+        }
+    }
+    let is_explained = |error: &Diagnostic| {
+        explained.iter().any(|stretch| (stretch.start..stretch.end).contains(&error.span.start))
+    };
+    errors.extend(tokens.errors.iter().filter(|error| !is_explained(error)).cloned());
+    errors.sort_by_key(|error| error.span.start);
+    errors.dedup_by_key(|error| error.span.start);
+    errors
+}
+
 impl Unexpected {
-    /// `None` at a token that the lexer has already reported.
-    pub(crate) fn diagnose(self, file: &SourceFile, tokens: &Tokens) -> Option<Diagnostic> {
-        let at = self.at as usize;
-        let found = tokens.kinds.get(at).copied();
-        let (span, text) = match found {
-            Some(Token::Invalid) => return None,
-            Some(_) => {
-                let text = &file.text()[file.range(tokens.spans[at])];
-                (tokens.spans[at], format!("`{}`", &text[..text.floor_char_boundary(40)]))
-            }
-            None => (tokens.spans.last().map_or(file.end(), |&last| last), "the end".into()),
-        };
-        let message = format!("expected {}, found {text}", self.expectations());
-        Some(Diagnostic::error(span, message).with_help(self.hint(found)))
+    fn message(self, file: &SourceFile, tokens: &Tokens) -> String {
+        let found = tokens.spans.get(self.at as usize).map_or("the end".into(), |&span| {
+            let text = &file.text()[file.range(span)];
+            format!("`{}`", &text[..text.floor_char_boundary(40)])
+        });
+        format!("expected {}, found {found}", self.expectations())
     }
 
-    fn expects(self, token: Token) -> bool {
+    pub(crate) fn expects(self, token: Token) -> bool {
         self.tokens >> token as u8 & 1 == 1
     }
 
-    fn expects_phrase(self, phrase: Phrase) -> bool {
+    pub(crate) fn expects_phrase(self, phrase: Phrase) -> bool {
         self.phrases >> phrase as u8 & 1 == 1
     }
 
@@ -80,10 +116,6 @@ impl Unexpected {
             found.is_some_and(|token| token as u8 >= Token::Import as u8 && is_word(token));
         match found {
             None => "the file ends too early; look for a bracket that is never closed",
-            Some(Token::Equals) if self.expects(Token::Arrow) => {
-                "an assignment is `name <- value.`"
-            }
-            Some(Token::Equals) if self.expects_phrase(Phrase::Operator) => "equality is `==`",
             Some(Token::Import) => "imports come first in a file, before `main:`",
             Some(Token::UpperName) if self.expects(Token::Name) => {
                 "only types and constructors start with an upper-case letter"
@@ -102,7 +134,7 @@ impl Unexpected {
             }
             _ if self.expects(Token::CloseBrace) => "only entries can follow the end of a body",
             _ if self.expects_phrase(Phrase::Statement) => {
-                "every path ends in `return`, `exit`, a decision or a loop"
+                "a block has statements, and then `return`, `exit`, a `case` or a `loop`"
             }
             _ if self.expects_phrase(Phrase::Expression) => {
                 "write a literal, a variable, a call or a constructor"

@@ -13,8 +13,10 @@ pub(crate) struct Tokens {
     pub(crate) kinds: Vec<Token>,
     pub(crate) spans: Vec<Span>,
     pub(crate) comments: Vec<Span>,
-    /// One for each [`Token::Invalid`].
+    /// One for each [`Token::Invalid`], and for each comment of another language.
     pub(crate) errors: Vec<Diagnostic>,
+    /// Where a `//` follows code on its line. It may be a division, and so have hidden a bracket.
+    doubtful_comments: Vec<u32>,
 }
 
 /// Fails only where going on is pointless: at a limit, or in a comment that never ends.
@@ -27,6 +29,14 @@ pub(crate) fn lex(file: &SourceFile) -> Result<Tokens, Diagnostic> {
         let token = match token {
             Ok(Token::Comment) => {
                 tokens.comments.push(span);
+                continue;
+            }
+            Ok(Token::ForeignComment) => {
+                tokens.complain(|| foreign_comment(file, lexer.span()));
+                let follows_code = |&last: &Span| file.line_of(last) == file.line_of(span);
+                if text.starts_with("//") && tokens.spans.last().is_some_and(follows_code) {
+                    tokens.doubtful_comments.push(span.start);
+                }
                 continue;
             }
             Ok(Token::Name) if text.starts_with(char::is_uppercase) => Token::UpperName,
@@ -44,9 +54,7 @@ pub(crate) fn lex(file: &SourceFile) -> Result<Tokens, Diagnostic> {
                     .with_help("end it with `-}`; comments nest, so each `{-` needs its own"));
             }
             Err(()) => {
-                if tokens.errors.len() <= Limit::Errors.most() {
-                    tokens.errors.push(invalid(file, lexer.span()));
-                }
+                tokens.complain(|| invalid(file, lexer.span()));
                 Token::Invalid
             }
         };
@@ -64,17 +72,60 @@ impl Tokens {
         self.kinds.push(token);
         self.spans.push(span);
     }
+
+    fn complain(&mut self, error: impl FnOnce() -> Diagnostic) {
+        self.errors.extend((self.errors.len() <= Limit::Errors.most()).then(error));
+    }
+
+    /// Whether a failure at token number `at`, which is at `place`, may only be due to a `//` earlier
+    /// in the same declaration.
+    pub(crate) fn may_have_lost_code_before(&self, at: usize, place: u32) -> bool {
+        let earlier = self.doubtful_comments.partition_point(|&start| start < place);
+        self.doubtful_comments[..earlier].last().is_some_and(|&comment| {
+            let before = self.kinds.iter().zip(&self.spans).take(at).rev();
+            let mut since = before.take_while(|(_, span)| span.start > comment);
+            !since.any(|(token, _)| token.starts_declaration())
+        })
+    }
+
+    /// Where the first declaration after token number `at` starts.
+    pub(crate) fn next_declaration(&self, at: usize) -> Option<Span> {
+        let mut later = self.kinds.iter().zip(&self.spans).skip(at + 1);
+        later.find(|(token, _)| token.starts_declaration()).map(|(_, &span)| span)
+    }
+}
+
+fn foreign_comment(file: &SourceFile, bytes: Range<usize>) -> Diagnostic {
+    let text = &file.text()[bytes.clone()];
+    let opening = if text.starts_with('#') { "#" } else { &text[..2] };
+    let help = match opening {
+        "#" if text.starts_with("#include") => {
+            "another file is read by `import`, and a C function declared by `extern fun`"
+        }
+        "#" => "a comment starts with `--`",
+        "//" => "a comment starts with `--`, and `/` divides `Int`s without a remainder",
+        _ => "a comment starts with `--`, or stands between `{-` and `-}`",
+    };
+    let span = file.span(bytes.start..bytes.start + opening.len());
+    Diagnostic::error(span, format!("Floey has no `{opening}`")).with_help(help)
 }
 
 fn invalid(file: &SourceFile, bytes: Range<usize>) -> Diagnostic {
     let (message, help) = match file.text().as_bytes()[bytes.start] {
-        b'\'' => ("malformed character literal", r"write one character, as in 'A' or '\n'"),
+        b'\'' => (
+            "malformed character literal",
+            r"write one character, as in 'A' or '\n'; there are no strings, so print text with `putChar`",
+        ),
         b'"' => ("this path has no closing quote", r#"write it as in `import "lists.floey"`"#),
         b';' => ("unexpected `;`", "a statement ends with `.`"),
-        b'!' => ("unexpected `!`", "write `not(…)`"),
+        b'!' => ("unexpected `!`", "write `not(…)`, and `!=` for inequality"),
         b'&' => ("unexpected `&`", "write `&&`"),
         b'%' => ("unexpected `%`", "write `mod`"),
-        b'#' => ("unexpected `#`", "a comment starts with `--`"),
+        b'^' => ("unexpected `^`", "write `xor`; for a power, multiply, or declare C's `pow`"),
+        b'~' => ("unexpected `~`", "write `n xor -1` to flip bits, and `-n` to negate"),
+        b'?' => ("unexpected `?`", "write `case condition of [True. … |False. …]`"),
+        b'\\' => ("unexpected `\\`", "there are no anonymous functions: declare a `fun`"),
+        b'$' | b'`' => ("unexpected mark", "a call is `f(x, y)`, and a remainder is `x mod y`"),
         _ => return file.unexpected_character(bytes.start),
     };
     Diagnostic::error(file.span(bytes), message).with_help(help)

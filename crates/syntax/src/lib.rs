@@ -3,6 +3,7 @@
 mod error;
 mod format;
 mod grammar;
+mod habits;
 mod lexer;
 mod token;
 
@@ -12,14 +13,11 @@ use floey_base::{Diagnostics, Limit, SourceFile};
 /// The syntax tree of `file`, or every syntax error in it.
 pub fn parse(file: &SourceFile) -> Result<Module, Diagnostics> {
     let tokens = lexer::lex(file)?;
-    let (module, mut errors) = grammar::parse(file, &tokens);
-    errors.extend(tokens.errors);
-    if errors.is_empty() {
+    let (module, mut errors, unexpected) = grammar::parse(file, &tokens);
+    if errors.is_empty() && unexpected.is_empty() && tokens.errors.is_empty() {
         return Ok(module);
     }
-    errors.sort_by_key(|error| error.span.start);
-    // Recovery can stumble more than once at one place.
-    errors.dedup_by_key(|error| error.span.start);
+    errors.extend(error::diagnose(file, &tokens, unexpected));
     Err(Limit::cap_errors(errors))
 }
 

@@ -32,6 +32,9 @@ tokens! {
     #[regex(r"'(\\u\{[0-9A-Za-z]*\}|\\[^\n]|[^\\\n])'")] Char "a character",
     #[regex(r#""[^"\n]*""#)] String "a path in quotes",
     #[token("--", line_comment)] #[token("{-", block_comment)] Comment "a comment",
+    #[token("//", line_comment)] #[token("#", line_comment)]
+    #[token("/*", |lexer| skip_past(lexer, "*/"))] #[regex(r"\(\*[\s*]", |lexer| skip_past(lexer, "*)"))]
+    ForeignComment "a comment",
     Invalid "something else",
 
     #[token("import")] Import "`import`",
@@ -117,6 +120,12 @@ impl Token {
 
 fn line_comment(lexer: &mut Lexer<'_, Token>) {
     lexer.bump(lexer.remainder().find('\n').unwrap_or(lexer.remainder().len()));
+}
+
+/// Skips to the end of the file if `end` never comes.
+fn skip_past(lexer: &mut Lexer<'_, Token>, end: &str) {
+    let rest = lexer.remainder();
+    lexer.bump(rest.find(end).map_or(rest.len(), |at| at + end.len()));
 }
 
 /// Fails, at the end of the file, if the comment is never closed.

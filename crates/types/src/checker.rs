@@ -5,6 +5,7 @@ use floey_base::{Diagnostic, Id, IdVec, Limit, Name, Names, Notation, Prim, Span
 use floey_tree::{Array, ArrayId, Extern, ExternId, Function, Outcome, TypeId};
 use hashbrown::HashMap;
 
+use crate::habits;
 use crate::scope::{Meaning, Scope, Space};
 use crate::type_table::TypeTable;
 
@@ -132,15 +133,12 @@ impl Checker {
         meaning
     }
 
-    /// How to use `name`, if it is known as something else.
+    /// How to use `name`, if it is known as something else, here or in other languages.
     fn misuse(&self, wanted: Space, name: Name) -> Option<String> {
         let text = &self.names[name];
         let known = |space| self.scope.get(space, name).is_some();
         Some(match wanted {
-            Space::Variable if text == "_" => "`_` cannot be read; give the value a name".into(),
-            Space::Variable if text == "true" || text == "false" => {
-                "write `True` or `False`".into()
-            }
+            _ if let Some(advice) = habits::advice(wanted, text) => advice.into(),
             Space::Type if known(Space::Constructor) => format!("`{text}` is a constructor"),
             Space::Constructor if known(Space::Type) => format!("`{text}` is a type"),
             _ if known(Space::Function) => format!("`{text}` is a function: `{text}(…)`"),

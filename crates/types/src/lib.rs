@@ -4,6 +4,7 @@ mod body;
 mod checker;
 mod cycles;
 mod declare;
+mod habits;
 mod infer;
 mod instantiate;
 mod scope;
@@ -21,7 +22,7 @@ use crate::checker::{Checker, File};
 pub struct Checked {
     /// The program, with everything that it imports.
     pub program: Program,
-    /// Unused variables and unreachable entries, in source order.
+    /// Unused variables, lost assignments and unreachable entries, in source order.
     pub warnings: Vec<Diagnostic>,
 }
 

@@ -53,7 +53,8 @@ pub(crate) enum Meaning {
         body: usize,
         position: usize,
     },
-    Loop(NodeId),
+    /// A loop, with the number of loops around it.
+    Loop(NodeId, usize),
     Branch(u32),
 }
 

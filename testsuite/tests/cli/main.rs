@@ -9,6 +9,7 @@ mod encodings;
 mod explain;
 mod files;
 mod growth;
+mod habits;
 mod verify;
 mod workbench;
 

@@ -12,14 +12,17 @@ use chumsky::input::MapExtra;
 use chumsky::inspector::SimpleState;
 use chumsky::prelude::*;
 use floey_ast::{Ident, Module};
-use floey_base::{Diagnostic, Limit, SourceFile, Span};
+use floey_base::{Diagnostic, SourceFile, Span};
 
 use crate::error::Unexpected;
 use crate::lexer::Tokens;
 use crate::token::Token;
 
-/// The module is meaningless unless there are no errors.
-pub(crate) fn parse(file: &SourceFile, tokens: &Tokens) -> (Module, Vec<Diagnostic>) {
+/// The module is meaningless unless there is no error, and nothing unexpected.
+pub(crate) fn parse(
+    file: &SourceFile,
+    tokens: &Tokens,
+) -> (Module, Vec<Diagnostic>, Vec<Unexpected>) {
     let mut state = SimpleState(State {
         file,
         spans: &tokens.spans,
@@ -27,10 +30,7 @@ pub(crate) fn parse(file: &SourceFile, tokens: &Tokens) -> (Module, Vec<Diagnost
         errors: vec![],
     });
     let unexpected = declaration::file().parse_with_state(&tokens.kinds, &mut state).into_errors();
-    let State { module, mut errors, .. } = state.0;
-    let diagnosed = unexpected.into_iter().filter_map(|error| error.diagnose(file, tokens));
-    errors.extend(diagnosed.take(10 * Limit::Errors.most()));
-    (module, errors)
+    (state.0.module, state.0.errors, unexpected)
 }
 
 struct State<'a> {

@@ -24,18 +24,26 @@ impl Locals {
         // Time runs through the code in the order of the flow, in which a variable's scope follows it.
         let mut last_needed = IdVec::filled(0, function.vars.len());
         let (mut definitions, mut time) = (Vec::new(), 0_usize);
+        let mut depths = IdVec::filled(0, function.vars.len());
         for id in layout.flow.order() {
             let node = &function[id];
             time += 1;
+            let depth = layout.flow.loop_depth(id);
+            node.definitions().for_each(|var| depths[var] = depth);
             for &param in &node.params {
                 last_needed[param] = time;
                 definitions.push((param, time));
             }
             let steps = node.assigns.iter().map(|assign| (&assign.args[..], Some(assign.var)));
+            let end_of_steps = time + 2 * node.assigns.len();
             for (operands, defined) in steps.chain([(node.end.operands(), None)]) {
                 time += 2;
                 for var in operands.iter().filter_map(|atom| atom.var()) {
-                    (last_needed[var], reads[var]) = (time - 1, (reads[var].0 + 1, id));
+                    // An assignment that took the name here would seem to update it for the next round.
+                    let is_updated = defined.is_some() && depth > depths[var];
+                    let until = if is_updated { end_of_steps } else { time - 1 };
+                    (last_needed[var], reads[var]) =
+                        (until.max(last_needed[var]), (reads[var].0 + 1, id));
                 }
                 definitions.extend(defined.map(|var| (var, time)));
             }

@@ -8,9 +8,10 @@ use smallvec::{SmallVec, smallvec};
 
 use super::BodyChecker;
 use super::expression::Terms;
+use super::lost::{Hiding, Target};
 use crate::infer::{Instance, Term};
 use crate::scope::{Meaning, Space};
-use crate::{cycles, deeper};
+use crate::{cycles, deeper, habits};
 
 /// The entries of one body, and the exits among them.
 pub(super) struct EntryList {
@@ -18,6 +19,7 @@ pub(super) struct EntryList {
     current: Option<usize>,
     exits: Vec<(usize, usize)>,
     targets: Vec<Ident>,
+    pub(super) target: Target,
 }
 
 type Branches = SmallVec<[NodeId; 4]>;
@@ -27,7 +29,7 @@ impl BodyChecker<'_> {
         let (file, outside) = (self.file, self.checker.scope.mark());
         let body = &file.module.bodies[id];
         self.checker.require_distinct(body.entries.iter().map(|entry| file.ident(entry.name)));
-        let (first, depth) = (self.entries.len(), self.lists.len());
+        let (first, depth, target) = (self.entries.len(), self.lists.len(), self.target());
         for (position, entry) in body.entries.iter().enumerate() {
             let name = file.ident(entry.name);
             let node = self.add_node(Some(name.name));
@@ -38,10 +40,16 @@ impl BodyChecker<'_> {
             self.checker.scope.bind(Space::Label, name.name, meaning);
             self.entries.push((node, name));
         }
-        self.lists.push(EntryList { current: None, exits: Vec::new(), targets: Vec::new() });
+        self.lists.push(EntryList {
+            current: None,
+            exits: Vec::new(),
+            targets: Vec::new(),
+            target,
+        });
 
         let start = self.checker.scope.mark();
         self.block(body.block);
+        let entries_start = self.clock;
         for (position, entry) in body.entries.iter().enumerate() {
             self.checker.scope.restore(start);
             self.lists[depth].current = Some(position);
@@ -49,7 +57,9 @@ impl BodyChecker<'_> {
             deeper(|| self.body(entry.body));
         }
         self.checker.scope.restore(outside);
-        if let Some(list) = self.lists.pop().filter(|list| !list.exits.is_empty()) {
+        let Some(list) = self.lists.pop() else { return };
+        self.judge_entries(&list.target, entries_start);
+        if !list.exits.is_empty() {
             self.refuse_cycles(body.entries.len(), &list);
         }
     }
@@ -80,7 +90,8 @@ impl BodyChecker<'_> {
     fn block(&mut self, id: BlockId) {
         let (file, node) = (self.file, self.node);
         let block = &file.module.blocks[id];
-        block.statements.iter().for_each(|statement| self.statement(statement));
+        let hidings: Vec<Hiding> =
+            block.statements.iter().filter_map(|it| self.statement(it)).collect();
         let mut span = block.span;
         let end = deeper(|| match &block.ending {
             Ending::Exit(target, args) => self.exit(file.ident(*target), args),
@@ -93,21 +104,27 @@ impl BodyChecker<'_> {
                 self.start_loop(file.ident(*name), bindings, *body)
             }
         });
+        hidings.into_iter().for_each(|hiding| self.judge(hiding));
         self.function[node].span = span;
         self.function[node].end = end.unwrap_or_else(|| End::Return(self.wrong().atom));
     }
 
     fn exit(&mut self, label: Ident, args: &[ExprId]) -> Option<End> {
+        let now = self.tick();
         let target = match self.checker.look_up(Space::Label, label) {
             Some(Meaning::Entry { node, body, position }) => {
                 let list = &mut self.lists[body];
+                list.target.last_exit = now;
                 if let Some(current) = list.current {
                     list.exits.push((current, position));
                     list.targets.push(label);
                 }
                 node
             }
-            Some(Meaning::Loop(node)) => node,
+            Some(Meaning::Loop(node, depth)) => {
+                self.loops[depth].1.last_exit = now;
+                node
+            }
             Some(Meaning::Branch(branch)) => {
                 let Outcome::Branches(branches) = &self.function.outcome else { return None };
                 let fields = branches[branch as usize].fields.iter();
@@ -124,7 +141,10 @@ impl BodyChecker<'_> {
         };
         let params = self.function[target].params.iter();
         let types: Terms = params.map(|&param| self.variables[param].ty).collect();
-        Some(End::Exit { target, args: self.arguments(label, "argument", args, &types) })
+        self.is_in_exit = true;
+        let args = self.arguments(label, "argument", args, &types);
+        self.is_in_exit = false;
+        Some(End::Exit { target, args })
     }
 
     fn returned(&mut self, expr: ExprId, span: &mut Span) -> Option<End> {
@@ -154,11 +174,13 @@ impl BodyChecker<'_> {
             .map(|binding| self.value(binding.1))
             .map(|value| (value.atom, value.ty))
             .unzip();
-        let target = self.add_node(Some(name.name));
+        let (target, depth) = (self.add_node(Some(name.name)), self.loops.len());
+        self.loops.push((name.name, self.target()));
         self.add_params(target, bindings.iter().map(|binding| binding.0), &types);
-        self.checker.scope.bind(Space::Label, name.name, Meaning::Loop(target));
+        self.checker.scope.bind(Space::Label, name.name, Meaning::Loop(target, depth));
         self.enter(target);
         self.body(body);
+        self.loops.pop();
         Some(End::Exit { target, args })
     }
 
@@ -271,6 +293,10 @@ impl BodyChecker<'_> {
         )
         .with_help(format!("the alternatives are {}", self.listed(names.iter().copied())))
         .suggesting(&texts[label.name], names.iter().map(|&name| &texts[name]));
+        let error = match habits::advice(Space::Constructor, &texts[label.name]) {
+            Some(advice) => error.with_help(advice),
+            None => error,
+        };
         self.checker.errors.push(error);
     }
 

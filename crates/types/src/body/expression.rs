@@ -5,6 +5,7 @@ use floey_base::{Id, Prim, Sort, Span};
 use floey_tree::{Access, Assign, Atom, Atoms, FuncId, Op, Outcome, TypeId};
 use smallvec::{SmallVec, smallvec};
 
+use super::lost::Hiding;
 use super::{BodyChecker, Literal, Value};
 use crate::checker::RoutineId;
 use crate::deeper;
@@ -28,11 +29,17 @@ impl From<Value> for Operation {
 }
 
 impl BodyChecker<'_> {
-    pub(super) fn statement(&mut self, statement: &Statement) {
+    /// Tells if the statement hides a variable.
+    pub(super) fn statement(&mut self, statement: &Statement) -> Option<Hiding> {
         match *statement {
             Statement::Assign(name, value) => {
-                let operation = self.operation(value);
-                self.assign(Some(name), operation, self.span_of(value));
+                let hidden = self.checker.scope.get(Space::Variable, self.file.ident(name).name);
+                let (start, operation) = (self.clock, self.operation(value));
+                let new = self.assign(Some(name), operation, self.span_of(value)).atom.var()?;
+                if let Some(Meaning::Variable(old)) = hidden {
+                    let is_update = self.variables[old].last_read > start;
+                    return Some(Hiding { new, old, is_update, time: self.tick() });
+                }
             }
             Statement::Call(call) => {
                 self.value(call);
@@ -47,6 +54,7 @@ impl BodyChecker<'_> {
                 }
             }
         }
+        None
     }
 
     pub(super) fn span_of(&self, expr: ExprId) -> Span {
@@ -144,7 +152,8 @@ impl BodyChecker<'_> {
     fn variable(&mut self, ident: Ident) -> Value {
         match self.checker.look_up(Space::Variable, ident) {
             Some(Meaning::Variable(var)) => {
-                self.variables[var].is_read = true;
+                self.variables[var].last_read = self.tick();
+                self.variables[var].is_passed |= self.is_in_exit;
                 return Value { atom: var.into(), ty: self.variables[var].ty };
             }
             Some(_) => {

@@ -33,6 +33,7 @@ impl BodyChecker<'_> {
         });
         self.checker.routines[id].calls = calls.collect();
         self.fill_in(&constants);
+        self.warn_of_lost_assignments();
         self.warn();
         self.checker.routines[id].template = self.function;
     }
@@ -96,7 +97,7 @@ impl BodyChecker<'_> {
     fn warn(&mut self) {
         let (names, warnings) = (&self.checker.names, &mut self.checker.warnings);
         for (_, variable) in
-            self.function.vars.iter().filter(|&(var, _)| !self.variables[var].is_read)
+            self.function.vars.iter().filter(|&(var, _)| self.variables[var].last_read == 0)
         {
             if let Some(name) =
                 variable.name.map(|name| &names[name]).filter(|name| !name.starts_with('_'))

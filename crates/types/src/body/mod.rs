@@ -6,12 +6,14 @@
 mod control;
 mod expression;
 mod finish;
+mod lost;
 
 use floey_ast::{self as ast, Ident};
 use floey_base::{IdVec, Name, Span};
 use floey_tree::{Atom, Function, NodeId, Outcome, TypeId, Var};
 
 use crate::checker::{Checker, File, RoutineId};
+use crate::habits;
 use crate::infer::{Term, Unifier};
 use crate::scope::{Meaning, Space};
 
@@ -36,6 +38,10 @@ pub(crate) fn check(checker: &mut Checker, file: &File, routine: &ast::Routine, 
         pointees: Vec::new(),
         entries: Vec::new(),
         lists: Vec::new(),
+        loops: Vec::new(),
+        lost: Vec::new(),
+        clock: 0,
+        is_in_exit: false,
     });
     let terms: Vec<Term> = types.into_iter().map(|ty| body.unifier.known(ty)).collect();
     body.add_params(NodeId::ROOT, routine.params.iter().map(|param| param.name), &terms);
@@ -61,11 +67,21 @@ struct BodyChecker<'a> {
     entries: Vec<(NodeId, Ident)>,
     /// The entry lists of the enclosing bodies, outermost first.
     lists: Vec<control::EntryList>,
+    /// The enclosing loops, outermost first.
+    loops: Vec<(Name, lost::Target)>,
+    /// Each assignment that is lost, with the loop that loses it unless an entry does.
+    lost: Vec<(lost::Hiding, Option<Name>)>,
+    /// Counts the reads, assignments and exits so far.
+    clock: u32,
+    is_in_exit: bool,
 }
 
 struct Variable {
     ty: Term,
-    is_read: bool,
+    /// Zero if it is never read.
+    last_read: u32,
+    /// Whether the arguments of an exit read it.
+    is_passed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -88,7 +104,7 @@ impl BodyChecker<'_> {
     fn add_var(&mut self, ident: Option<Ident>, ty: Term, span: Span) -> Var {
         let ident = ident.map(|ident| self.file.ident(ident));
         let name = ident.map(|ident| ident.name).filter(|&name| &self.checker.names[name] != "_");
-        self.variables.push(Variable { ty, is_read: false });
+        self.variables.push(Variable { ty, last_read: 0, is_passed: false });
         self.function.add_var(name, TypeId::UNIT, ident.map_or(span, |ident| ident.span))
     }
 
@@ -138,7 +154,14 @@ impl BodyChecker<'_> {
             return true;
         }
         let [expected, found] = [expected, found].map(|term| self.describe(term));
+        let misspelt = [&expected, &found].into_iter().find_map(|ty| {
+            let name = ty.strip_prefix('`')?.strip_suffix('`')?;
+            let advice = habits::advice(Space::Type, name)
+                .filter(|_| name.starts_with(char::is_lowercase))?;
+            Some(format!("{ty} is a type variable, as it starts in lower case; {advice}"))
+        });
         let help = match (expected.as_str(), found.as_str()) {
+            _ if let Some(help) = &misspelt => help,
             ("`Int`", "`Real`") => "no conversion is implicit; `toInt(…)` rounds toward zero",
             ("`Real`", "`Int`") => "no conversion is implicit; write `toReal(…)`",
             ("`Int`" | "`Int` or `Real`", "`Char`") => "`ord(…)` gives the number of a character",
