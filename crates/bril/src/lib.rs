@@ -5,9 +5,10 @@ mod import;
 mod module;
 mod opcode;
 mod parse;
+mod rewrite;
 mod write;
 
 pub use export::export;
-pub use import::{Loaded, import};
+pub use import::{Checked, Loaded, check, import};
 pub use module::{Import, Module};
 pub use parse::parse;

@@ -5,6 +5,8 @@ use std::ops::Range;
 
 use floey_base::{Diagnostic, Name, Names, Span};
 use floey_tree::TypeId;
+use hashbrown::HashMap;
+use smallvec::SmallVec;
 
 use crate::opcode::Opcode;
 
@@ -16,6 +18,8 @@ pub struct Module {
     pub(crate) functions: Vec<Function>,
     /// The operands of all instructions.
     pub(crate) operands: Vec<Operand>,
+    /// This name and all later ones are not from the source.
+    first_fresh: Option<Name>,
 }
 
 /// `from "path" import @name as @alias, …;`
@@ -61,9 +65,58 @@ pub(crate) enum Operand {
     Char(char),
 }
 
+/// An instruction's operands by kind.
+#[derive(Default)]
+pub(crate) struct Operands {
+    pub(crate) variables: SmallVec<[Name; 4]>,
+    pub(crate) functions: SmallVec<[Name; 1]>,
+    pub(crate) labels: SmallVec<[Name; 2]>,
+}
+
 impl Module {
     pub(crate) fn operands_of(&self, instruction: &Instruction) -> &[Operand] {
         &self.operands[instruction.operands.start as usize..instruction.operands.end as usize]
+    }
+
+    #[inline]
+    pub(crate) fn operands_by_kind(&self, instruction: &Instruction) -> Operands {
+        let mut operands = Operands::default();
+        for operand in self.operands_of(instruction) {
+            match *operand {
+                Operand::Variable(name) => operands.variables.push(name),
+                Operand::Function(name) => operands.functions.push(name),
+                Operand::Label(name) => operands.labels.push(name),
+                _ => {}
+            }
+        }
+        operands
+    }
+
+    /// The label that `instruction` is, if it is one.
+    pub(crate) fn label_of(&self, instruction: &Instruction) -> Option<Name> {
+        match (instruction.opcode, self.operands_of(instruction)) {
+            (Opcode::Label, &[Operand::Label(label)]) => Some(label),
+            _ => None,
+        }
+    }
+
+    /// The position at which each label of `function` first stands.
+    pub(crate) fn label_places(&self, function: &Function) -> HashMap<Name, usize> {
+        let instructions = function.instructions.iter().enumerate().rev();
+        instructions.filter_map(|(at, each)| Some((self.label_of(each)?, at))).collect()
+    }
+
+    /// A name that is new to this module.
+    pub(crate) fn fresh_name(&mut self, stem: &str) -> Name {
+        let mut texts = (self.names.count()..).map(|number| format!("{stem}.{number}"));
+        let text = texts.find(|text| self.names.find(text).is_none()).unwrap_or_default();
+        let name = self.names.intern(&text);
+        self.first_fresh.get_or_insert(name);
+        name
+    }
+
+    pub(crate) fn is_fresh(&self, name: Name) -> bool {
+        self.first_fresh.is_some_and(|first| name >= first)
     }
 
     /// An instruction without a destination, whose operands this module now holds.

@@ -8,6 +8,8 @@ macro_rules! opcodes {
         pub(crate) enum Opcode {
             /// Not an operation: the label that is its one operand stands here.
             Label,
+            /// Ends the run. It stands for an instruction that cannot succeed.
+            Fail,
             $($own,)*
             Prim(Prim),
         }
@@ -37,7 +39,8 @@ macro_rules! opcodes {
 
 opcodes! {
     "const" Const, "id" Id, "nop" Nop, "jmp" Jump, "br" Branch, "call" Call, "ret" Return,
-    "set" Set, "get" Get, "undef" Undef,
+    "set" Set, "get" Get, "undef" Undef, "phi" Phi,
+    "speculate" Speculate, "guard" Guard, "commit" Commit,
     ;
     "add" IntAdd, "sub" IntSub, "mul" IntMul, "div" IntDiv,
     "eq" IntEq, "lt" IntLt, "le" IntLe, "gt" IntGt, "ge" IntGe,
@@ -51,23 +54,17 @@ opcodes! {
 
 impl Opcode {
     pub(crate) fn parse(text: &str, span: Span) -> Result<Opcode, Diagnostic> {
-        Opcode::named(text).ok_or_else(|| match text {
-            "speculate" | "commit" | "guard" => {
-                let message =
-                    format!("`{text}` is of the speculation extension, which is not supported");
-                Diagnostic::error(span, message)
-                    .with_help("use `br`, and keep copies to roll back to")
-            }
-            "phi" => Diagnostic::error(
-                span,
-                "`phi` is of Bril's former SSA extension, which is not supported",
-            )
-            .with_help("use `set` and `get`, or convert out of SSA"),
-            _ => Diagnostic::error(span, format!("unknown operation `{text}`"))
-                .with_help(
-                    "the core, float, memory, char, bit cast and SSA operations are supported",
-                )
-                .suggesting(text, NAMES.iter().copied()),
+        Opcode::named(text).ok_or_else(|| {
+            let help =
+                "the core, float, memory, char, bit cast, SSA and speculation operations are supported";
+            Diagnostic::error(span, format!("unknown operation `{text}`"))
+                .with_help(help)
+                .suggesting(text, NAMES.iter().copied())
         })
+    }
+
+    /// How many labels it can jump to.
+    pub(crate) fn targets(self) -> usize {
+        usize::from(self == Opcode::Jump) + 2 * usize::from(self == Opcode::Branch)
     }
 }

@@ -145,13 +145,14 @@ impl Files {
                 Code::Tree(checked.program.into())
             }
             Format::Bril | Format::BrilJson => {
-                let program = floey_bril::import(floey_bril::parse(file)?, |import| {
+                let checked = floey_bril::check(floey_bril::parse(file)?, |import| {
                     match self.import(root, &import.path, import.span)? {
                         Ok(file) => floey_bril::parse(file).map(Loaded::New),
                         Err(position) => Ok(Loaded::Earlier(position - root)),
                     }
-                });
-                Code::Tree(program?.into())
+                })?;
+                warnings = checked.warnings;
+                Code::Tree(checked.program.into())
             }
         };
         Ok(Input { code, format, warnings })

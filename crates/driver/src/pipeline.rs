@@ -2,7 +2,7 @@
 
 use floey_base::{Diagnostic, Diagnostics, Id, Name, Obstacle, Remarks, SourceFile, Span};
 use floey_rtl::{Printer, certificate};
-use floey_tree::Goal;
+use floey_tree::{Dialect, Goal};
 use hashbrown::HashMap;
 
 use crate::backend::{self, Backend, LOWER, REGALLOC};
@@ -92,6 +92,9 @@ impl Pipeline {
             let counts_instructions = target == Target::Bril && options.level == Level::O2;
             request.settings.goal =
                 if counts_instructions { Goal::BrilInstructions } else { options.level.goal() };
+            // Floey's own wide literals are written in halves, so folding does no harm there.
+            request.settings.limits_literals =
+                target == Target::Bril && program.decls.dialect == Dialect::Bril;
             (request.settings.budget, request.verify, request.remarks) =
                 (options.budget, options.verify, options.remarks);
             let mut relay =

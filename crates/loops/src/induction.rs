@@ -10,7 +10,9 @@
 use floey_base::{IdVec, Prim, Span};
 use floey_tree::analysis::{Loop, homes, use_counts};
 use floey_tree::edit::{Substitution, fold};
-use floey_tree::{Assign, Atom, Context, End, Flow, Function, Goal, NodeId, Op, TypeId, Var};
+use floey_tree::{
+    Assign, Atom, Context, End, Flow, Function, Goal, NodeId, Op, Settings, TypeId, Var,
+};
 use hashbrown::HashMap;
 
 /// Each new counter takes a register, and often one more for its step.
@@ -62,7 +64,8 @@ pub fn induction(function: &mut Function, context: &mut Context<'_>) -> bool {
         let mut new_counters = 0;
         for &(node, index, chain) in &survey.wanted {
             let Assign { var, span, .. } = function[node].assigns[index];
-            let mut setup = Setup { function, node: found.start, linear: &survey.linear, span };
+            let (linear, settings) = (&survey.linear, context.settings);
+            let mut setup = Setup { function, node: found.start, linear, settings, span };
             let is_for_speed = context.settings.goal != Goal::BrilInstructions;
             if let Some(counter) = chain.follows {
                 let base = setup.value(var.into(), &|_| Atom::int(0));
@@ -254,6 +257,7 @@ struct Setup<'a> {
     function: &'a mut Function,
     node: NodeId,
     linear: &'a HashMap<Var, Linear>,
+    settings: Settings,
     span: Span,
 }
 
@@ -297,11 +301,18 @@ impl Setup<'_> {
             (Prim::IntAdd, Some(0), _)
             | (Prim::IntMul, Some(1), _)
             | (Prim::IntMul, _, Some(0)) => b,
-            _ => fold(Op::Prim(prim), &[a, b]).unwrap_or_else(|| {
-                let var = self.function.add_var(None, self.function.type_of(a), self.span);
-                self.function[self.node].assigns.push(Assign::prim(var, prim, &[a, b], self.span));
-                var.into()
-            }),
+            _ => fold(Op::Prim(prim), &[a, b])
+                .filter(|&it| self.settings.may_write(it))
+                .unwrap_or_else(|| {
+                    let var = self.function.add_var(None, self.function.type_of(a), self.span);
+                    self.function[self.node].assigns.push(Assign::prim(
+                        var,
+                        prim,
+                        &[a, b],
+                        self.span,
+                    ));
+                    var.into()
+                }),
         }
     }
 }

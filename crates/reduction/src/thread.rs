@@ -216,6 +216,7 @@ impl Trial<'_> {
             if context.effects.of(assign).is_pure() {
                 let args = self.operands(&assign.args);
                 self.values[assign.var] = fold(assign.op, &args)
+                    .filter(|&value| context.settings.may_write(value))
                     .or_else(|| self.history.value(function, assign, &args, version));
                 self.bound.push(assign.var);
             }

@@ -77,6 +77,12 @@ impl Atom {
     pub const fn as_int(self) -> Option<i64> {
         if let Atom::Const(TypeId::INT, word) = self { Some(word.cast_signed()) } else { None }
     }
+
+    /// Whether it is an `Int` literal beyond ±2⁵³, where a double no longer holds every integer.
+    #[inline]
+    pub fn is_wide_int(self) -> bool {
+        self.as_int().is_some_and(|value| value.unsigned_abs() > 1 << 53)
+    }
 }
 
 /// One word for each operand: hashing them is much of the work of several passes.

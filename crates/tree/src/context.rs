@@ -2,7 +2,7 @@
 
 use floey_base::{Name, Obstacle, Remarks, Span};
 
-use crate::{Declarations, Effects, FuncId, Function, Program};
+use crate::{Atom, Declarations, Effects, FuncId, Function, Program, TypeId};
 
 /// What the optimizer tries to lower.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,6 +42,19 @@ pub struct Settings {
     pub goal: Goal,
     /// How much code may be copied.
     pub budget: Budget,
+    /// Whether to compute no new literal that Bril cannot write exactly: a NaN, or a
+    /// [wide](Atom::is_wide_int) integer, which `brili` would round.
+    pub limits_literals: bool,
+}
+
+impl Settings {
+    /// Whether a pass may write this operand, which it has computed.
+    #[inline]
+    pub fn may_write(self, atom: Atom) -> bool {
+        let is_nan =
+            matches!(atom, Atom::Const(TypeId::REAL, bits) if f64::from_bits(bits).is_nan());
+        !(self.limits_literals && (is_nan || atom.is_wide_int()))
+    }
 }
 
 /// What a function has used of its budget.

@@ -33,7 +33,10 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
                 return Rewrite::Kept;
             };
             let rules = Rules { facts: &facts, uses: &uses, goal: context.settings.goal };
-            let simpler = simplify(&rules, definition);
+            let simpler = simplify(&rules, definition).filter(|&simpler| match simpler {
+                Simpler::Computes((_, _, constant)) => context.settings.may_write(constant),
+                Simpler::Is(_) => true,
+            });
             let implied = match simpler.unwrap_or(Simpler::Computes(definition)) {
                 Simpler::Computes(definition) => implied(&facts, definition),
                 Simpler::Is(_) => None,

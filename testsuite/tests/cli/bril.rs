@@ -1,7 +1,7 @@
 //! Bril in and out against a second interpreter, which runs Bril's JSON as its specification reads
 //! and shares nothing with the importer.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use floey::base::{Literal, SourceFile};
 use floey::optimizer::Level;
@@ -9,7 +9,7 @@ use floey::{Code, Files, Options, Pipeline, Target};
 use floey_interp::{Interpreter, Outcome};
 use floey_testgen::{Choices, bril_program};
 use pretty_assertions::assert_eq;
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 
 #[test]
 fn random_programs_keep_their_output_and_get_shorter() {
@@ -30,6 +30,7 @@ fn random_programs_keep_their_output_and_get_shorter() {
             };
             floey::tree::check(&tree).unwrap();
             let written = floey_bril::export(&tree).unwrap().json().to_string();
+            assert!(wide_integers(&written).is_subset(&wide_integers(&source)), "seed {seed}");
             for args in &sample.runs {
                 let ((expected, before), (printed, after)) =
                     (run(&source, args), run(&written, args));
@@ -52,6 +53,90 @@ fn random_programs_keep_their_output_and_get_shorter() {
         }
     }
     assert!(totals[1] < totals[0] * 2 / 3, "{totals:?}");
+}
+
+/// The integers that `brili` may round as it reads them.
+fn wide_integers(json: &str) -> HashSet<i64> {
+    let program: Json = serde_json::from_str(json).unwrap();
+    let code = items(&program["functions"]).iter().flat_map(|function| items(&function["instrs"]));
+    let integers = code.filter(|it| it["type"] == "int").filter_map(|it| it["value"].as_i64());
+    integers.filter(|integer| integer.unsigned_abs() > 1 << 53).collect()
+}
+
+#[test]
+fn no_integer_is_written_that_brili_would_round() {
+    let bril = "@main(n: int) { k: int = const 3000000019; square: int = mul k k;
+        x: int = mul n k; x: int = mul x k; kept: int = const 9007199254740993;
+        half: float = const 0.5; bits: int = float2bits half; print square x kept bits; }";
+    let floey = "main: f fun f(n: Int): Unit { print(shl(-3, 60) - n, -9223372036854775808,
+        9223372036854775807). return Unit }";
+    for (text, level, kept, printed) in [
+        (
+            bril,
+            "-O1",
+            1,
+            "9000000114000000361 9000000114000000361 9007199254740993 4602678819172646912",
+        ),
+        (
+            bril,
+            "-O2",
+            1,
+            "9000000114000000361 9000000114000000361 9007199254740993 4602678819172646912",
+        ),
+        (floey, "-O2", 0, "-3458764513820540929 -9223372036854775808 9223372036854775807"),
+    ] {
+        let command = format!("opt {level} --verify --emit bril-json");
+        let written = crate::Desk::new().piped(&command, text.as_bytes()).success();
+        assert_eq!(wide_integers(&written).len(), kept, "{written}");
+        assert_eq!(run(&written, &["1".into()]).0.trim_end(), printed);
+    }
+}
+
+/// Reuses a name and writes wrong types, as careless tools do, which changes nothing for `brili`.
+#[test]
+fn random_programs_with_names_of_several_types_run_as_in_brili() {
+    for seed in 0..120 {
+        let sample = bril_program(&mut Choices::seeded(seed));
+        let source =
+            floey_bril::parse(&SourceFile::new("p", &sample.text)).unwrap().json().to_string();
+        let mut program: Json = serde_json::from_str(&source).unwrap();
+        let expected = run(&source, &sample.runs[0]).0;
+        // Each result passes through one name, across a label, and is then written with a wrong type.
+        for function in program["functions"].as_array_mut().unwrap() {
+            let mut code = Vec::new();
+            for (at, mut instruction) in items(&function["instrs"]).iter().cloned().enumerate() {
+                let is_chosen = (at as u64 + seed).is_multiple_of(3) && instruction["op"] != "get";
+                let dest = instruction.get_mut("dest").filter(|_| is_chosen);
+                let dest = dest.map(|dest| std::mem::replace(dest, "shared".into()));
+                code.push(instruction);
+                code.extend(dest.into_iter().flat_map(|dest| {
+                    let copy =
+                        json!({"op": "id", "dest": dest, "type": "char", "args": ["shared"]});
+                    [json!({"label": format!("after{at}")}), copy]
+                }));
+            }
+            function["instrs"] = code.into();
+        }
+        let (text, args) = (program.to_string(), sample.runs[0].join(" "));
+        let answer = crate::Desk::new()
+            .piped(&format!("run --interp -O{} - {args}", seed % 3), text.as_bytes());
+        assert_eq!(answer.success(), expected, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_program_that_no_run_can_finish_is_refused() {
+    for (text, words) in [
+        ("@main { x: int = const 1; x: bool = const true; y: int = add x x; }", "type `bool`"),
+        ("@f { print y; } @main(c: bool) { br c .a .b; .a: call @f; .b: call @f; }", "`y`"),
+        ("@f: int { x: int = const 1; ret x; } @main { call @f; }", "gives a value"),
+        ("@main { .a: x: int = phi x; }", "malformed"),
+        ("@main { commit; }", "no speculation"),
+        ("@main(c: bool) { br c .a .b; .a: speculate; .b: commit; }", "speculations are open"),
+        ("@library(b: bool) { ret; x: int = add b b; }", "needs `int`"),
+    ] {
+        crate::Desk::new().piped("check -", text.as_bytes()).fails(1, &[words, "<stdin>:1:"]);
+    }
 }
 
 /// The printer has two layouts, and takes the second when many variables cross many joins.

@@ -3,7 +3,7 @@
 
 use floey_base::{IdVec, Name, Prim};
 use floey_tree::{
-    Assign, Atom, End, Flow, FuncId, Function, NodeId, Op, Outcome, Program, TypeId, Var,
+    Assign, Atom, Dialect, End, Flow, FuncId, Function, NodeId, Op, Outcome, Program, TypeId, Var,
 };
 use hashbrown::HashMap;
 
@@ -179,7 +179,17 @@ impl<'a> Selector<'a> {
             self.push(Opcode::Prim(Prim::Alloc), Some(dest), &[Operand::Variable(one.0)]);
             return self.push(Opcode::Prim(Prim::Free), None, &[own]);
         }
-        // Nor has it literals for infinities and NaN.
+        // `brili` would round it. A Bril source has had its own rounded already.
+        if literal.is_wide_int() && self.program.decls.dialect == Dialect::Floey {
+            let part = (self.namer.claim(&mut self.module.names, "part"), dest.1);
+            self.constant(dest, Atom::int(word.cast_signed() >> 32));
+            for (prim, operand) in [(Prim::IntMul, 1 << 32), (Prim::IntAdd, word as u32 as i64)] {
+                self.constant(part, Atom::int(operand));
+                self.push(Opcode::Prim(prim), Some(dest), &[own, Operand::Variable(part.0)]);
+            }
+            return;
+        }
+        // Bril has no literals for infinities and NaN.
         let (literal, then) = match (dest.1.scalar, f64::from_bits(word)) {
             (TypeId::REAL, real) if real.is_nan() => (Operand::Float(0.0), Some(Prim::RealDiv)),
             (TypeId::REAL, real) if real.is_infinite() => {

@@ -13,6 +13,20 @@ use floey_base::{Diagnostic, Diagnostics, Id, IdVec, Limit, Name, Span};
 use floey_tree::{Dialect, FuncId, Program, TypeId, Types};
 
 use crate::module::{Function, Import, Module, Type};
+use crate::rewrite::{self, salvage};
+
+/// A program that can be run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Checked {
+    /// The program, with everything that it imports.
+    pub program: Program,
+    /// Where it breaks Bril's rules in a way that `brili` lets pass, in source order.
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// The function that each name of one module calls.
+pub(crate) type Callees = IdVec<Name, Option<FuncId>>;
 
 /// The answer to one [`Import`].
 #[derive(Clone, Debug)]
@@ -23,17 +37,45 @@ pub enum Loaded {
     Earlier(usize),
 }
 
-/// Checks `root` and all that it imports, and gives their Tree or every error. A program without
-/// `@main` is a library.
-///
-/// `load` reads one import. The import's span tells which file asks.
+/// As [`check`], without the warnings.
 pub fn import(
     root: Module,
     load: impl FnMut(&Import) -> Result<Loaded, Diagnostics>,
 ) -> Result<Program, Diagnostics> {
-    let mut errors = Vec::new();
+    check(root, load).map(|checked| checked.program)
+}
+
+/// Checks `root` and all that it imports, and gives their Tree or every error. A program without
+/// `@main` is a library. One with `@main` is refused only if `brili` could not finish a run of it.
+///
+/// `load` reads one import. The import's span tells which file asks.
+pub fn check(
+    root: Module,
+    load: impl FnMut(&Import) -> Result<Loaded, Diagnostics>,
+) -> Result<Checked, Diagnostics> {
     let (mut modules, sources) = load_all(root, load)?;
-    let callees = link(&modules, &sources, &mut errors);
+    let mut faults = Vec::new();
+    modules.iter_mut().try_for_each(|module| rewrite::remove_extensions(module, &mut faults))?;
+    let errors = match translate(&mut modules, &sources, faults) {
+        Ok(program) => return Ok(Checked { program, warnings: Vec::new() }),
+        Err(errors) => errors,
+    };
+    let (warnings, faults) = match salvage::program(&mut modules, &sources, &errors) {
+        None => return Err(Limit::cap_errors(errors)),
+        Some(Ok(warnings)) => (Diagnostics::from(warnings).0, Vec::new()),
+        Some(Err(faults)) => (Vec::new(), faults),
+    };
+    let program = translate(&mut modules, &sources, faults).map_err(Limit::cap_errors)?;
+    Ok(Checked { program, warnings })
+}
+
+/// The Tree of modules that keep Bril's rules, or else `errors` and all that it adds to them.
+fn translate(
+    modules: &mut [Module],
+    sources: &[Vec<usize>],
+    mut errors: Vec<Diagnostic>,
+) -> Result<Program, Vec<Diagnostic>> {
+    let callees = link(modules, sources, &mut errors);
     let mut program = Program::default();
     program.decls.dialect = Dialect::Bril;
     program.main = modules[0].names.find("main").and_then(|main| callees[0][main]);
@@ -60,9 +102,9 @@ pub fn import(
     }
     errors.extend(program.main.and_then(|main| check_main(signatures[main])));
     if !errors.is_empty() {
-        return Err(Limit::cap_errors(errors));
+        return Err(errors);
     }
-    program.decls.names = other_names.unwrap_or_else(|| modules.swap_remove(0).names);
+    program.decls.names = other_names.unwrap_or_else(|| std::mem::take(&mut modules[0].names));
     Ok(program)
 }
 
@@ -89,12 +131,12 @@ fn load_all(
     if errors.is_empty() { Ok((modules, sources)) } else { Err(Limit::cap_errors(errors)) }
 }
 
-/// For each module, the function that each of its names calls.
-fn link(
+/// What the names of each module call.
+pub(crate) fn link(
     modules: &[Module],
     sources: &[Vec<usize>],
     errors: &mut Vec<Diagnostic>,
-) -> Vec<IdVec<Name, Option<FuncId>>> {
+) -> Vec<Callees> {
     let twice = |name: &str, span: Span| {
         Diagnostic::error(span, format!("`@{name}` is defined twice"))
             .with_help("rename one of them")

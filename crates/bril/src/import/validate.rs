@@ -5,7 +5,7 @@ use floey_tree::{FuncId, Op, TypeId};
 use smallvec::SmallVec;
 
 use super::blocks::{Action, Block, Blocks, Local, Transfer};
-use crate::module::{Function, Instruction, Module, Operand, Type};
+use crate::module::{Function, Instruction, Module, Operand, Operands, Type};
 use crate::opcode::Opcode;
 
 type Checked<T> = Result<T, Box<Diagnostic>>;
@@ -26,14 +26,6 @@ struct Meaning {
     variable: Option<Local>,
     shadow: Option<Local>,
     block: Option<u32>,
-}
-
-/// An instruction's operands by kind.
-#[derive(Default)]
-struct Operands {
-    variables: SmallVec<[Name; 4]>,
-    functions: SmallVec<[Name; 1]>,
-    labels: SmallVec<[Name; 2]>,
 }
 
 impl<'a> Validator<'a> {
@@ -102,9 +94,7 @@ impl<'a> Validator<'a> {
             self.add_variable(name, ty);
         }
         for instruction in &function.instructions {
-            if let (Opcode::Label, &[Operand::Label(label)]) =
-                (instruction.opcode, self.module.operands_of(instruction))
-            {
+            if let Some(label) = self.module.label_of(instruction) {
                 if self.meanings[label].block.replace(self.graph.blocks.len() as u32).is_some() {
                     self.report_repeat("the label `.", label, instruction.span);
                 }
@@ -138,9 +128,10 @@ impl<'a> Validator<'a> {
             (Opcode::Const, [Operand::Bool(_)]) => Some(Type::scalar(TypeId::BOOL)),
             (Opcode::Const, [Operand::Char(_)]) => Some(Type::scalar(TypeId::CHAR)),
             (Opcode::Const, _) => Some(Type::scalar(TypeId::INT)),
-            (Opcode::Id | Opcode::Prim(Prim::Offset), &[Operand::Variable(name), ..]) => {
-                type_of(name)
-            }
+            (
+                Opcode::Id | Opcode::Phi | Opcode::Prim(Prim::Offset),
+                &[Operand::Variable(name), ..],
+            ) => type_of(name),
             (Opcode::Prim(Prim::Load), &[Operand::Variable(name)]) => type_of(name)?.pointee(),
             (Opcode::Prim(prim), _) => {
                 TypeId::of_sort(prim.result()).filter(|&ty| ty != TypeId::UNIT).map(Type::scalar)
@@ -178,6 +169,13 @@ impl<'a> Validator<'a> {
 
         let (action, dest) = match opcode {
             Opcode::Label | Opcode::Nop => return simple(None, None).map(|()| None),
+            Opcode::Fail => {
+                self.fail(span);
+                return Ok(Some(Transfer::Return(None)));
+            }
+            Opcode::Speculate | Opcode::Guard | Opcode::Commit => {
+                unreachable!("speculation has been rewritten")
+            }
             Opcode::Jump => {
                 simple(None, None)?;
                 return Ok(Some(Transfer::Jump(self.block(operands.labels[0], span)?)));
@@ -200,7 +198,9 @@ impl<'a> Validator<'a> {
                 )
             }
             Opcode::Undef => (simple(None, own_type).map(|()| Action::Undefined)?, dest),
-            Opcode::Id => (simple(own_type, own_type).map(|()| Action::Op(Op::Copy))?, dest),
+            Opcode::Id | Opcode::Phi => {
+                (simple(own_type, own_type).map(|()| Action::Op(Op::Copy))?, dest)
+            }
             Opcode::Get => {
                 simple(None, own_type)?;
                 args.extend(instruction.dest.and_then(|name| self.shadow(name)));
@@ -246,19 +246,17 @@ impl<'a> Validator<'a> {
         Ok(None)
     }
 
+    /// Prints `0 / 0`. Tree has no way just to fail, and a value that is not needed may be dropped.
+    fn fail(&mut self, span: Span) {
+        let zero = self.graph.locals.push((None, Type::scalar(TypeId::INT)));
+        self.graph.add_step(Action::Const(0), Some(zero), &[], span);
+        self.graph.add_step(Action::Op(Op::Prim(Prim::IntDiv)), Some(zero), &[zero, zero], span);
+        self.graph.add_step(Action::Op(Op::Prim(Prim::PrintBril)), None, &[zero], span);
+    }
+
     fn operands(&self, instruction: &Instruction) -> Checked<Operands> {
-        let mut operands = Operands::default();
-        for operand in self.module.operands_of(instruction) {
-            match *operand {
-                Operand::Variable(name) => operands.variables.push(name),
-                Operand::Function(name) => operands.functions.push(name),
-                Operand::Label(name) => operands.labels.push(name),
-                _ => {}
-            }
-        }
-        let labels = usize::from(instruction.opcode == Opcode::Jump)
-            + 2 * usize::from(instruction.opcode == Opcode::Branch);
-        count(instruction, "label", labels, operands.labels.len())?;
+        let operands = self.module.operands_by_kind(instruction);
+        count(instruction, "label", instruction.opcode.targets(), operands.labels.len())?;
         count(
             instruction,
             "function",

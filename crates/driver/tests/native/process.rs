@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use pretty_assertions::assert_eq;
 
@@ -67,6 +67,7 @@ fn a_slow_reader_of_a_non_blocking_stream_gets_every_line() {
         theirs.set_nonblocking(true).unwrap();
         let mut child = (Command::new(folder.0.path().join("p")).arg("400000"))
             .stdout(OwnedFd::from(theirs))
+            .stderr(Stdio::null())
             .spawn()
             .unwrap();
         std::thread::sleep(std::time::Duration::from_millis(200));

@@ -93,7 +93,9 @@ impl<'a> Sweep<'a> {
             self.changed |= self.substitution.apply_to(&mut assign.args);
             let unset = (assign.op == Op::Copy && context.decls.dialect == Dialect::Bril)
                 .then(|| assign.args[0]);
-            let value = if let Some(value) = fold(assign.op, &assign.args).or(unset) {
+            let folded = fold(assign.op, &assign.args)
+                .filter(|&value| assign.op == Op::Copy || context.settings.may_write(value));
+            let value = if let Some(value) = folded.or(unset) {
                 if assign.op != Op::Copy {
                     context.did(assign.span, "folding", "computed a constant");
                 }
