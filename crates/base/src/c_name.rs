@@ -48,7 +48,8 @@ const C_WORDS: &str = "alignas alignof asm auto bool break case char const const
     __declspec __extension __fastcall __float128 __float80 __fp16 __ibm128 __imag __inline \
     __int128 __nullptr __null __pascal __real __regcall __restrict __seg_fs __seg_gs __signed \
     __stdcall __thiscall __thread __typeof __typeof_unqual __underlying_type __vectorcall \
-    __volatile";
+    __volatile __GIMPLE __PHI __RTL __array_extent __array_rank __bases __direct_bases __funcref \
+    __integer_pack __objc_no __objc_yes _Null_unspecified _Nullable_result";
 
 /// The further keywords of C++, and those of C23 that older C leaves free.
 const CPP_WORDS: &str = "and and_eq bitand bitor catch char16_t char32_t char8_t class co_await \
@@ -73,7 +74,7 @@ pub fn standing(name: &str) -> Standing {
         && name.starts_with(|first: char| !first.is_ascii_digit());
     let is_standard_type = name.ends_with("_t") && starts_with(TYPE_STARTS);
     let is_compilers_own = name.starts_with("__") && name.ends_with("__")
-        || starts_with("__builtin_ __is_ __has_ _Float _Decimal");
+        || starts_with("__builtin_ __is_ __has_ __transaction_ __u_ _Float _Decimal");
     if is_among(RUNTIME) || is_among(SYSTEM) {
         Standing::Taken
     } else if !is_identifier || is_among(C_WORDS) || is_standard_type || is_compilers_own {
@@ -88,9 +89,7 @@ pub fn standing(name: &str) -> Standing {
 }
 
 fn looks_like_macro(name: &str) -> bool {
-    let is_capital = |letter: char| letter.is_ascii_uppercase();
-    name.strip_prefix('_').is_some_and(|rest| rest.starts_with(is_capital))
-        || name.contains(is_capital) && !name.contains(|letter: char| letter.is_ascii_lowercase())
+    name.trim_start_matches('_').starts_with(|first: char| first.is_ascii_uppercase())
 }
 
 /// For each of one library's exports that is not [free](Standing::Free), the name that C calls it

@@ -133,6 +133,10 @@ impl SourceFile {
         if let Err(error) = self.check_encoding(span) {
             return error;
         }
+        if self.text[at..].starts_with("```") {
+            return Diagnostic::error(self.span(at..at + 3), "unexpected Markdown fence")
+                .with_help("keep only the program, without the lines of backticks around it");
+        }
         let code = format!("U+{:04X}", u32::from(character));
         let (message, help) = match near_miss(character) {
             Some((name, meant)) if meant.is_empty() => {
@@ -147,6 +151,19 @@ impl SourceFile {
             ),
         };
         Diagnostic::error(span, message).with_help(help)
+    }
+
+    /// The error for a character literal, whose quote is at this byte, if it looks like one letter
+    /// but has its accent stored apart.
+    pub fn split_accent(&self, quote: usize) -> Option<Diagnostic> {
+        let (at, accent) = self.text.get(quote..)?.char_indices().nth(2)?;
+        ('\u{300}'..='\u{36F}').contains(&accent).then(|| {
+            let span = self.span(quote..quote + at + accent.len_utf8());
+            Diagnostic::error(span, "this is two characters: a letter, and an accent stored apart")
+                .with_help(
+                    "type the letter again, or save the file in Unicode's composed form, NFC",
+                )
+        })
     }
 
     /// Fails if `span`, such as a literal, holds bytes that could not be decoded.

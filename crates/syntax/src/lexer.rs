@@ -112,6 +112,7 @@ fn foreign_comment(file: &SourceFile, bytes: Range<usize>) -> Diagnostic {
 
 fn invalid(file: &SourceFile, bytes: Range<usize>) -> Diagnostic {
     let (message, help) = match file.text().as_bytes()[bytes.start] {
+        b'\'' if let Some(error) = file.split_accent(bytes.start) => return error,
         b'\'' => (
             "malformed character literal",
             r"write one character, as in 'A' or '\n'; there are no strings, so print text with `putChar`",
@@ -125,7 +126,10 @@ fn invalid(file: &SourceFile, bytes: Range<usize>) -> Diagnostic {
         b'~' => ("unexpected `~`", "write `n xor -1` to flip bits, and `-n` to negate"),
         b'?' => ("unexpected `?`", "write `case condition of [True. … |False. …]`"),
         b'\\' => ("unexpected `\\`", "there are no anonymous functions: declare a `fun`"),
-        b'$' | b'`' => ("unexpected mark", "a call is `f(x, y)`, and a remainder is `x mod y`"),
+        b'$' => ("unexpected `$`", "a call is `f(x, y)`"),
+        b'`' if file.text()[bytes.end..].starts_with(char::is_alphabetic) => {
+            ("unexpected backtick", "a call is `f(x, y)`, and a remainder is `x mod y`")
+        }
         _ => return file.unexpected_character(bytes.start),
     };
     Diagnostic::error(file.span(bytes), message).with_help(help)

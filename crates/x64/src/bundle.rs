@@ -1,5 +1,7 @@
 //! Copies the runtime's object into ours, so that `cc` alone can link what we write.
 
+use std::ffi::CStr;
+
 use object::elf::{self, FileHeader64};
 use object::read::elf::{FileHeader, Rela, SectionHeader, Sym};
 use object::write::{SectionId, StandardSection, SymbolId};
@@ -37,12 +39,24 @@ pub(crate) fn add(out: &mut Elf, runtime: &[u8]) -> Result<(), ObjectError> {
         let (section, start) = (*places.get(usize::from(symbol.st_shndx(Little).index()?))?)?;
         Some((section, start + symbol.st_value(Little)))
     };
-    let name_of = |symbol| symbols.symbol_name(Little, symbol).map_err(ObjectError::new);
+    // The library's own search first asks the processor what it can do, which in a virtual machine
+    // takes longer than all of this.
+    let names = sections.section(symbols.string_section()).map_err(ObjectError::new)?;
+    let names = names.data(Little, runtime).map_err(ObjectError::new)?;
+    let name_of = |symbol: &elf::Sym64<Little>| {
+        let rest = names.get(symbol.st_name(Little) as usize..).unwrap_or_default();
+        CStr::from_bytes_until_nul(rest).map(CStr::to_bytes).map_err(ObjectError::new)
+    };
 
     for symbol in symbols.iter().filter(|symbol| symbol.st_type() == elf::STT_FUNC) {
         let Some((section, start)) = place_of(symbol) else { continue };
         let scope = if symbol.is_local() { SymbolScope::Compilation } else { SymbolScope::Dynamic };
-        let id = out.define(name_of(symbol)?, section, (start, symbol.st_size(Little)), scope);
+        // The long names of Rust's number formatting would cost every object time and space.
+        let name = name_of(symbol)?;
+        if symbol.is_local() && !name.starts_with(b"_ZN13floey_runtime") {
+            continue;
+        }
+        let id = out.define(name, section, (start, symbol.st_size(Little)), scope);
         out.object.symbol_mut(id).weak = !symbol.is_local();
     }
 

@@ -111,3 +111,18 @@ fn json_may_have_any_order_unknown_keys_and_all_64_bits() {
         {"args": ["a"], "op": "print"}], "name": "main"}]}"#;
     assert_eq!(answer("run --interp", "json", text.as_bytes()).success(), "9223372036854775807\n");
 }
+
+#[test]
+fn pasted_text_gets_an_error_that_names_the_cause() {
+    let json = r#"{"functions": [{"name": "main", "instrs": [{"op": "const", "value": "X"}]}]}"#;
+    for (name, text) in [
+        ("p.floey", "fun f(): Char { return 'X' }"),
+        ("p.bril", "@main { c: char = const 'X'; }"),
+        ("p.json", json),
+    ] {
+        let check = |text: String| Desk::with(name, text).floey(&format!("check {name}"));
+        check(text.replace('X', "n\u{303}")).fails(1, &["accent stored apart"]);
+        check(format!("```text\n{text}\n```\n")).fails(1, &["Markdown fence"]);
+        check(format!("// notes\n{text}")).fails(1, &["a comment starts with"]);
+    }
+}

@@ -156,7 +156,11 @@ impl<'a> Reader<'a> {
         } else {
             Operand::literal(value)
         };
-        literal.ok_or_else(|| self.expected("a number, `true`, `false` or one character", value))
+        literal.ok_or_else(|| {
+            (self.file.split_accent(self.file.range(self.span(value)).start)).unwrap_or_else(|| {
+                self.expected("a number, `true`, `false` or one character", value)
+            })
+        })
     }
 
     fn ty(&self, value: &'a str) -> Parsed<Type> {

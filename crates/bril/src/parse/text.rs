@@ -231,6 +231,19 @@ impl<'a> Parser<'a> {
     fn unexpected(&self, what: &str, help: &str) -> Box<Diagnostic> {
         let text = self.scanner.text();
         Box::new(match self.scanner.token {
+            Token::Invalid
+                if text == "'"
+                    && let Some(error) = self.file.split_accent(self.scanner.start) =>
+            {
+                error
+            }
+            _ if ["//", "/*", "--"]
+                .iter()
+                .any(|it| self.file.text()[self.scanner.start..].starts_with(it)) =>
+            {
+                Diagnostic::error(self.span(), "this is not how Bril writes a comment")
+                    .with_help("in Bril text a comment starts with `#`, and JSON has none")
+            }
             Token::Invalid if text.starts_with('\'') => {
                 Diagnostic::error(self.span(), "malformed character literal")
                     .with_help(r"write one character, or one of \0 \a \b \t \n \v \f \r, in quotes")

@@ -22,7 +22,7 @@ pub(super) fn remove(
     mut out: Writer<'_>,
     faults: &mut Vec<Diagnostic>,
 ) -> Vec<Instruction> {
-    let Survey { plans, departures, came_from } = survey(function, &mut out);
+    let Survey { plans, departures, route } = survey(function, &mut out);
     let leave = |out: &mut Writer<'_>, block: Option<Name>| {
         let Some(label) = block else { return };
         for &Transfer { shadow, ty, value, span } in departures.get(&label).into_iter().flatten() {
@@ -32,8 +32,8 @@ pub(super) fn remove(
                 None => out.assign(shadow, ty, Opcode::Undef, &[]),
             }
         }
-        if let Some(came_from) = came_from {
-            out.assign(came_from, Some(INT), Opcode::Const, &[number(label)]);
+        if let Some((left, _)) = route {
+            out.assign(left, Some(INT), Opcode::Const, &[number(label)]);
         }
     };
     let (mut plans, mut block) = (plans.into_iter(), None);
@@ -49,7 +49,7 @@ pub(super) fn remove(
             Opcode::Phi => {
                 out.span = instruction.span;
                 if let Some(plan) = plans.next().flatten() {
-                    write(&mut out, instruction.ty, &plan, came_from);
+                    write(&mut out, instruction.ty, &plan, route.map(|route| route.1));
                 } else {
                     let error = Diagnostic::error(out.span, "this `phi` is malformed");
                     faults.push(error.with_help("write `x: int = phi a b .from_a .from_b;`"));
@@ -60,6 +60,9 @@ pub(super) fn remove(
             _ => {}
         }
         out.code.push(instruction.clone());
+        if let (Opcode::Label, Some((left, came_from))) = (instruction.opcode, route) {
+            out.copy(came_from, Some(INT), left);
+        }
     }
     leave(&mut out, block);
     out.code
@@ -70,14 +73,15 @@ struct Survey {
     plans: Vec<Option<Plan>>,
     /// What each labelled block does before it is left.
     departures: HashMap<Name, Vec<Transfer>>,
-    /// The variable that holds the number of the block left last, if any `phi` must test it.
-    came_from: Option<Name>,
+    /// If any `phi` must test where control came from: the variable in which each block leaves its
+    /// number, and the one that keeps that number throughout the next block.
+    route: Option<(Name, Name)>,
 }
 
 struct Plan {
     dest: Name,
     shadow: Option<Name>,
-    /// Each label whose argument is set earlier in the block of the `phi`, with that argument.
+    /// Each label whose argument cannot be copied ahead, with that argument.
     late: Vec<(Name, Name)>,
 }
 
@@ -96,20 +100,24 @@ fn survey(function: &Function, out: &mut Writer<'_>) -> Survey {
     let labels = function.instructions.iter().filter_map(|it| out.module.label_of(it));
     let mut departures: HashMap<_, _> = labels.map(|label| (label, Vec::new())).collect();
     let (mut plans, mut block, mut assigned_in) = (Vec::new(), 0_usize, HashMap::new());
+    // In the rest of its block, `speculate` has overwritten what was copied ahead.
+    let mut speculated_in = None;
     for instruction in &function.instructions {
         block += usize::from(instruction.opcode == Opcode::Label);
+        if instruction.opcode == Opcode::Speculate {
+            speculated_in = Some(block);
+        }
         if instruction.opcode == Opcode::Phi {
             let operands = out.module.operands_by_kind(instruction);
-            let dest =
-                instruction.dest.filter(|_| operands.labels.len() == operands.variables.len());
-            plans.push(dest.map(|dest| {
+            plans.push((operands.labels.len() == operands.variables.len()).then(|| {
+                let dest = instruction.dest.unwrap_or_else(|| out.fresh("unused"));
                 let (mut plan, mut seen) =
                     (Plan { dest, shadow: None, late: vec![] }, HashSet::new());
                 for (&label, &value) in operands.labels.iter().zip(&operands.variables) {
                     let transfers = departures.get_mut(&label).filter(|_| seen.insert(label));
                     let Some(transfers) = transfers else { continue };
-                    if assigned_in.get(&value) == Some(&block) {
-                        plan.late.push((label, value));
+                    if assigned_in.get(&value) == Some(&block) || speculated_in == Some(block) {
+                        plan.late.extend(variables.contains(&value).then_some((label, value)));
                         continue;
                     }
                     transfers.push(Transfer {
@@ -125,7 +133,7 @@ fn survey(function: &Function, out: &mut Writer<'_>) -> Survey {
         assigned_in.extend(instruction.dest.map(|dest| (dest, block)));
     }
     let must_test = plans.iter().flatten().any(|plan| !plan.late.is_empty());
-    Survey { plans, departures, came_from: must_test.then(|| out.fresh("from")) }
+    Survey { plans, departures, route: must_test.then(|| (out.fresh("left"), out.fresh("from"))) }
 }
 
 fn write(out: &mut Writer<'_>, ty: Option<Type>, plan: &Plan, came_from: Option<Name>) {
