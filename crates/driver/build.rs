@@ -8,7 +8,7 @@ fn main() {
     let is = |name: &str, value: &str| std::env::var(name).is_ok_and(|actual| actual == value);
     let is_static =
         std::env::var("CARGO_CFG_TARGET_FEATURE").is_ok_and(|all| all.contains("crt-static"));
-    if is("TARGET", "x86_64-unknown-linux-gnu") && is("PROFILE", "release") && !is_static {
+    if is("TARGET", "x86_64-unknown-linux-gnu") && !is_static {
         println!(
             "cargo::rustc-link-arg-bins=-Wl,--push-state,--whole-archive,-lgcc_eh,--pop-state"
         );

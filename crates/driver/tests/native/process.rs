@@ -172,3 +172,12 @@ fn a_large_frame_does_not_step_over_a_guard_page() {
         assert_eq!(folder.run("./a.out 65536; echo $?; ./a.out 8192; echo $?"), "0\n139\n");
     }
 }
+
+/// The command is linked alike in every profile.
+#[test]
+fn the_command_is_loaded_at_a_random_address() {
+    const POSITION_INDEPENDENT: [u8; 2] = [3, 0];
+    let mut header = [0; 18];
+    std::fs::File::open(env!("CARGO_BIN_EXE_floey")).unwrap().read_exact(&mut header).unwrap();
+    assert_eq!(header[16..], POSITION_INDEPENDENT);
+}
