@@ -48,6 +48,11 @@ impl Write for Output<'_> {
         self.buffer().write(bytes)
     }
 
+    // One lock for all the pieces of a value.
+    fn write_fmt(&mut self, text: std::fmt::Arguments<'_>) -> io::Result<()> {
+        self.buffer().write_fmt(text)
+    }
+
     fn flush(&mut self) -> io::Result<()> {
         self.buffer().flush()
     }
