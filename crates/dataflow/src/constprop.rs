@@ -9,7 +9,7 @@
 //! branch lt r1, 10 -> b1, b2            jump b1
 //! ```
 
-use floey_base::Id;
+use floey_base::{Id, InstructionSet};
 use floey_graph::{Direction, Facts};
 use floey_rtl::{
     Binary, Block, BlockId, Callee, Class, Function, Instr, Mode, Op, Operand, Witness,
@@ -52,8 +52,14 @@ impl InstrAnalysis for Constants {
     }
 }
 
-/// Runs the pass. If the analysis takes too long, the function stays as it is.
+/// Runs the pass for the default target.
 pub fn propagate_constants(function: &mut Function) -> Witness {
+    propagate_constants_for(function, &InstructionSet::default())
+}
+
+/// Runs the pass, and makes only those immediates and offsets that `target` has. If the analysis
+/// takes too long, the function stays as it is.
+pub fn propagate_constants_for(function: &mut Function, target: &InstructionSet) -> Witness {
     if function.allocated {
         return Witness::SameBlocks;
     }
@@ -69,7 +75,7 @@ pub fn propagate_constants(function: &mut Function) -> Witness {
             match word {
                 Some(word) => replace(instr, Op::Const(word), &[]),
                 None if instr.uses().any(|reg| known.get(reg.key()).is_some()) => {
-                    specialize(instr, &known);
+                    specialize(instr, &known, target);
                     reduce_strength(instr);
                 }
                 None => reduce_strength(instr),
@@ -116,9 +122,10 @@ fn replace(instr: &mut Instr, op: Op, args: &[Operand]) {
 }
 
 /// Uses what is known of the operands.
-fn specialize(instr: &mut Instr, known: &Known) {
+fn specialize(instr: &mut Instr, known: &Known, target: &InstructionSet) {
     let immediate = |operand: Operand| {
-        value(operand, known).filter(|_| operand.class() == Class::Int).and_then(Operand::immediate)
+        let word = value(operand, known).filter(|_| operand.class() == Class::Int)?;
+        target.immediate(word).map(Operand::Imm)
     };
     match (instr.op, decided(instr, known)) {
         (Op::Fail(..), Some(false)) => return replace(instr, Op::Nop, &[]),
@@ -157,7 +164,7 @@ fn specialize(instr: &mut Instr, known: &Known) {
         && mode.registers() == 2
         && let Some(Operand::Imm(index)) = immediate(args[args.len() - 1])
         && let Some(offset) =
-            index.checked_mul(mode.scale.into()).and_then(|it| it.checked_add(mode.offset))
+            target.offset(i64::from(index) * i64::from(mode.scale) + i64::from(mode.offset))
     {
         *mode = Mode::at(mode.base, offset);
         args.pop();

@@ -49,27 +49,5 @@ pub(crate) fn thread_jumps(function: &mut Function) {
 pub(crate) fn remove_unreachable(function: &mut Function) -> Vec<Option<BlockId>> {
     let edges = Edges::new(function);
     let reached = function.blocks.ids().filter(|block| edges.position(block.index()).is_some());
-    arrange(function, reached)
-}
-
-/// Keeps exactly these blocks, in this order, and returns the former number of each.
-pub(crate) fn arrange(
-    function: &mut Function,
-    order: impl Iterator<Item = BlockId>,
-) -> Vec<Option<BlockId>> {
-    let origins: Vec<Option<BlockId>> = order.map(Some).collect();
-    if origins.iter().copied().eq(function.blocks.ids().map(Some)) {
-        return origins;
-    }
-    let mut old = std::mem::take(&mut function.blocks);
-    let mut numbers = IdVec::filled(BlockId::ENTRY, old.len());
-    let moved = origins.iter().flatten().enumerate().map(|(number, &block)| {
-        numbers[block] = BlockId::new(number);
-        std::mem::take(&mut old[block])
-    });
-    function.blocks = moved.collect();
-    for target in function.blocks.values_mut().iter_mut().flat_map(|block| &mut block.targets) {
-        *target = numbers[*target];
-    }
-    origins
+    function.keep_blocks(reached)
 }

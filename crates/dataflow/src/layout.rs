@@ -12,7 +12,7 @@
 use floey_base::Id;
 use floey_rtl::{BlockId, Function, Op, Witness};
 
-use crate::deadcode::{arrange, thread_jumps};
+use crate::deadcode::thread_jumps;
 use crate::shape::Shape;
 
 /// Runs the pass, before or after allocation. Jumps to jumps and unreachable blocks go too.
@@ -35,7 +35,7 @@ pub fn lay_out(function: &mut Function) -> Witness {
     let is_warm = |&node: &usize| node == 0 || !function[BlockId::new(node)].cold;
     let (mut order, cold): (Vec<usize>, Vec<usize>) = order.into_iter().partition(is_warm);
     turn_loops(function, &shape, &mut order);
-    Witness::Origins(arrange(function, order.into_iter().chain(cold).map(BlockId::new)))
+    Witness::Origins(function.keep_blocks(order.into_iter().chain(cold).map(BlockId::new)))
 }
 
 /// Where an innermost loop ends in a jump to its header, moves its last test of whether to leave,

@@ -11,7 +11,7 @@ mod regalloc;
 mod shape;
 
 pub use analysis::{InstrAnalysis, Point, Results};
-pub use constprop::{Constants, propagate_constants};
+pub use constprop::{Constants, propagate_constants, propagate_constants_for};
 pub use cse::eliminate_common_subexpressions;
 pub use deadcode::remove_dead_code;
 pub use dot::{control_flow_dot, interference_dot};

@@ -3,9 +3,8 @@
 use floey_base::{Diagnostic, Diagnostics, Id, Name, Obstacle, Remarks, SourceFile, Span};
 use floey_rtl::{Printer, certificate};
 use floey_tree::{Dialect, Goal};
-use hashbrown::HashMap;
 
-use crate::backend::{self, Backend, LOWER, REGALLOC};
+use crate::backend::{self, Backend, LOWER, REGALLOC, TRANSLATE};
 use crate::optimizer::{Assurance, Finished, Level, OptimizeError, Optimizer, Request};
 use crate::{
     Code, Error, Files, Format, Input, Options, Reproducer, Snapshot, Step, Summary, Target,
@@ -85,10 +84,11 @@ impl Pipeline {
         options: &Options,
         after_each: &mut dyn FnMut(Step<'_>),
     ) -> Result<(Code, Summary), Error> {
-        let mut summary = Summary::default();
+        let (mut summary, machine) = (Summary::default(), &backend::machine(options.registers));
         let (names, rtl_names) = self.schedule(&code, target, options)?;
         if let Code::Tree(program) = &mut code {
             let mut request = Request::default();
+            request.settings.instructions = machine.instructions;
             let counts_instructions = target == Target::Bril && options.level == Level::O2;
             request.settings.goal =
                 if counts_instructions { Goal::BrilInstructions } else { options.level.goal() };
@@ -115,17 +115,21 @@ impl Pipeline {
             return Ok((code, summary));
         }
 
-        let machine = &backend::machine(options.registers);
         let mut request = backend::Request {
             machine,
             verify: options.verify,
+            is_member: false,
             out_of_budget: Vec::new(),
             summary: &mut summary,
             after_each,
         };
-        let (mut program, was_tree) = match code {
-            Code::Tree(tree) => (Box::new(self.backend.lower(&tree, &mut request)?), Some(tree)),
-            Code::Rtl(program) => (program, None),
+        let selects = options.passes.iter().flatten().all(|name| name != TRANSLATE);
+        let (mut program, lowered, was_tree) = match code {
+            Code::Tree(tree) => {
+                let (program, assurances) = self.backend.lower(&tree, selects, &mut request)?;
+                (Box::new(program), assurances, Some(tree))
+            }
+            Code::Rtl(program) => (program, Vec::new(), None),
         };
         request.summary.certificate =
             options.certificate.then(|| certificate::opening(Printer::new(&program, machine)));
@@ -134,9 +138,13 @@ impl Pipeline {
             *text += &certificate::closing(Printer::new(&program, machine));
         }
         let mut remarks = Remarks::new(options.remarks);
-        for span in request.out_of_budget.into_iter().filter(|_| options.remarks) {
-            let mut functions = was_tree.iter().flat_map(|tree| tree.functions.values());
-            let name = functions.find(|it| it.span == span).map_or(Name::new(0), |it| it.name);
+        for id in request.out_of_budget.into_iter().filter(|_| options.remarks) {
+            let floey_rtl::Function { origin, span, .. } = program.functions[id];
+            let source = was_tree
+                .as_ref()
+                .zip(origin)
+                .and_then(|(tree, at)| tree.functions.values().get(at));
+            let name = source.map_or(Name::new(0), |it| it.name);
             remarks.add(
                 name,
                 span,
@@ -146,26 +154,18 @@ impl Pipeline {
             );
         }
         summary.remarks.extend(remarks.take());
-        let Some(tree) = was_tree else {
+        if was_tree.is_none() {
             return Ok((Code::Rtl(program), Summary { assurances, ..summary }));
-        };
-        // A function that the lowering adds has no span, and serves them all.
-        let doubted = program
-            .functions
-            .values()
-            .iter()
-            .zip(assurances)
-            .filter(|it| it.1 != Assurance::Proved);
-        let mut least: HashMap<Span, Assurance> = HashMap::new();
-        for (function, assurance) in doubted {
-            least
-                .entry(function.span)
-                .and_modify(|it| *it = assurance.min(*it))
-                .or_insert(assurance);
         }
-        for (function, assurance) in tree.functions.values().iter().zip(&mut summary.assurances) {
-            let doubts = [function.span, Span::NONE].map(|span| least.get(&span).copied());
-            *assurance = doubts.into_iter().flatten().fold(*assurance, Assurance::min);
+        let outcomes = program.functions.values().iter().zip(assurances.into_iter().zip(lowered));
+        for (function, (later, earlier)) in outcomes {
+            // A function without an origin serves them all.
+            let served = match function.origin {
+                Some(at) => summary.assurances.get_mut(at..=at).unwrap_or_default(),
+                None if later.min(earlier) == Assurance::Proved => continue,
+                None => &mut summary.assurances,
+            };
+            served.iter_mut().for_each(|it| *it = later.min(earlier).min(*it));
         }
         Ok((Code::Rtl(program), summary))
     }
@@ -201,7 +201,7 @@ impl Pipeline {
                     "use `--emit rtl`",
                 ));
             }
-            on_rtl.retain(|&name| name != LOWER);
+            on_rtl.retain(|&name| name != LOWER && name != TRANSLATE);
             if target == Target::Native && !on_rtl.contains(&REGALLOC) {
                 on_rtl.extend(self.backend.schedule(Level::O0));
             }
@@ -214,7 +214,8 @@ impl Pipeline {
 
     /// Fails unless some pass has this name.
     pub(crate) fn require_pass(&self, name: &str) -> Result<(), Error> {
-        let on_rtl = || self.backend.passes().iter().map(|pass| pass.name()).chain([LOWER]);
+        let on_rtl =
+            || self.backend.passes().iter().map(|pass| pass.name()).chain([LOWER, TRANSLATE]);
         let known = || self.optimizer.passes().iter().map(|pass| pass.name()).chain(on_rtl());
         if known().any(|known| known == name) {
             return Ok(());

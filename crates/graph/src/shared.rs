@@ -262,6 +262,20 @@ impl SharedSet {
         self.each_not_in(&SharedSet::default(), visit);
     }
 
+    /// The members that `other` lacks.
+    pub fn without(&self, other: &SharedSet) -> SharedSet {
+        let mut words = SharedMap::default();
+        self.words.each_unlike(&other.words, |word, ours, theirs| words.set(word, ours & !theirs));
+        SharedSet { words }
+    }
+
+    /// How many members it has.
+    pub fn count(&self) -> usize {
+        let mut count = 0;
+        self.words.each(|_, word| count += word.count_ones() as usize);
+        count
+    }
+
     /// Calls `visit` on each member that `other` lacks, in order.
     pub fn each_not_in(&self, other: &SharedSet, mut visit: impl FnMut(usize)) {
         self.words.each_unlike(&other.words, |word, ours, theirs| {

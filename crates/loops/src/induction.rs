@@ -7,7 +7,7 @@
 //!   … exit lp(k+1) }                            ⇒     … exit lp(k+1, offset(p, n)) }
 //! ```
 
-use floey_base::{IdVec, Prim, Span};
+use floey_base::{IdVec, InstructionSet, Prim, Span};
 use floey_tree::analysis::{Loop, homes, use_counts};
 use floey_tree::edit::{Substitution, fold};
 use floey_tree::{
@@ -56,8 +56,9 @@ pub fn induction(function: &mut Function, context: &mut Context<'_>) -> bool {
         return false;
     }
     let (homes, uses) = (homes(function, &flow), use_counts(function, &flow));
-    let surveys: Vec<Survey> =
-        loops.iter().map(|found| Survey::new(function, &flow, found, &homes, &uses)).collect();
+    let target = &context.settings.instructions;
+    let survey = |found: &Loop| Survey::new(function, &flow, found, &homes, &uses, target);
+    let surveys: Vec<Survey> = loops.iter().map(survey).collect();
     let mut substitution = Substitution::default();
     let mut changed = false;
     for (found, survey) in loops.iter().zip(&surveys) {
@@ -148,6 +149,7 @@ impl Survey {
         found: &Loop,
         homes: &IdVec<Var, NodeId>,
         uses: &IdVec<Var, u32>,
+        target: &InstructionSet,
     ) -> Survey {
         let is_invariant =
             |atom: Atom| atom.var().is_none_or(|var| !flow.in_loop(found.header, homes[var]));
@@ -179,7 +181,7 @@ impl Survey {
                     };
                 let Some(chain) = chain_of(a)
                     .zip(chain_of(b))
-                    .and_then(|(left, right)| extend(prim, [a, b], left, right))
+                    .and_then(|(left, right)| extend(prim, [a, b], left, right, target))
                 else {
                     continue;
                 };
@@ -198,7 +200,13 @@ impl Survey {
 }
 
 /// The chain of `prim` on operands with these chains, if the result is linear.
-fn extend(prim: Prim, args: [Atom; 2], left: Option<Chain>, right: Option<Chain>) -> Option<Chain> {
+fn extend(
+    prim: Prim,
+    args: [Atom; 2],
+    left: Option<Chain>,
+    right: Option<Chain>,
+    target: &InstructionSet,
+) -> Option<Chain> {
     let mut chain = match (prim, left, right) {
         (Prim::IntAdd | Prim::IntSub | Prim::Offset, Some(a), Some(b)) => Chain {
             length: a.length + b.length,
@@ -211,7 +219,8 @@ fn extend(prim: Prim, args: [Atom; 2], left: Option<Chain>, right: Option<Chain>
         (Prim::IntSub, None, Some(only)) => Chain { follows: None, ..only },
         (Prim::Offset, Some(only), None) => only,
         (Prim::IntMul, Some(only), None) | (Prim::IntMul, None, Some(only)) => {
-            let is_scale = args.iter().any(|arg| matches!(arg.as_int(), Some(2 | 4 | 8)));
+            let is_scale =
+                args.iter().any(|arg| arg.word().and_then(|it| target.scale(it)).is_some());
             Chain { follows: None, multiplies: only.multiplies || !is_scale, ..only }
         }
         _ => return None,

@@ -7,7 +7,7 @@ use floey_base::c_name::{self, Standing};
 use floey_tree::{Function, Program};
 use hashbrown::HashMap;
 
-use crate::export::{c_type, exported_result};
+use crate::translate::export::{c_type, exported_result};
 
 /// The C declarations of what a library exports. A name that C or C++ cannot rely on, such as `f'`
 /// or `double`, is declared by its [alias](c_name::aliases).

@@ -65,7 +65,7 @@ fn write_witness(
     witness: &Witness,
 ) -> fmt::Result {
     match witness {
-        Witness::SameBlocks | Witness::OutOfBudget => {
+        Witness::SameBlocks | Witness::SameValues | Witness::OutOfBudget => {
             write_origins(out, before.blocks.ids().map(Some))
         }
         Witness::Origins(origins) => write_origins(out, origins.iter().copied()),

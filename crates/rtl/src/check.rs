@@ -272,8 +272,18 @@ impl Checker<'_> {
             Op::Return => Ok((self.function.result.iter().map(|&of| (of, true)).collect(), None)),
             Op::Call(callee, convention) => self.callee(instr, callee, convention),
             Op::TailCall(callee) => {
-                require(self.function.convention == Convention::Floey, Fault::Callee)?;
-                let (values, result) = self.callee(instr, callee, Convention::Floey)?;
+                let own = self.function.convention;
+                let theirs = instr.op.call().map_or(own, |(_, convention)| convention);
+                let (values, result) = self.callee(instr, callee, theirs)?;
+                // Only Floey's functions pop their stack arguments, whoever has put them there.
+                let arguments = values.iter().skip(usize::from(callee == Callee::Indirect));
+                let can_jump = [own, theirs] == [Convention::Floey; 2]
+                    || own != Convention::Preserving
+                        && self
+                            .machine
+                            .convention(theirs)
+                            .fit_in_registers(arguments.map(|it| it.0));
+                require(can_jump, Fault::Callee)?;
                 let fits = callee == Callee::Indirect || result == self.function.result;
                 require(fits, Fault::Result).map(|()| (values, None))
             }

@@ -69,7 +69,8 @@ pub enum Op {
     Switch,
     /// Leaves the function, with a value if it has a result.
     Return,
-    /// Leaves the function for another, both of [`Convention::Floey`].
+    /// Leaves the function for one of [`Convention::Floey`], or for a C function. If either of the
+    /// two is C's, the arguments must fit in registers.
     TailCall(Callee),
 }
 
@@ -260,10 +261,25 @@ impl Unary {
 impl Binary {
     /// Its result on these words.
     pub fn eval(self, a: u64, b: u64) -> Result<u64, Failure> {
-        match self.prim().and_then(|prim| prim.eval(&[a, b])) {
-            Some(result) => result,
-            None if self == Binary::UnsignedShr => Ok(a.wrapping_shr(b as u32)),
-            None => Ok(((i128::from(a.cast_signed()) * i128::from(b.cast_signed())) >> 64) as u64),
+        use Binary::*;
+        match self {
+            UnsignedShr => Ok(a.wrapping_shr(b as u32)),
+            MulHigh => {
+                Ok(((i128::from(a.cast_signed()) * i128::from(b.cast_signed())) >> 64) as u64)
+            }
+            Add | Sub | Mul | Div | Mod | And | Or | Xor | Shl | Shr | RealAdd | RealSub
+            | RealMul | RealDiv => {
+                let result = self.prim().and_then(|prim| prim.eval(&[a, b]));
+                result.expect("each of these is a primitive of two operands")
+            }
+        }
+    }
+
+    /// Whether it fails on some operands.
+    pub const fn can_fail(self) -> bool {
+        match self.prim() {
+            Some(prim) => prim.effect().is_partial(),
+            None => false,
         }
     }
 
@@ -286,33 +302,58 @@ impl Binary {
     }
 }
 
+enum Conduct {
+    Computes,
+    Loads,
+    Stores,
+    Fails,
+    Ends,
+}
+
 impl Op {
+    /// What it does besides giving its result. Every operation is named here, so that a new one
+    /// cannot pass for pure.
+    #[inline]
+    const fn conduct(self) -> Conduct {
+        match self {
+            Op::Binary(binary) if binary.can_fail() => Conduct::Fails,
+            Op::Nop
+            | Op::Move
+            | Op::Const(_)
+            | Op::Address(_)
+            | Op::Unary(_)
+            | Op::Binary(_)
+            | Op::Set(_)
+            | Op::Select(_) => Conduct::Computes,
+            Op::Load(..) | Op::BinaryLoad(..) => Conduct::Loads,
+            Op::Store(..) | Op::Increase(..) | Op::Call(..) => Conduct::Stores,
+            Op::Fail(..) => Conduct::Fails,
+            Op::Jump | Op::Branch(_) | Op::Switch | Op::Return | Op::TailCall(_) => Conduct::Ends,
+        }
+    }
+
     /// Whether it ends a block.
     #[inline]
     pub const fn is_end(self) -> bool {
-        matches!(self, Op::Jump | Op::Branch(_) | Op::Switch | Op::Return | Op::TailCall(_))
+        matches!(self.conduct(), Conduct::Ends)
     }
 
     /// Whether it does nothing but give its result, so that it can go when that is not needed.
     #[inline]
     pub const fn is_pure(self) -> bool {
-        match self {
-            Op::Binary(binary) => !matches!(binary, Binary::Div | Binary::Mod),
-            Op::Store(..) | Op::Increase(..) | Op::Fail(..) | Op::Call(..) => false,
-            _ => !self.is_end(),
-        }
+        matches!(self.conduct(), Conduct::Computes | Conduct::Loads)
     }
 
     /// Whether its result depends on memory.
     #[inline]
     pub const fn loads(self) -> bool {
-        matches!(self, Op::Load(..) | Op::BinaryLoad(..))
+        matches!(self.conduct(), Conduct::Loads)
     }
 
     /// Whether it may change memory.
     #[inline]
     pub const fn stores(self) -> bool {
-        matches!(self, Op::Store(..) | Op::Increase(..) | Op::Call(..))
+        matches!(self.conduct(), Conduct::Stores)
     }
 
     /// Its addressing mode, if it has one.
@@ -330,6 +371,7 @@ impl Op {
     pub const fn call(self) -> Option<(Callee, Convention)> {
         match self {
             Op::Call(callee, convention) => Some((callee, convention)),
+            Op::TailCall(callee @ Callee::Extern(_)) => Some((callee, Convention::C)),
             Op::TailCall(callee) => Some((callee, Convention::Floey)),
             _ => None,
         }

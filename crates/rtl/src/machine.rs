@@ -1,5 +1,7 @@
 //! A machine as data: its registers, its conventions, and what each instruction demands.
 
+use floey_base::InstructionSet;
+
 use crate::{Binary, Callee, Class, Cond, Instr, Kind, Op, Operand, Reg, RegSet, Unary};
 
 /// How a function is called.
@@ -53,10 +55,12 @@ pub enum Tie {
     Either,
 }
 
-/// Everything that the register allocator knows about its target.
+/// Everything that the passes know about their target.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Machine {
+    /// What its instructions can do, and which are cheap.
+    pub instructions: InstructionSet,
     /// The name and class of each register, by index. There are at most 64.
     pub registers: Vec<(&'static str, Class)>,
     /// What the allocator hands out, by [`Class`], best first.
@@ -109,6 +113,7 @@ impl Machine {
             clobbers,
         };
         Machine {
+            instructions: InstructionSet::X86_64,
             registers: (0..32).map(|index| (NAMES[index], class(index))).collect(),
             allocatable: [ints(&[0, 1, 6, 7, 2, 8, 9, 10, 3, 5, 14, 15, 12, 13]), reals(15)],
             reserved: RegSet::of(int(4)),
@@ -135,6 +140,7 @@ impl Machine {
             clobbers: [int(0), int(1), int(4), real(5), real(6)].into_iter().collect(),
         };
         Machine {
+            instructions: InstructionSet::LOAD_STORE,
             registers: (0..names.len()).map(|index| (names[index], class(index))).collect(),
             allocatable: [(0..3).map(int).collect(), (5..8).map(real).collect()],
             reserved: RegSet::EMPTY,
@@ -242,6 +248,11 @@ impl Machine {
 }
 
 impl CallRules {
+    /// Whether arguments of these classes all go in registers.
+    pub fn fit_in_registers(&self, classes: impl Iterator<Item = Class>) -> bool {
+        !self.places(classes, Kind::Outgoing).any(Reg::in_memory)
+    }
+
     /// Where arguments of these classes go. Those on the stack are of kind `overflow`.
     pub fn places(
         &self,

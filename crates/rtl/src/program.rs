@@ -85,6 +85,9 @@ pub struct Function {
     pub blocks: IdVec<BlockId, Block>,
     /// Where it is declared.
     pub span: Span,
+    /// The position, in the Tree program, of the function that it was made from. `None` if it was
+    /// read from text, or serves all functions.
+    pub origin: Option<usize>,
 }
 
 impl Function {
@@ -101,6 +104,7 @@ impl Function {
             pseudo_count: 0,
             blocks: IdVec::new(),
             span: Span::NONE,
+            origin: None,
         }
     }
 
@@ -121,6 +125,26 @@ impl Function {
     #[inline]
     pub fn instrs_mut(&mut self) -> impl Iterator<Item = &mut Instr> {
         self.blocks.values_mut().iter_mut().flat_map(|block| &mut block.instrs)
+    }
+
+    /// Keeps exactly these blocks, in this order, and returns the former number of each, as
+    /// [`Witness::Origins`](crate::Witness::Origins) takes them. They lead only to each other.
+    pub fn keep_blocks(&mut self, order: impl Iterator<Item = BlockId>) -> Vec<Option<BlockId>> {
+        let origins: Vec<Option<BlockId>> = order.map(Some).collect();
+        if origins.iter().copied().eq(self.blocks.ids().map(Some)) {
+            return origins;
+        }
+        let mut old = std::mem::take(&mut self.blocks);
+        let mut numbers = IdVec::filled(BlockId::ENTRY, old.len());
+        let moved = origins.iter().flatten().enumerate().map(|(number, &block)| {
+            numbers[block] = BlockId::new(number);
+            std::mem::take(&mut old[block])
+        });
+        self.blocks = moved.collect();
+        for target in self.blocks.values_mut().iter_mut().flat_map(|block| &mut block.targets) {
+            *target = numbers[*target];
+        }
+        origins
     }
 
     /// Makes `instrs` run on the way from `from` to its target number `position`: in `from` if it

@@ -27,4 +27,8 @@ pub enum Witness {
         /// [load](crate::Op::loads), then those that do.
         holding: Vec<(Facts<()>, Facts<()>)>,
     },
+    /// Each block has the same effects, and leaves the same values in the registers that are set
+    /// more than once, but may compute them another way. A block may have absorbed the two arms of
+    /// its branch, or the last block that it jumped to.
+    SameValues,
 }

@@ -1,6 +1,6 @@
 //! What a pass is given besides the code: settings, effect classes, remarks and the growth budget.
 
-use floey_base::{Name, Obstacle, Remarks, Span};
+use floey_base::{InstructionSet, Name, Obstacle, Remarks, Span};
 
 use crate::{Atom, Declarations, Effects, FuncId, Function, Program, TypeId};
 
@@ -45,6 +45,8 @@ pub struct Settings {
     /// Whether to compute no new literal that Bril cannot write exactly: a NaN, or a
     /// [wide](Atom::is_wide_int) integer, which `brili` would round.
     pub limits_literals: bool,
+    /// What is cheap on the target, when the goal is speed.
+    pub instructions: InstructionSet,
 }
 
 impl Settings {

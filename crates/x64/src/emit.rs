@@ -2,7 +2,7 @@
 
 use floey_base::{Comparison, Id, Span};
 use floey_rtl::{
-    Block, BlockId, Callee, Class, Cond, Convention, Function, Instr, Machine, Op, Operand, Reg,
+    Block, BlockId, Callee, Class, Cond, Convention, Function, Instr, Machine, Op, Operand,
 };
 
 use crate::forms::{self, Form};
@@ -320,12 +320,6 @@ impl Emitter<'_> {
     }
 
     pub(crate) fn call(&mut self, instr: &Instr, callee: Callee, convention: Convention) {
-        if let Callee::Extern(_) = callee {
-            // A variadic function wants to know how many real registers hold arguments.
-            let reals =
-                instr.uses().filter(|reg: &Reg| reg.class() == Class::Real && !reg.in_memory());
-            self.insts.push(Inst::Constant(RAX, reals.count() as u64));
-        }
         self.transfer(instr, callee, forms::CALL);
         let popped = stack_bytes(instr.uses());
         if convention != Convention::C && popped > 0 {
@@ -340,7 +334,13 @@ impl Emitter<'_> {
         match callee {
             Callee::Function(id) if instr.op.is_end() => self.insts.push(Inst::TailCall(id)),
             Callee::Function(id) => self.insts.push(Inst::Call(id)),
-            Callee::Extern(id) => self.op(form, 0, imported(Import::Extern(id))),
+            Callee::Extern(id) => {
+                // A variadic function wants to know how many real registers hold arguments.
+                let reals =
+                    instr.uses().filter(|reg| reg.class() == Class::Real && !reg.in_memory());
+                self.insts.push(Inst::Constant(RAX, reals.count() as u64));
+                self.op(form, 0, imported(Import::Extern(id)));
+            }
             Callee::Routine(routine) => self.op(form, 0, imported(Import::Routine(routine))),
             Callee::Indirect => self.op(form, 0, self.rm(instr.args[0])),
         }

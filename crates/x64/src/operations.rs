@@ -290,7 +290,9 @@ impl Emitter<'_> {
     }
 
     fn set(&mut self, cond: Cond, dest: Reg, args: &[Operand]) {
-        let (to, is_read) = (number(dest), args.contains(&dest.into()));
+        // A comparison may need the scratch register, so that cannot be cleared beforehand either.
+        let to = number(dest);
+        let is_read = args.contains(&dest.into()) || to == SCRATCH;
         if !is_read {
             self.clear(Class::Int, to);
         }

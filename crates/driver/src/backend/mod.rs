@@ -21,8 +21,11 @@ pub(crate) use self::run::Request;
 pub use crate::comparison::compare_rtl;
 use crate::optimizer::{Level, UnknownPass};
 
-/// The name of the step from Tree to Rtl, for `--dump-after` and `--time-passes`.
+/// The name of the step from Tree to Rtl. It runs [`TRANSLATE`], and then each of the passes whose
+/// names start with `lower.`.
 pub const LOWER: &str = "lower";
+/// The name of the plain translation, which is the first part of [`LOWER`].
+pub const TRANSLATE: &str = "lower.translate";
 /// The name of the pass that allocates registers. [`Backend::replace`] it to swap the allocator.
 pub const REGALLOC: &str = "regalloc";
 
@@ -31,29 +34,34 @@ const OPTIMIZED: &[&str] = &["constprop", "cse", "deadcode", REGALLOC, "layout"]
 
 fn built_in() -> Vec<RtlPass> {
     use floey_dataflow::*;
-    vec![
-        RtlPass::built_in(
-            "constprop",
-            "propagate constants, reduce strength and fold branches",
-            propagate_constants,
-        ),
-        RtlPass::built_in(
-            "cse",
-            "reuse results that are in a register on every path",
-            eliminate_common_subexpressions,
-        ),
-        RtlPass::built_in(
-            "deadcode",
-            "remove unused results, jumps to jumps and unreachable blocks",
-            remove_dead_code,
-        ),
-        RtlPass::allocator(colour),
-        RtlPass::built_in(
-            "layout",
-            "order the blocks, with loops together and rare paths last",
-            lay_out,
-        ),
-    ]
+    let lowering = floey_lower::PASSES.iter().map(|pass| {
+        RtlPass::new(pass.name, pass.summary, |function, machine| pass.run(function, machine))
+    });
+    lowering
+        .chain([
+            RtlPass::new(
+                "constprop",
+                "propagate constants, reduce strength and fold branches",
+                |function, machine| propagate_constants_for(function, &machine.instructions),
+            ),
+            RtlPass::built_in(
+                "cse",
+                "reuse results that are in a register on every path",
+                eliminate_common_subexpressions,
+            ),
+            RtlPass::built_in(
+                "deadcode",
+                "remove unused results, jumps to jumps and unreachable blocks",
+                remove_dead_code,
+            ),
+            RtlPass::allocator(colour),
+            RtlPass::built_in(
+                "layout",
+                "order the blocks, with loops together and rare paths last",
+                lay_out,
+            ),
+        ])
+        .collect()
 }
 
 type Lowering = Box<dyn Fn(&floey_tree::Program) -> Program>;
@@ -139,7 +147,7 @@ impl Backend {
 
     /// Whether `name` is a pass on Rtl, or the lowering.
     pub(crate) fn knows(&self, name: &str) -> bool {
-        name == LOWER || self.find(name).is_ok()
+        [LOWER, TRANSLATE].contains(&name) || self.find(name).is_ok()
     }
 
     fn find(&self, name: &str) -> Result<&RtlPass, UnknownPass> {

@@ -2,13 +2,13 @@
 
 use std::sync::OnceLock;
 
-use floey_base::{Diagnostic, Id, Span};
+use floey_base::{Diagnostic, Id};
 use floey_interp::compare_rtl_runs;
 use floey_rtl::{FuncId, Function, Machine, Printer, Program, Witness, certificate};
 use floey_verify::{Objection, Verdict};
 use rayon::prelude::*;
 
-use super::{Backend, LOWER, RtlPass};
+use super::{Backend, LOWER, RtlPass, TRANSLATE};
 use crate::optimizer::Assurance;
 use crate::{Comparison, Error, Reproducer, Snapshot, Step, Summary};
 
@@ -30,8 +30,10 @@ pub(super) fn is_large(program: &Program) -> bool {
 pub(crate) struct Request<'a> {
     pub machine: &'a Machine,
     pub verify: bool,
-    /// Gets the place of each function that a pass gave up on.
-    pub out_of_budget: Vec<Span>,
+    /// Whether the present pass runs as a part of the lowering.
+    pub is_member: bool,
+    /// Gets each function that a pass gave up on.
+    pub out_of_budget: Vec<FuncId>,
     pub summary: &'a mut Summary,
     pub after_each: &'a mut dyn FnMut(Step<'_>),
 }
@@ -39,20 +41,29 @@ pub(crate) struct Request<'a> {
 impl Request<'_> {
     fn show(&mut self, pass: &str, program: &Program) {
         let program = Snapshot::Rtl(program);
-        (self.after_each)(Step { pass, is_member: false, changed: true, program, remarks: &[] });
+        (self.after_each)(Step {
+            pass,
+            is_member: self.is_member,
+            changed: true,
+            program,
+            remarks: &[],
+        });
     }
 }
 
 impl Backend {
+    /// Unless it `selects`, it stops after the plain translation. Also returns what [`Backend::run`] does.
     pub(crate) fn lower(
         &self,
         tree: &floey_tree::Program,
+        selects: bool,
         request: &mut Request,
-    ) -> Result<Program, Error> {
-        let span = tracing::info_span!("pass", name = LOWER);
-        let program = span.in_scope(|| {
-            self.lowering.as_ref().map_or_else(|| floey_lower::lower(tree), |own| own(tree))
-        });
+    ) -> Result<(Program, Vec<Assurance>), Error> {
+        let mut program = match &self.lowering {
+            Some(own) => tracing::info_span!("pass", name = LOWER).in_scope(|| own(tree)),
+            None => tracing::info_span!("pass", name = TRANSLATE)
+                .in_scope(|| floey_lower::translate(tree, request.machine)),
+        };
         if request.verify || self.lowering.is_some() {
             let _span = tracing::info_span!("pass", name = "verify").entered();
             floey_rtl::check(&program, request.machine).map_err(|fault| {
@@ -62,8 +73,19 @@ impl Backend {
                 )
             })?;
         }
-        request.show(LOWER, &program);
-        Ok(program)
+        let mut members = Vec::new();
+        request.is_member = selects;
+        if self.lowering.is_none() {
+            request.show(TRANSLATE, &program);
+            let names = floey_lower::PASSES.iter().map(|pass| pass.name);
+            members.extend(names.filter(|name| selects && self.knows(name)));
+        }
+        let assurances = self.run(&mut program, &members, request)?;
+        request.is_member = false;
+        if selects {
+            request.show(LOWER, &program);
+        }
+        Ok((program, assurances))
     }
 
     /// Runs the passes of these names on a well-formed program. If they are checked, returns the
@@ -99,7 +121,7 @@ impl Backend {
                 text.extend(steps.into_iter().filter_map(OnceLock::into_inner));
             }
             let exhausted = findings.extract_if(.., |it| matches!(it.1, Finding::OutOfBudget));
-            request.out_of_budget.extend(exhausted.map(|(id, _)| program.functions[id].span));
+            request.out_of_budget.extend(exhausted.map(|(id, _)| id));
             let wrong = |id: FuncId, objection: &Objection| {
                 let function = &program.functions[id].name;
                 let message =

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use crate::Pipeline;
-use crate::backend::LOWER;
+use crate::backend::{LOWER, TRANSLATE};
 use crate::optimizer::Level;
 
 /// Every pass on a line, and then each level's pipeline.
@@ -15,12 +15,13 @@ pub(super) fn list(pipeline: &Pipeline) -> String {
         } else {
             format!(": {}", pass.members().join(","))
         };
-        _ = writeln!(text, "  {:18}{}{members}", pass.name(), pass.summary());
+        _ = writeln!(text, "  {:20}{}{members}", pass.name(), pass.summary());
     }
     text += "\nPasses on Rtl:\n";
-    _ = writeln!(text, "  {LOWER:18}translate Tree to Rtl: lay out data and select instructions");
+    _ = writeln!(text, "  {LOWER:20}from Tree to Rtl: each of the `lower.` steps in turn");
+    _ = writeln!(text, "  {TRANSLATE:20}lay out data, place reference counts, and write plain Rtl");
     for pass in pipeline.backend.passes() {
-        _ = writeln!(text, "  {:18}{}", pass.name(), pass.summary());
+        _ = writeln!(text, "  {:20}{}", pass.name(), pass.summary());
     }
     text += "\nLevels:\n";
     for level in [Level::O0, Level::O1, Level::O2] {

@@ -1,29 +1,30 @@
 //! Faulty results of each pass on Rtl. None that the interpreter can tell from the right one may be
 //! proved.
 
+use floey::optimizer::{Level, Optimizer, Request};
 use floey_base::{Id, SourceFile};
 use floey_dataflow::{
-    allocate, eliminate_common_subexpressions, lay_out, propagate_constants, remove_dead_code,
+    allocate, eliminate_common_subexpressions, lay_out, propagate_constants_for, remove_dead_code,
 };
 use floey_fuzz::mutate_rtl;
 use floey_interp::{Fault, Outcome, RtlInterpreter};
 use floey_rtl::{
     Class, FuncId, Function, Kind, Machine, Program, Reg, Witness, check_function, parse,
 };
-use floey_testgen::{Choices, rtl_program};
+use floey_testgen::{Choices, Features, bril_program, floey_program, rtl_program};
 use floey_verify::Verdict;
 use floey_verify::rtl::check_pass;
 
 const FUEL: u64 = 16_000;
 
-type Pass = (&'static str, fn(&mut Function, &Machine) -> Witness);
+type Pass<'a> = (&'static str, &'a dyn Fn(&mut Function, &Machine) -> Witness);
 
 const DATAFLOW: [Pass; 5] = [
-    ("constprop", |function, _| propagate_constants(function)),
-    ("cse", |function, _| eliminate_common_subexpressions(function)),
-    ("deadcode", |function, _| remove_dead_code(function)),
-    ("regalloc", |function, machine| allocate(function, machine).unwrap()),
-    ("layout", |function, _| lay_out(function)),
+    ("constprop", &|function, machine| propagate_constants_for(function, &machine.instructions)),
+    ("cse", &|function, _| eliminate_common_subexpressions(function)),
+    ("deadcode", &|function, _| remove_dead_code(function)),
+    ("regalloc", &|function, machine| allocate(function, machine).unwrap()),
+    ("layout", &|function, _| lay_out(function)),
 ];
 
 fn read(text: &str, machine: &Machine) -> Program {
@@ -46,6 +47,17 @@ fn machine(seed: u64) -> Machine {
 fn random_rtl(seed: u64) -> Case {
     let (sample, machine) = (rtl_program(&mut Choices::seeded(seed)), machine(seed));
     Case { seed, program: read(&sample.text, &machine), machine, runs: sample.runs }
+}
+
+/// Plainly translated, in turn as it was written and as `-O2` leaves it.
+fn random_source(seed: u64) -> Case {
+    let (choices, machine) = (&mut Choices::seeded(seed), machine(seed));
+    let sample =
+        if seed % 5 == 4 { bril_program(choices) } else { floey_program(choices, Features::ALL) };
+    let (mut tree, optimizer) = (floey_fuzz::read(&sample.text).unwrap(), Optimizer::default());
+    let passes = optimizer.schedule(if seed.is_multiple_of(2) { Level::O0 } else { Level::O2 });
+    optimizer.run(&mut tree, &passes, Request::default(), &mut |_| {}).unwrap();
+    Case { seed, program: floey_lower::translate(&tree, &machine), machine, runs: sample.runs }
 }
 
 impl Case {
@@ -118,6 +130,18 @@ fn try_mutants(passes: &[Pass], cases: impl Iterator<Item = Case>) {
 #[test]
 fn no_faulty_result_of_a_dataflow_pass_is_proved() {
     try_mutants(&DATAFLOW, crate::seeds(70).map(random_rtl));
+}
+
+#[test]
+fn no_faulty_result_of_a_lowering_pass_is_proved() {
+    let runs: Vec<_> = floey_lower::PASSES
+        .iter()
+        .map(|pass| (pass.name, |f: &mut _, m: &_| pass.run(f, m)))
+        .collect();
+    let passes: Vec<Pass> = runs.iter().map(|(name, run)| (*name, run as _)).collect();
+    try_mutants(&passes, crate::seeds(150).map(random_source));
+    // They take any Rtl, not only what the translation writes.
+    try_mutants(&passes, crate::seeds(70).map(random_rtl));
 }
 
 fn verdict_on_first(before: &Program, after: &Program) -> Verdict {

@@ -119,6 +119,7 @@ impl<'a> Execution<'a> {
                     let callee = self.callee(callee, instr)?;
                     self.enter(callee)?
                 }
+                Op::TailCall(Callee::Extern(_)) => return Err(Fault::Foreign),
                 Op::TailCall(callee) => {
                     self.leave(frame)?;
                     let callee = self.callee(callee, instr)?;
@@ -248,14 +249,16 @@ impl<'a> Execution<'a> {
             Op::Fail(failure, cond) if cond.eval(args[0], args[1]) => return Err(failure.into()),
             Op::Call(Callee::Routine(routine), _) => return self.routine(routine),
             Op::Call(..) => return Err(Fault::Foreign),
-            _ => return Ok(None),
+            Op::Nop | Op::Fail(..) => return Ok(None),
+            Op::Jump | Op::Branch(_) | Op::Switch | Op::Return | Op::TailCall(_) => {
+                unreachable!("the caller carries out the end of a block")
+            }
         }))
     }
 
     fn routine(&mut self, routine: Routine) -> Result<Option<u64>, Fault> {
-        let Some((&value, &last)) = self.args.first().zip(self.args.last()) else {
-            return Ok(None);
-        };
+        let [value, last] =
+            [self.args.first(), self.args.last()].map(|it| it.copied().unwrap_or(0));
         match routine {
             Routine::PrintInt => self.print(value, Type::Int)?,
             Routine::PrintReal => self.print(value, Type::Real)?,
@@ -269,6 +272,7 @@ impl<'a> Execution<'a> {
             Routine::PrintBrilReal => self.print(value, Type::BrilReal)?,
             Routine::PrintBrilBool => write!(self.output, "{}", value != 0)?,
             Routine::PrintText => write!(self.output, "{}", values::character(value))?,
+            Routine::Flush => return Ok(None),
             Routine::Free => return self.memory.free(value).map(|()| None),
             Routine::Alloc if value.cast_signed() <= 0 => return Err(Fault::EmptyAllocation),
             Routine::Alloc => return self.memory.alloc(value.saturating_mul(last)).map(Some),
@@ -279,7 +283,7 @@ impl<'a> Execution<'a> {
                 };
                 return (0..CELLS).try_fold(0, link).map(Some);
             }
-            _ => return Err(Fault::Foreign),
+            _ => unreachable!("the interpreter has no routine `{}`", routine.name()),
         }
         self.output.write_all(&[last as u8][..usize::from(last as u8 != 0)])?;
         Ok(None)

@@ -1,11 +1,15 @@
 //! Facts about a function that several passes need. Each holds for the function as it was given.
 
 mod address;
+mod coalescing;
 mod decision;
+mod liveness;
 mod memory;
 mod stretches;
 
+pub use coalescing::coalesce;
 pub use decision::{Decision, Question};
+pub use liveness::live_out;
 pub use memory::{Memory, Version};
 pub use stretches::Stretches;
 

@@ -1,12 +1,13 @@
 //! Checks a pass on Rtl: does this function still behave as it did, on every input?
 //!
-//! There are three methods, and a pass's [`Witness`] says which to use. Each takes about as long as
+//! There are four methods, and a pass's [`Witness`] says which to use. Each takes about as long as
 //! the pass did.
 
 mod available;
 mod constants;
 mod equations;
 mod simulate;
+mod values;
 
 use floey_base::Id;
 use floey_graph::Facts;
@@ -43,6 +44,7 @@ pub fn check_pass(
     }
     let proof = match witness {
         Witness::Origins(origins) => simulate::check(before, after, origins, machine),
+        Witness::SameValues => values::check(before, after),
         Witness::Constants(facts) => constants::check(before, after, facts),
         Witness::Available { equations, holding } => {
             available::check(before, after, equations, holding)
@@ -51,7 +53,9 @@ pub fn check_pass(
             let same = after.blocks.ids().map(|block| before.blocks.get(block).map(|_| block));
             simulate::check(before, after, &same.collect::<Vec<_>>(), machine).or_else(|verdict| {
                 let nothing_known = vec![Facts::none(); before.blocks.len()];
-                constants::check(before, after, &nothing_known).map_err(|_| verdict)
+                constants::check(before, after, &nothing_known)
+                    .or_else(|_| values::check(before, after))
+                    .map_err(|_| verdict)
             })
         }
     };

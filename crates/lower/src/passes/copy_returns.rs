@@ -1,14 +1,18 @@
-//! Two last steps on a lowered function.
+//! Gives each jump to a short last block a copy of that block, so that a quick path can do without
+//! the frame that another one needs.
+//!
+//! ```text
+//! b1: r2 = r0;  jump b3                  b1: r4 = add r0, 1;  return r4
+//! b3: r3 = add r2, 1;  return r3    →    b3: r3 = add r2, 1;  return r3
+//! ```
 
 use floey_base::IdVec;
-use floey_rtl::{BlockId, Function, Instr, Op, Reg};
+use floey_rtl::{BlockId, Function, Instr, Machine, Op, Reg};
 
 /// The most instructions in a block that is copied.
 const LONGEST_COPIED: usize = 4;
 
-/// Gives each jump to a short last block that is shared a copy of it, so that a quick path can do without the
-/// frame that another one needs.
-pub(crate) fn copy_returns(function: &mut Function) {
+pub(super) fn copy_returns(function: &mut Function, _: &Machine) {
     let mut ways_in = IdVec::filled(0_u32, function.blocks.len());
     function
         .blocks
@@ -29,6 +33,8 @@ pub(crate) fn copy_returns(function: &mut Function) {
             _ => continue,
         };
         ways_in[target] -= 1;
+        // A copy is not copied again.
+        ways_in[id] = 0;
         let mut instrs = std::mem::take(&mut function[id].instrs);
         instrs.pop();
         // The copy gets names of its own, and reads what was just moved from where it came.
@@ -50,27 +56,5 @@ pub(crate) fn copy_returns(function: &mut Function) {
         }
         function[id].instrs = instrs;
         function[id].targets.clear();
-    }
-}
-
-/// Selection emits every assignment, and its users then absorb some of them. This drops those.
-pub(crate) fn drop_unused(function: &mut Function) {
-    let mut uses = vec![0_u32; function.pseudo_count];
-    function.instrs().flat_map(Instr::uses).for_each(|reg| uses[reg.index()] += 1);
-    let mut unused = Vec::new();
-    for block in function.blocks.values_mut().iter_mut().rev() {
-        for (at, instr) in block.instrs.iter().enumerate().rev() {
-            if instr.dest.is_some_and(|dest| uses[dest.index()] == 0) && instr.op.is_pure() {
-                instr.uses().for_each(|reg| uses[reg.index()] -= 1);
-                unused.push(at);
-            }
-        }
-        if !unused.is_empty() {
-            let mut positions = 0..;
-            block.instrs.retain(|_| {
-                let at = positions.next();
-                unused.pop_if(|next| Some(*next) == at).is_none()
-            });
-        }
     }
 }

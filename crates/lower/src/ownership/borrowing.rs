@@ -9,45 +9,48 @@
 //! A variable is owned if it is made here, or is stored, or must be owned together with one that
 //! is. A tail call leaves nobody to keep its arguments alive, so they and their parameters agree.
 
+use std::sync::Arc;
+
+use bitvec::vec::BitVec;
 use floey_base::{Id, IdVec};
 use floey_graph::Edges;
 use floey_tree::{Atom, End, Flow, FuncId, Op, Program, Var};
 
-use crate::holes;
+use super::holes;
 use crate::layout::Layouts;
 
-pub(crate) struct Ownership {
+pub(crate) struct Borrowing {
     /// Where each function's variables start in one numbering of them all.
     starts: IdVec<FuncId, usize>,
-    owned: Vec<bool>,
+    owned: BitVec,
 }
 
-impl Ownership {
+impl Borrowing {
     pub(crate) fn new(
         program: &Program,
         layouts: &Layouts,
-        reached: &[(FuncId, Flow)],
-    ) -> Ownership {
+        reached: &[(FuncId, Arc<Flow>)],
+    ) -> Borrowing {
         let mut starts = IdVec::filled(0, program.functions.len());
-        let mut counted = vec![false];
+        let mut counted: BitVec = BitVec::repeat(false, 1);
         for (id, _) in reached {
             starts[*id] = counted.len();
             let vars = program.functions[*id].vars.values().iter();
             counted.extend(vars.map(|var| layouts.counted(var.ty).is_some()));
         }
-        let mut owned = vec![false; counted.len()];
-        if counted.contains(&true) {
+        let mut owned = BitVec::repeat(false, counted.len());
+        if counted.any() {
             let implied = vec![Vec::new(); counted.len()];
             let mut rules = Rules { program, starts: &starts, counted, implied };
             reached.iter().for_each(|(id, flow)| rules.add_function(*id, flow));
-            Edges::new(&rules.implied).order().for_each(|var| owned[var] = true);
+            Edges::new(&rules.implied).order().for_each(|var| owned.set(var, true));
         }
-        Ownership { starts, owned }
+        Borrowing { starts, owned }
     }
 
     /// Whether `var` holds cells and is not borrowed.
     #[inline]
-    pub(crate) fn is_owned(&self, function: FuncId, var: Var) -> bool {
+    pub(super) fn is_owned(&self, function: FuncId, var: Var) -> bool {
         self.owned[self.starts[function] + var.index()]
     }
 }
@@ -56,7 +59,7 @@ impl Ownership {
 struct Rules<'a> {
     program: &'a Program,
     starts: &'a IdVec<FuncId, usize>,
-    counted: Vec<bool>,
+    counted: BitVec,
     implied: Vec<Vec<usize>>,
 }
 

@@ -3,27 +3,29 @@
 //! Each size of cell has a free list in a global. Two functions are added to a program that has
 //! cells: one refills a list, and one frees a cell and all that only it refers to.
 
-use floey_base::{Comparison, Id};
+use floey_base::{Comparison, Id, InstructionSet};
 use floey_rtl::{
-    Base, BlockId, Builder, Callee, Class, Cond, Constructor, Convention, DataType, FuncId,
+    Base, Binary, BlockId, Builder, Callee, Class, Cond, Constructor, Convention, DataType, FuncId,
     Function, Global, GlobalId, Mode, Op, Operand, Program, Reg, Routine, Type, Width,
 };
 
-use crate::control::dispatch;
+use super::control::dispatch;
 
 const EQUAL: Cond = Cond::Signed(Comparison::Eq);
 const COUNT: Mode = Mode::at(Base::Reg, 0);
 const CODE: Mode = Mode::at(Base::Reg, DataType::CODE);
+/// A count above this sticks: it never changes again, so it cannot wrap, and its cell is never freed.
+const HIGHEST_COUNT: i32 = i32::MAX;
 /// Where a free cell has the next one.
 const NEXT: Mode = Mode::at(Base::Reg, 0);
 
-pub(crate) struct Heap {
+pub(super) struct Heap {
     lists: GlobalId,
     refill: FuncId,
     release: FuncId,
 }
 
-pub(crate) fn field(at: usize) -> Mode {
+pub(super) fn field(at: usize) -> Mode {
     Mode::at(Base::Reg, DataType::FIELDS + 8 * at as i32)
 }
 
@@ -35,35 +37,58 @@ fn store(out: &mut Builder, width: Width, mode: Mode, cell: Reg, value: impl Int
     out.push(Op::Store(width, mode), None, &[value.into(), cell.into()]);
 }
 
-pub(crate) fn load_field(out: &mut Builder, cell: Reg, at: usize) -> Reg {
+pub(super) fn load_field(out: &mut Builder, cell: Reg, at: usize) -> Reg {
     load(out, field(at), cell)
 }
 
-pub(crate) fn store_field(out: &mut Builder, cell: Reg, at: usize, value: Operand) {
+pub(super) fn store_field(out: &mut Builder, cell: Reg, at: usize, value: Operand) {
     store(out, Width::Word, field(at), cell, value);
 }
 
-pub(crate) fn store_code(out: &mut Builder, cell: Reg, code: u32) {
+pub(super) fn store_code(out: &mut Builder, cell: Reg, code: u32) {
     store(out, Width::Half, CODE, cell, Operand::Imm(code as i32));
 }
 
-pub(crate) fn add_to_count(out: &mut Builder, cell: Reg, change: i32) {
-    out.push(Op::Increase(Width::Half, COUNT), None, &[Operand::Imm(change), cell.into()]);
+/// Adds references to `cell`.
+pub(super) fn share(out: &mut Builder, cell: Reg, references: usize) {
+    let count = load_count(out, cell);
+    change_count(out, cell, count, references as i32);
 }
 
-/// Goes to the first target if `cell` has one reference, else to the second.
-pub(crate) fn branch_if_unique(out: &mut Builder, cell: Reg, targets: [BlockId; 2]) {
-    let count = out.value(Class::Int, Op::Load(Width::Half, COUNT), &[cell.into()]);
+/// Adds to the count of `cell`, which is `count`, unless that has got stuck.
+pub(super) fn change_count(out: &mut Builder, cell: Reg, count: Reg, change: i32) {
+    let [counted, after] = [out.block(), out.block()];
+    out.branch(
+        Cond::Unsigned(Comparison::Gt),
+        count,
+        Operand::Imm(HIGHEST_COUNT),
+        [after, counted],
+    );
+    out.current = counted;
+    let changed = out.binary(Binary::Add, count, Operand::Imm(change));
+    store(out, Width::Half, COUNT, cell, changed);
+    out.jump(after);
+    out.current = after;
+}
+
+fn load_count(out: &mut Builder, cell: Reg) -> Reg {
+    out.value(Class::Int, Op::Load(Width::Half, COUNT), &[cell.into()])
+}
+
+/// Goes to the first target if `cell` has one reference, else to the second. Returns its count.
+pub(super) fn branch_if_unique(out: &mut Builder, cell: Reg, targets: [BlockId; 2]) -> Reg {
+    let count = load_count(out, cell);
     out.branch(EQUAL, count, Operand::Imm(1), targets);
+    count
 }
 
 /// Goes to the first target unless `value` is below `unboxed`, and so is no cell.
-pub(crate) fn branch_if_cell(out: &mut Builder, value: Reg, unboxed: u32, targets: [BlockId; 2]) {
+pub(super) fn branch_if_cell(out: &mut Builder, value: Reg, unboxed: u32, targets: [BlockId; 2]) {
     out.branch(Cond::Unsigned(Comparison::Gt), value, Operand::Imm(unboxed as i32 - 1), targets);
 }
 
 /// Runs `action` unless `value` is below `unboxed`, and so is no cell.
-pub(crate) fn if_cell(
+pub(super) fn if_cell(
     out: &mut Builder,
     value: Reg,
     unboxed: u32,
@@ -82,7 +107,7 @@ pub(crate) fn if_cell(
 
 impl Heap {
     /// Reserves the free lists. The two functions will follow the `functions` that are lowered.
-    pub(crate) fn new(output: &mut Program, functions: usize) -> Heap {
+    pub(super) fn new(output: &mut Program, functions: usize) -> Heap {
         let lists = GlobalId::new(output.globals.len());
         if let Some(widest) = boxed(output).map(|constructor| constructor.fields.len()).max() {
             output.globals.push(Global { name: "cells.free".into(), size: 8 * widest as u64 });
@@ -90,9 +115,9 @@ impl Heap {
         Heap { lists, refill: FuncId::new(functions), release: FuncId::new(functions + 1) }
     }
 
-    pub(crate) fn add_helpers(&self, output: &mut Program) {
+    pub(super) fn add_helpers(&self, output: &mut Program, target: &InstructionSet) {
         if boxed(output).next().is_some() {
-            let release = self.release_function(output);
+            let release = self.release_function(output, target);
             output.functions.push(refill_function());
             output.functions.push(release);
         }
@@ -103,7 +128,7 @@ impl Heap {
     }
 
     /// Sets `cell` to the only reference to a cell with room for so many fields.
-    pub(crate) fn allocate(&self, out: &mut Builder, cell: Reg, fields: usize) {
+    pub(super) fn allocate(&self, out: &mut Builder, cell: Reg, fields: usize) {
         let [empty, ready] = [out.cold_block(), out.block()];
         out.push(Op::Load(Width::Word, self.list(fields)), Some(cell), &[]);
         out.branch(EQUAL, cell, Operand::Imm(0), [empty, ready]);
@@ -118,23 +143,23 @@ impl Heap {
     }
 
     /// Puts `cell` on its free list, and leaves its fields alone.
-    pub(crate) fn free(&self, out: &mut Builder, cell: Reg, fields: usize) {
+    pub(super) fn free(&self, out: &mut Builder, cell: Reg, fields: usize) {
         let next = out.value(Class::Int, Op::Load(Width::Word, self.list(fields)), &[]);
         store(out, Width::Word, NEXT, cell, next);
         out.push(Op::Store(Width::Word, self.list(fields)), None, &[cell.into()]);
     }
 
     /// Gives up one reference to `value`.
-    pub(crate) fn drop(&self, out: &mut Builder, value: Reg, unboxed: u32) {
+    pub(super) fn drop(&self, out: &mut Builder, value: Reg, unboxed: u32) {
         if_cell(out, value, unboxed, |out| {
             let [last, shared, after] = [out.block(), out.block(), out.block()];
-            branch_if_unique(out, value, [last, shared]);
+            let count = branch_if_unique(out, value, [last, shared]);
             out.current = last;
             let release = Op::Call(Callee::Function(self.release), Convention::Preserving);
             out.push(release, None, &[value.into()]);
             out.jump(after);
             out.current = shared;
-            add_to_count(out, value, -1);
+            change_count(out, value, count, -1);
             out.jump(after);
             out.current = after;
         });
@@ -144,7 +169,7 @@ impl Heap {
     ///
     /// A dead cell's code becomes a *state* that says which of its children comes next. While it
     /// has more than one left it waits on a stack, linked through the place of its first child.
-    fn release_function(&self, program: &Program) -> Function {
+    fn release_function(&self, program: &Program, target: &InstructionSet) -> Function {
         let mut out = Builder::new("cells.release", None);
         out.function.convention = Convention::Preserving;
         let cell = out.param(Class::Int);
@@ -191,13 +216,13 @@ impl Heap {
 
         out.current = step;
         let state = out.value(Class::Int, Op::Load(Width::Half, CODE), &[cell.into()]);
-        dispatch(&mut out, state, 0, &states);
+        dispatch(&mut out, target, state, 0, &states);
         out.current = drop_child;
         if_cell(&mut out, cell, unboxed.iter().copied().max().unwrap_or(0), |out| {
             let shared = out.block();
-            branch_if_unique(out, cell, [step, shared]);
+            let count = branch_if_unique(out, cell, [step, shared]);
             out.current = shared;
-            add_to_count(out, cell, -1);
+            change_count(out, cell, count, -1);
         });
         out.jump(resume);
         out.current = resume;

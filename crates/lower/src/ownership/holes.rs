@@ -7,24 +7,18 @@
 //!
 //! The first hole is a word of the frame, from which the result is taken at the end.
 
-use floey_rtl::{Base, BlockId, Class, Mode, Op, Operand, Reg, Width};
 use floey_tree::{self as tree, Assign, Atom, End, Flow, FuncId, Function, Node, Var};
-
-use crate::cells;
-use crate::control::Value;
-use crate::function::Lowering;
 
 /// How near the end of its node such a call must be.
 const LONGEST_TAIL: usize = 12;
-const RESULT: Mode = Mode::at(Base::Area, 0);
 
 /// A call that can wait until its node has ended.
 #[derive(Clone, Copy)]
 pub(crate) struct Deferred<'a> {
     pub call: &'a Assign,
     /// The cell that has the hole, and which field that is.
-    cell: Var,
-    field: usize,
+    pub cell: Var,
+    pub field: usize,
     pub returned: Atom,
 }
 
@@ -76,65 +70,4 @@ pub(crate) fn deferred<'a>(
         field,
         returned,
     })
-}
-
-/// The state of a function that fills holes.
-pub(crate) struct Holes {
-    /// Where the result of the present round goes.
-    hole: Reg,
-    /// Where each round starts.
-    start: BlockId,
-    /// The arguments of the present node's deferred call.
-    args: Vec<Value>,
-}
-
-impl Lowering<'_> {
-    pub(crate) fn open_first_hole(&mut self) {
-        self.out.function.area = 8;
-        let (hole, start) =
-            (self.out.value(Class::Int, Op::Address(RESULT), &[]), self.out.block());
-        self.out.jump(start);
-        self.out.current = start;
-        self.holes = Some(Holes { hole, start, args: Vec::new() });
-    }
-
-    /// Notes the arguments of a deferred call, and gives a stand-in for its result, never stored.
-    pub(crate) fn defer(&mut self, args: &[Atom]) -> Reg {
-        let args = args.iter().map(|&arg| self.value(arg)).collect();
-        if let Some(holes) = &mut self.holes {
-            holes.args = args;
-        }
-        self.out.value(Class::Int, Op::Const(0), &[])
-    }
-
-    /// Ends a node whose call was deferred.
-    pub(crate) fn move_hole(&mut self, deferred: Deferred) {
-        let (cell, returned) = (self.home(deferred.cell), self.operand(deferred.returned));
-        let Some(Holes { hole, args, .. }) = &mut self.holes else { return };
-        let (hole, args) = (*hole, std::mem::take(args));
-        self.out.push(
-            Op::Store(Width::Word, Mode::at(Base::Reg, 0)),
-            None,
-            &[returned, hole.into()],
-        );
-        self.out.push(Op::Address(cells::field(deferred.field)), Some(hole), &[cell.into()]);
-        self.go_round(&args);
-    }
-
-    /// Starts the next round, with the same hole.
-    pub(crate) fn go_round(&mut self, args: &[Value]) {
-        self.bind(self.function.params(), args);
-        self.holes.iter().for_each(|holes| self.out.jump(holes.start));
-    }
-
-    /// What the function returns when its last round gives `value`.
-    pub(crate) fn fill_last_hole(&mut self, value: Operand) -> Operand {
-        let Some(holes) = &self.holes else { return value };
-        self.out.push(
-            Op::Store(Width::Word, Mode::at(Base::Reg, 0)),
-            None,
-            &[value, holes.hole.into()],
-        );
-        self.out.value(Class::Int, Op::Load(Width::Word, RESULT), &[]).into()
-    }
 }
