@@ -330,9 +330,12 @@ impl Node {
         self.assigns.iter().filter_map(called).chain(self.end.callee())
     }
 
-    /// Its size for the growth budget: the assignments and the end.
+    /// Its size for the growth budget: the assignments, the end, and those of its parameters and of
+    /// the end's operands that are more than registers hold, since each of them may cost a move.
     #[inline]
     pub fn size(&self) -> usize {
-        self.assigns.len() + 1
+        const FREE: usize = 12;
+        let moved = [self.params.len(), self.end.operands().len()];
+        self.assigns.len() + 1 + moved.map(|count| count.saturating_sub(FREE)).iter().sum::<usize>()
     }
 }

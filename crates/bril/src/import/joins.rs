@@ -12,11 +12,9 @@ use smallvec::SmallVec;
 use super::blocks::{Blocks, Local};
 
 /// For each block, its candidate parameters.
-pub(super) fn candidates(
-    graph: &Blocks,
-    edges: &Edges,
-    dominators: &Dominators,
-) -> Vec<SmallVec<[Local; 4]>> {
+pub(super) type Params = Vec<SmallVec<[Local; 4]>>;
+
+pub(super) fn candidates(graph: &Blocks, edges: &Edges, dominators: &Dominators) -> Params {
     let count = graph.blocks.len();
     let mut params = vec![SmallVec::new(); count];
     if edges.order().all(|block| edges.predecessors(block).len() < 2) {

@@ -1,12 +1,13 @@
 //! From parsed Bril to Tree: `validate` makes a graph of blocks over mutable locals, `reducible`
-//! gives every cycle one way in, `joins` finds where a local needs a parameter, and `rename` writes
-//! the nodes.
+//! gives every cycle one way in, `joins` finds where a local needs a parameter, `stages` splits the
+//! joins that would take too many, and `rename` writes the nodes.
 
 mod blocks;
 mod dispatch;
 mod joins;
 mod reducible;
 mod rename;
+mod stages;
 mod validate;
 
 use floey_base::{Diagnostic, Diagnostics, Id, IdVec, Limit, Name, Span};
@@ -89,13 +90,14 @@ fn translate(
         let mut validator = validate::Validator::new(module, callees, &signatures, &mut errors);
         for function in &module.functions {
             let Some(mut graph) = validator.graph(function) else { continue };
-            let edges = reducible::make_reducible(&mut graph);
+            let reducible = reducible::make_reducible(&mut graph);
+            let shape = stages::split_crowded_joins(&mut graph, reducible);
             let mut types = |ty| pointers.intern(&mut program.decls.types, ty);
             let mut names = |name| match &mut other_names {
                 Some(names) => names.intern(&module.names[name]),
                 None => name,
             };
-            let mut converted = rename::function(function, &graph, &edges, &mut types, &mut names);
+            let mut converted = rename::function(function, &graph, shape, &mut types, &mut names);
             converted.exported = index == 0 && program.main.is_none();
             program.functions.push(converted);
         }

@@ -5,19 +5,19 @@
 //! or is one of that node's branches.
 
 use floey_base::{Id, IdVec, Name, Span};
-use floey_graph::{Dominators, Edges};
+use floey_graph::Edges;
 use floey_tree::{Assign, Atom, End, Function, Node, NodeId, Op, Outcome, TypeId, Var};
-use smallvec::SmallVec;
 
 use super::blocks::{Action, Blocks, Local, Step, Transfer};
-use super::joins;
+use super::joins::Params;
+use super::stages::Shape;
 use crate::module::{self, Type};
 
 /// `types` and `names` translate into the program's tables.
 pub(super) fn function(
     source: &module::Function,
     graph: &Blocks,
-    (edges, dominators): &(Edges, Dominators),
+    Shape { ref edges, dominators, params }: Shape,
     types: &mut impl FnMut(Type) -> TypeId,
     names: &mut impl FnMut(Name) -> Name,
 ) -> Function {
@@ -36,7 +36,7 @@ pub(super) fn function(
         values: locals.values().iter().map(|&(_, ty)| Atom::Undefined(ty)).collect(),
         locals,
         overwritten: Vec::with_capacity(graph.steps.len()),
-        params: joins::candidates(graph, edges, dominators),
+        params,
         nodes: vec![NodeId::ROOT; graph.blocks.len()],
     };
     renamer.params[0] = (0..source.params.len()).map(Local::new).collect();
@@ -72,7 +72,7 @@ struct Renamer<'a> {
     locals: IdVec<Local, (Option<Name>, TypeId)>,
     values: IdVec<Local, Atom>,
     overwritten: Vec<(Local, Atom)>,
-    params: Vec<SmallVec<[Local; 4]>>,
+    params: Params,
     /// The node that each block is written into.
     nodes: Vec<NodeId>,
 }

@@ -74,7 +74,7 @@ impl<'a> Cleanups<'a> {
         Cleanups {
             owners,
             flow,
-            allowance: 100 + owners.function.size(),
+            allowance: 100 + owners.function.size() / 8,
             postponed: IdVec::filled(SharedSet::default(), owners.function.nodes.len()),
             chains: HashMap::new(),
             last_reads: IdVec::new(),
@@ -184,6 +184,9 @@ impl<'a> Cleanups<'a> {
                 _ => stale -= 1,
             }
         }
+        // Sorting as many again spares the next few chains from digging as deep.
+        let deeper = chain.links.drain(chain.links.len().saturating_sub(added.len())..);
+        added.extend(deeper.map(|link| links[link].var));
         due.each_not_in(&chain.members, |var| added.push(Var::new(var)));
         added.sort_unstable_by_key(|&var| (Reverse(self.last_reads[var]), var));
         for var in added {

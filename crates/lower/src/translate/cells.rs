@@ -1,7 +1,7 @@
 //! Making, sharing and freeing cells.
 //!
 //! Each size of cell has a free list in a global. Two functions are added to a program that has
-//! cells: one refills a list, and one frees a cell and all that only it refers to.
+//! cells: one refills a list, and one releases a value, which frees all that only it refers to.
 
 use floey_base::{Comparison, Id, InstructionSet};
 use floey_rtl::{
@@ -149,14 +149,22 @@ impl Heap {
         out.push(Op::Store(Width::Word, self.list(fields)), None, &[cell.into()]);
     }
 
-    /// Gives up one reference to `value`.
+    /// Gives up one reference to any data value, in the least code.
+    pub(super) fn call_release(&self, out: &mut Builder, value: Reg) {
+        out.push(
+            Op::Call(Callee::Function(self.release), Convention::Preserving),
+            None,
+            &[value.into()],
+        );
+    }
+
+    /// Gives up one reference to `value`, without a call unless it is the last.
     pub(super) fn drop(&self, out: &mut Builder, value: Reg, unboxed: u32) {
         if_cell(out, value, unboxed, |out| {
             let [last, shared, after] = [out.block(), out.block(), out.block()];
             let count = branch_if_unique(out, value, [last, shared]);
             out.current = last;
-            let release = Op::Call(Callee::Function(self.release), Convention::Preserving);
-            out.push(release, None, &[value.into()]);
+            self.call_release(out, value);
             out.jump(after);
             out.current = shared;
             change_count(out, value, count, -1);
@@ -165,7 +173,7 @@ impl Heap {
         });
     }
 
-    /// Frees a cell that has lost its last reference, without recursion or further memory.
+    /// Gives up a reference, and frees what has lost its last, without recursion or further memory.
     ///
     /// A dead cell's code becomes a *state* that says which of its children comes next. While it
     /// has more than one left it waits on a stack, linked through the place of its first child.
@@ -175,7 +183,7 @@ impl Heap {
         let cell = out.param(Class::Int);
         let waiting = out.value(Class::Int, Op::Const(0), &[]);
         let [step, drop_child, resume, done] = [(); 4].map(|()| out.block());
-        out.jump(step);
+        out.jump(drop_child);
 
         let mut states: Vec<BlockId> = boxed(program).map(|_| out.block()).collect();
         let unboxed = program.data.values().iter().map(|data| data.unboxed() as u32);

@@ -43,7 +43,8 @@ impl<'a> References<'a> {
     fn release(&self, writer: &mut Writer, release: &Release, value: Reg) {
         let Some(parts) = &release.parts else {
             release.heirs.iter().for_each(|heir| share(writer, heir));
-            return release_whole(writer, release.var, value);
+            let unboxed = unboxed(writer, release.var);
+            return writer.context.heap.drop(&mut writer.out, value, unboxed);
         };
         let [unique, shared, after] =
             [writer.out.block(), writer.out.cold_block(), writer.out.block()];
@@ -122,9 +123,8 @@ impl<'a> References<'a> {
                 return false;
             }
             writer.out.current = start;
-            let var = self.plan.links[link].var;
-            let value = writer.home(var);
-            release_whole(writer, var, value);
+            let value = writer.home(self.plan.links[link].var);
+            writer.context.heap.call_release(&mut writer.out, value);
         }
         true
     }
@@ -138,9 +138,4 @@ fn unboxed(writer: &Writer, var: Var) -> u32 {
 fn share(writer: &mut Writer, &Share { var, references, is_cell }: &Share) {
     let (value, unboxed) = (writer.home(var), if is_cell { 0 } else { unboxed(writer, var) });
     cells::if_cell(&mut writer.out, value, unboxed, |out| cells::share(out, value, references));
-}
-
-fn release_whole(writer: &mut Writer, var: Var, value: Reg) {
-    let unboxed = unboxed(writer, var);
-    writer.context.heap.drop(&mut writer.out, value, unboxed);
 }

@@ -49,6 +49,11 @@ pub fn above_uses(function: &Function, flow: &Flow) -> IdVec<Var, Option<NodeId>
     above
 }
 
+/// So many ways out of a loop add nothing to the cost of copying it.
+const FEW_WAYS_OUT: usize = 16;
+/// An edge counts as a way out of at most this many loops, which keeps deep nests linear.
+const DEEPEST_WAY_OUT: usize = 8;
+
 /// A loop with one way in, as every loop has in normal form.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -59,7 +64,9 @@ pub struct Loop {
     pub start: NodeId,
     /// How many loops deep its inside goes: zero for an innermost loop.
     pub height: usize,
-    /// Its [size](crate::Node::size), inner loops included.
+    /// What a copy of it may add to the function: its [size](crate::Node::size), inner loops
+    /// included. With many ways out that is multiplied, since where each of them meets its copy,
+    /// any variable of the loop may become an argument.
     pub size: usize,
     /// Its nodes that are in no inner loop, header first, in order.
     pub own: Vec<NodeId>,
@@ -76,10 +83,17 @@ impl Loop {
         }
         let mut place: IdVec<NodeId, usize> = IdVec::filled(0, function.nodes.len());
         loops.iter().enumerate().for_each(|(index, found)| place[found.header] = index);
+        let mut ways_out = vec![0_usize; loops.len()];
         for node in flow.order() {
             if let Some(header) = flow.loop_of(node) {
                 loops[place[header]].own.push(node);
                 loops[place[header]].size += function[node].size();
+                for &next in function[node].end.successors() {
+                    let around = std::iter::successors(Some(header), |&it| flow.outer_loop(it));
+                    let left =
+                        around.take(DEEPEST_WAY_OUT).take_while(|&it| !flow.in_loop(it, next));
+                    left.for_each(|header| ways_out[place[header]] += 1);
+                }
             }
         }
         for index in 0..loops.len() {
@@ -90,6 +104,7 @@ impl Loop {
             }
         }
         loops.retain_mut(|found| {
+            found.size *= 1 + ways_out[place[found.header]].saturating_sub(FEW_WAYS_OUT);
             let mut ways_in = flow.ways_in(found.header);
             found.start = ways_in.next().unwrap_or(found.header);
             ways_in.next().is_none()

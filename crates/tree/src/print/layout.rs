@@ -9,6 +9,7 @@ use std::borrow::Cow;
 
 use floey_base::{IdVec, Span};
 
+use crate::analysis::homes;
 use crate::{End, Flow, Function, Node, NodeId, Var};
 
 pub(super) struct Layout<'a> {
@@ -46,18 +47,10 @@ impl<'a> Layout<'a> {
         Layout { function, flow, entries, extras, is_entry }
     }
 
-    /// The node that defines each variable.
-    fn homes(&self) -> IdVec<Var, NodeId> {
-        let mut homes = IdVec::filled(NodeId::ROOT, self.function.vars.len());
-        for node in self.flow.order() {
-            self.function[node].definitions().for_each(|var| homes[var] = node);
-        }
-        homes
-    }
-
     /// The readable layout. `None` if it passes too many variables.
     fn promote(&mut self) -> Option<()> {
-        let (function, flow, homes) = (&self.function, &self.flow, self.homes());
+        let (function, flow, homes) =
+            (&self.function, &self.flow, homes(&self.function, &self.flow));
         let lister = |entry| flow.outer_loop(entry).unwrap_or(NodeId::ROOT);
         // The root or entry in whose text each node stands.
         let mut holders = IdVec::filled(NodeId::ROOT, function.nodes.len());
@@ -118,7 +111,8 @@ impl<'a> Layout<'a> {
 
     /// The linear layout: only the first entry on the way from a definition takes the variable.
     fn nest(&mut self) {
-        let (function, flow, homes) = (&self.function, &self.flow, self.homes());
+        let (function, flow, homes) =
+            (&self.function, &self.flow, homes(&self.function, &self.flow));
         // The body in which each node stands, and how many entries are around it.
         let mut places = IdVec::filled((NodeId::ROOT, 0), function.nodes.len());
         let mut around: Vec<NodeId> = Vec::new();
