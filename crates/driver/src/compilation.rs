@@ -3,12 +3,12 @@
 use std::fmt;
 
 use floey_base::{Diagnostic, Remark, Span};
-use floey_rtl::{Machine, Printer};
+use floey_rtl::Printer;
 use floey_tree::Budget;
 use floey_verify::Objection;
 
 use crate::optimizer::{Assurance, Level};
-use crate::{Code, Error};
+use crate::{Code, Error, backend};
 
 /// What the passes prepare a program for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,11 +82,34 @@ impl<'a> From<&'a Code> for Snapshot<'a> {
     }
 }
 
+impl<'a> Snapshot<'a> {
+    pub(crate) fn function_count(self) -> usize {
+        match self {
+            Snapshot::Tree(program) => program.functions.len(),
+            Snapshot::Rtl(program) => program.functions.len(),
+        }
+    }
+
+    /// The name and place of the function at this position.
+    pub(crate) fn function(self, position: usize) -> (&'a str, Span) {
+        match self {
+            Snapshot::Tree(program) => {
+                let function = &program.functions.values()[position];
+                (&program.decls.names[function.name], function.span)
+            }
+            Snapshot::Rtl(program) => {
+                let function = &program.functions.values()[position];
+                (&function.name, function.span)
+            }
+        }
+    }
+}
+
 impl fmt::Display for Snapshot<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Snapshot::Tree(program) => out.write_str(&floey_tree::print(program)),
-            Snapshot::Rtl(program) => Printer::new(program, &Machine::x86_64()).fmt(out),
+            Snapshot::Rtl(program) => Printer::new(program, &backend::machine(None)).fmt(out),
         }
     }
 }
@@ -106,6 +129,22 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// This summary of the passes on Tree, with that of the passes that gave `program`.
+    pub(crate) fn followed_by(mut self, later: Summary, program: &floey_rtl::Program) -> Summary {
+        for (function, assurance) in program.functions.values().iter().zip(later.assurances) {
+            // A function without an origin serves them all.
+            let served = match function.origin {
+                _ if assurance == Assurance::Proved => continue,
+                Some(at) if at < self.assurances.len() => &mut self.assurances[at..=at],
+                _ => &mut self.assurances,
+            };
+            served.iter_mut().for_each(|it| *it = assurance.min(*it));
+        }
+        self.remarks.extend(later.remarks);
+        self.doubts.extend(later.doubts);
+        Summary { certificate: later.certificate, ..self }
+    }
+
     /// Fails, with the first doubt, unless every function is proved.
     pub(crate) fn require_proof(&self) -> Result<(), Error> {
         if self.assurances.iter().all(|&assurance| assurance == Assurance::Proved) {

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 
 use floey_base::{Diagnostic, Diagnostics, Limit, SourceFile, Sources, Span, is_blank};
 use floey_bril::Loaded;
-use floey_rtl::Machine;
 use hashbrown::HashMap;
+
+use crate::backend;
 
 /// The language of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,7 +134,7 @@ impl Files {
         self.positions.clear();
         let mut warnings = Vec::new();
         let code = match format {
-            Format::Rtl => Code::Rtl(floey_rtl::parse(file, &Machine::x86_64())?.into()),
+            Format::Rtl => Code::Rtl(floey_rtl::parse(file, &backend::machine(None))?.into()),
             Format::Floey => {
                 let checked = floey_types::check(floey_syntax::parse(file)?, |import| {
                     self.import(root, &import.path, import.span)?

@@ -1,12 +1,16 @@
 #![doc = include_str!("../README.md")]
 
 pub mod backend;
+#[cfg(feature = "cli")]
 mod cli;
 mod comparison;
 mod compilation;
 mod error;
+#[cfg(feature = "cli")]
 mod explain;
 mod input;
+mod manager;
+#[cfg(feature = "cli")]
 mod measure;
 pub mod optimizer;
 mod pipeline;

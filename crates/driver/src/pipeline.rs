@@ -1,14 +1,13 @@
 //! The whole compiler as one value, in which each stage can be swapped.
 
-use floey_base::{Diagnostic, Diagnostics, Id, Name, Obstacle, Remarks, SourceFile, Span};
-use floey_rtl::{Printer, certificate};
+use floey_base::{Diagnostic, Diagnostics, SourceFile, Span};
+use floey_rtl::Machine;
 use floey_tree::{Dialect, Goal};
 
 use crate::backend::{self, Backend, LOWER, REGALLOC, TRANSLATE};
-use crate::optimizer::{Assurance, Finished, Level, OptimizeError, Optimizer, Request};
-use crate::{
-    Code, Error, Files, Format, Input, Options, Reproducer, Snapshot, Step, Summary, Target,
-};
+use crate::manager::Watcher;
+use crate::optimizer::{Level, OptimizeError, Optimizer, Request};
+use crate::{Code, Error, Files, Format, Input, Options, Reproducer, Step, Summary, Target};
 
 type FrontEnd = Box<dyn Fn(&SourceFile) -> Result<floey_tree::Program, Diagnostics>>;
 
@@ -68,106 +67,48 @@ impl Pipeline {
         options: &Options,
         after_each: &mut dyn FnMut(Step<'_>),
     ) -> Result<(Code, Summary), Error> {
-        let options =
-            &Options { verify: options.verify || options.require_proof, ..options.clone() };
-        let (code, summary) = self.run_passes(code, target, options, after_each)?;
-        if options.require_proof {
-            summary.require_proof()?;
-        }
-        Ok((code, summary))
+        self.compile_watched(code, target, options, Some(after_each))
     }
 
-    fn run_passes(
+    /// Gives the same as [`Pipeline::compile`], and shows nothing on the way. That lets each function
+    /// go through several passes at a time, which takes less time and memory on large programs.
+    pub fn compile_unwatched(
+        &self,
+        code: Code,
+        target: Target,
+        options: &Options,
+    ) -> Result<(Code, Summary), Error> {
+        self.compile_watched(code, target, options, None)
+    }
+
+    pub(crate) fn compile_watched(
         &self,
         mut code: Code,
         target: Target,
         options: &Options,
-        after_each: &mut dyn FnMut(Step<'_>),
+        mut watcher: Watcher<'_, '_>,
     ) -> Result<(Code, Summary), Error> {
+        let options =
+            &Options { verify: options.verify || options.require_proof, ..options.clone() };
         let (mut summary, machine) = (Summary::default(), &backend::machine(options.registers));
-        let (names, rtl_names) = self.schedule(&code, target, options)?;
+        let (on_tree, on_rtl) = self.schedule(&code, target, options)?;
         if let Code::Tree(program) = &mut code {
-            let mut request = Request::default();
-            request.settings.instructions = machine.instructions;
-            let counts_instructions = target == Target::Bril && options.level == Level::O2;
-            request.settings.goal =
-                if counts_instructions { Goal::BrilInstructions } else { options.level.goal() };
-            // Floey's own wide literals are written in halves, so folding does no harm there.
-            request.settings.limits_literals =
-                target == Target::Bril && program.decls.dialect == Dialect::Bril;
-            (request.settings.budget, request.verify, request.remarks) =
-                (options.budget, options.verify, options.remarks);
-            let mut relay =
-                |Finished { pass, is_member, changed, program, remarks }: Finished<'_>| {
-                    after_each(Step {
-                        pass,
-                        is_member,
-                        changed,
-                        program: Snapshot::Tree(program),
-                        remarks,
-                    });
-                };
-            let report = self.optimizer.run(program, &names, request, &mut relay)?;
+            let request = request(program.decls.dialect, target, machine, options);
+            let report =
+                self.optimizer.run_watched(program, &on_tree, request, watcher.as_deref_mut())?;
             (summary.remarks, summary.doubts) = (report.remarks, report.doubts);
             summary.assurances = report.assurances.into_values();
         }
-        if matches!(target, Target::Tree | Target::Bril) {
-            return Ok((code, summary));
+        if !matches!(target, Target::Tree | Target::Bril) {
+            let was_tree = matches!(code, Code::Tree(_));
+            let (program, later) = self.backend.run(code, &on_rtl, machine, options, watcher)?;
+            summary = if was_tree { summary.followed_by(later, &program) } else { later };
+            code = Code::Rtl(program.into());
         }
-
-        let mut request = backend::Request {
-            machine,
-            verify: options.verify,
-            is_member: false,
-            out_of_budget: Vec::new(),
-            summary: &mut summary,
-            after_each,
-        };
-        let selects = options.passes.iter().flatten().all(|name| name != TRANSLATE);
-        let (mut program, lowered, was_tree) = match code {
-            Code::Tree(tree) => {
-                let (program, assurances) = self.backend.lower(&tree, selects, &mut request)?;
-                (Box::new(program), assurances, Some(tree))
-            }
-            Code::Rtl(program) => (program, Vec::new(), None),
-        };
-        request.summary.certificate =
-            options.certificate.then(|| certificate::opening(Printer::new(&program, machine)));
-        let assurances = self.backend.run(&mut program, &rtl_names, &mut request)?;
-        if let Some(text) = &mut request.summary.certificate {
-            *text += &certificate::closing(Printer::new(&program, machine));
+        if options.require_proof {
+            summary.require_proof()?;
         }
-        let mut remarks = Remarks::new(options.remarks);
-        for id in request.out_of_budget.into_iter().filter(|_| options.remarks) {
-            let floey_rtl::Function { origin, span, .. } = program.functions[id];
-            let source = was_tree
-                .as_ref()
-                .zip(origin)
-                .and_then(|(tree, at)| tree.functions.values().get(at));
-            let name = source.map_or(Name::new(0), |it| it.name);
-            remarks.add(
-                name,
-                span,
-                "dataflow",
-                "optimize the function's Rtl",
-                Some(Obstacle::OutOfBudget),
-            );
-        }
-        summary.remarks.extend(remarks.take());
-        if was_tree.is_none() {
-            return Ok((Code::Rtl(program), Summary { assurances, ..summary }));
-        }
-        let outcomes = program.functions.values().iter().zip(assurances.into_iter().zip(lowered));
-        for (function, (later, earlier)) in outcomes {
-            // A function without an origin serves them all.
-            let served = match function.origin {
-                Some(at) => summary.assurances.get_mut(at..=at).unwrap_or_default(),
-                None if later.min(earlier) == Assurance::Proved => continue,
-                None => &mut summary.assurances,
-            };
-            served.iter_mut().for_each(|it| *it = later.min(earlier).min(*it));
-        }
-        Ok((Code::Rtl(program), summary))
+        Ok((code, summary))
     }
 
     /// The names of the passes to run on Tree, and on Rtl.
@@ -225,6 +166,21 @@ impl Pipeline {
             error.with_help("`floey passes` lists them").suggesting(name, known()).into(),
         ))
     }
+}
+
+/// How the passes on Tree are to run.
+fn request(dialect: Dialect, target: Target, machine: &Machine, options: &Options) -> Request {
+    let mut request =
+        Request { verify: options.verify, remarks: options.remarks, ..Request::default() };
+    let settings = &mut request.settings;
+    settings.goal = match (target, options.level) {
+        (Target::Bril, Level::O2) => Goal::BrilInstructions,
+        (_, level) => level.goal(),
+    };
+    // Floey's own wide literals are written in halves, so folding does no harm there.
+    settings.limits_literals = target == Target::Bril && dialect == Dialect::Bril;
+    (settings.budget, settings.instructions) = (options.budget, machine.instructions);
+    request
 }
 
 impl From<OptimizeError> for Error {

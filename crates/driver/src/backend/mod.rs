@@ -17,8 +17,8 @@ use floey_rtl::{Function, Machine, Printer, Program};
 pub use self::link::Linking;
 pub use self::native::Native;
 pub use self::pass::RtlPass;
-pub(crate) use self::run::Request;
 pub use crate::comparison::compare_rtl;
+use crate::manager::Catalogue;
 use crate::optimizer::{Level, UnknownPass};
 
 /// The name of the step from Tree to Rtl. It runs [`TRANSLATE`], and then each of the passes whose
@@ -70,27 +70,25 @@ type Lowering = Box<dyn Fn(&floey_tree::Program) -> Program>;
 pub struct Backend {
     /// `None` for the built-in one.
     lowering: Option<Lowering>,
-    passes: Vec<RtlPass>,
-    schedules: [Vec<String>; 3],
+    catalogue: Catalogue<RtlPass>,
 }
 
 impl Default for Backend {
     fn default() -> Backend {
-        let schedules = [UNOPTIMIZED, OPTIMIZED, OPTIMIZED];
-        let schedules = schedules.map(|names| names.iter().map(|&name| name.into()).collect());
-        Backend { lowering: None, passes: built_in(), schedules }
+        let catalogue = Catalogue::new(built_in(), [UNOPTIMIZED, OPTIMIZED, OPTIMIZED]);
+        Backend { lowering: None, catalogue }
     }
 }
 
 impl Backend {
     /// Every pass.
     pub fn passes(&self) -> &[RtlPass] {
-        &self.passes
+        self.catalogue.passes()
     }
 
     /// The names of the passes that `level` runs, in order.
     pub fn schedule(&self, level: Level) -> Vec<&str> {
-        self.schedules[level as usize].iter().map(String::as_str).collect()
+        self.catalogue.schedule(level)
     }
 
     /// Translates Tree to Rtl with `lower`. Its result is checked to be well-formed.
@@ -107,52 +105,39 @@ impl Backend {
     }
 
     /// Makes `pass` known by its name, without scheduling it. It takes the place of any pass of that name.
-    pub fn add(&mut self, mut pass: RtlPass) {
-        pass.is_foreign = true;
-        match self.passes.iter_mut().find(|known| known.name == pass.name) {
-            Some(known) => *known = pass,
-            None => self.passes.push(pass),
-        }
+    pub fn add(&mut self, pass: RtlPass) {
+        self.catalogue.add(pass);
     }
 
     /// Runs `pass` wherever the pass `name` would have run. It takes over that name.
-    pub fn replace(&mut self, name: &str, mut pass: RtlPass) -> Result<(), UnknownPass> {
-        pass.name = self.find(name)?.name.clone();
-        self.add(pass);
-        Ok(())
+    pub fn replace(&mut self, name: &str, pass: RtlPass) -> Result<(), UnknownPass> {
+        self.catalogue.replace(name, pass)
     }
 
-    /// Runs `pass` after the pass `name` at each level that runs that; after [`LOWER`], first of all.
+    /// Runs `pass` after the pass `name` at each level that runs that. After [`LOWER`] or any of
+    /// its steps, it comes first of all.
     pub fn insert_after(&mut self, name: &str, pass: RtlPass) -> Result<(), UnknownPass> {
-        if name != LOWER {
-            self.find(name)?;
+        if !is_lowering(name) {
+            return self.catalogue.insert_after(name, pass);
         }
-        for schedule in &mut self.schedules {
-            let position = schedule.iter().position(|entry| entry == name).map(|at| at + 1);
-            if let Some(position) = position.or((name == LOWER).then_some(0)) {
-                schedule.insert(position, pass.name().into());
-            }
-        }
-        self.add(pass);
+        self.catalogue.insert_at([Some(0); 3], pass);
         Ok(())
     }
 
     /// Removes the pass `name`, from every schedule too.
     pub fn remove(&mut self, name: &str) -> Result<(), UnknownPass> {
-        self.find(name)?;
-        self.passes.retain(|pass| pass.name != name);
-        self.schedules.iter_mut().for_each(|schedule| schedule.retain(|entry| entry != name));
-        Ok(())
+        self.catalogue.remove(name)
     }
 
     /// Whether `name` is a pass on Rtl, or the lowering.
     pub(crate) fn knows(&self, name: &str) -> bool {
-        [LOWER, TRANSLATE].contains(&name) || self.find(name).is_ok()
+        [LOWER, TRANSLATE].contains(&name) || self.catalogue.get(name).is_some()
     }
+}
 
-    fn find(&self, name: &str) -> Result<&RtlPass, UnknownPass> {
-        self.passes.iter().find(|pass| pass.name == name).ok_or_else(|| UnknownPass(name.into()))
-    }
+/// Whether `name` is the lowering, or one of its steps.
+fn is_lowering(name: &str) -> bool {
+    [LOWER, TRANSLATE].contains(&name) || floey_lower::PASSES.iter().any(|pass| pass.name == name)
 }
 
 /// x86-64, allocating from so many registers of each class, or from all.

@@ -7,17 +7,15 @@ use std::sync::Arc;
 use floey_dataflow::{AllocationError, Colouring, Interference, allocate_with};
 use floey_rtl::{Function, Machine, Witness};
 
+use crate::manager::{Heading, Pass, Reach};
+
 type Work = dyn Fn(&mut Function, &Machine) -> Result<Witness, AllocationError> + Send + Sync;
 
 /// A pass on Rtl. It works on one function at a time, perhaps on several at once.
 #[derive(Clone)]
 pub struct RtlPass {
-    pub(super) name: Cow<'static, str>,
-    summary: Cow<'static, str>,
+    pub(super) heading: Heading,
     pub(super) work: Arc<Work>,
-    /// A pass from outside has its result checked for well-formedness even without `--verify`, and
-    /// is tested where it cannot be proved.
-    pub(super) is_foreign: bool,
 }
 
 impl RtlPass {
@@ -29,7 +27,7 @@ impl RtlPass {
     ) -> RtlPass {
         let work =
             Arc::new(move |function: &mut Function, machine: &Machine| Ok(work(function, machine)));
-        RtlPass { name: name.into(), summary: summary.into(), work, is_foreign: false }
+        RtlPass { heading: Heading::new(name, summary), work }
     }
 
     pub(super) fn built_in(
@@ -44,26 +42,38 @@ impl RtlPass {
         heuristic: impl Fn(&Interference) -> Colouring + Send + Sync + 'static,
     ) -> RtlPass {
         RtlPass {
-            name: super::REGALLOC.into(),
-            summary: "allocate registers, and spill what does not fit".into(),
+            heading: Heading::new(super::REGALLOC, "allocate registers, and spill what does not fit"),
             work: Arc::new(move |function, machine| allocate_with(function, machine, &heuristic)),
-            is_foreign: false,
         }
     }
 
     /// The name by which `--passes` and `--dump-after` know it.
     pub fn name(&self) -> &str {
-        &self.name
+        &self.heading.name
     }
 
     /// What it does, in one line.
     pub fn summary(&self) -> &str {
-        &self.summary
+        &self.heading.summary
+    }
+}
+
+impl Pass for RtlPass {
+    fn heading(&self) -> &Heading {
+        &self.heading
+    }
+
+    fn heading_mut(&mut self) -> &mut Heading {
+        &mut self.heading
+    }
+
+    fn reach(&self) -> Reach {
+        Reach::Function
     }
 }
 
 impl fmt::Debug for RtlPass {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.debug_tuple("RtlPass").field(&self.name).finish()
+        out.debug_tuple("RtlPass").field(&self.name()).finish()
     }
 }

@@ -1,224 +1,220 @@
-//! Runs the lowering and a schedule of passes, with timing, checking and dumps attached here.
+//! Rtl under the pass manager: the lowering, and each pass with its check and its certificate.
 
-use std::sync::OnceLock;
-
-use floey_base::{Diagnostic, Id};
+use floey_base::{Diagnostic, Id, Name, Obstacle, Remarks};
 use floey_interp::compare_rtl_runs;
 use floey_rtl::{FuncId, Function, Machine, Printer, Program, Witness, certificate};
 use floey_verify::{Objection, Verdict};
-use rayon::prelude::*;
 
 use super::{Backend, LOWER, RtlPass, TRANSLATE};
-use crate::optimizer::Assurance;
-use crate::{Comparison, Error, Reproducer, Snapshot, Step, Summary};
+use crate::manager::{
+    Entry, Form, Manager, Outcome, Verdicts, Watcher, Wrong, each_function, is_worth_threads, timed,
+};
+use crate::optimizer::OptimizeError;
+use crate::{Code, Comparison, Error, Options, Reproducer, Snapshot, Summary};
 
-/// Starting threads costs more than it saves on programs with fewer instructions than this.
+/// How many instructions make threads worth starting.
 const PARALLEL_FROM: usize = 8000;
 
 /// Whether to share the functions of `program` among threads.
 pub(super) fn is_large(program: &Program) -> bool {
-    let lengths = program.functions.values().iter().map(|function| {
-        function.blocks.values().iter().map(|block| block.instrs.len()).sum::<usize>()
-    });
-    // The longest function takes one thread to itself in any case.
-    let (total, longest) =
-        lengths.fold((0, 0), |(total, longest), it| (total + it, it.max(longest)));
-    total - longest >= PARALLEL_FROM
-}
-
-/// How to run the back end, and where its findings go.
-pub(crate) struct Request<'a> {
-    pub machine: &'a Machine,
-    pub verify: bool,
-    /// Whether the present pass runs as a part of the lowering.
-    pub is_member: bool,
-    /// Gets each function that a pass gave up on.
-    pub out_of_budget: Vec<FuncId>,
-    pub summary: &'a mut Summary,
-    pub after_each: &'a mut dyn FnMut(Step<'_>),
-}
-
-impl Request<'_> {
-    fn show(&mut self, pass: &str, program: &Program) {
-        let program = Snapshot::Rtl(program);
-        (self.after_each)(Step {
-            pass,
-            is_member: self.is_member,
-            changed: true,
-            program,
-            remarks: &[],
-        });
-    }
+    let length = |it: &Function| it.blocks.values().iter().map(|block| block.instrs.len()).sum();
+    is_worth_threads(program.functions.values().iter().map(length), PARALLEL_FROM)
 }
 
 impl Backend {
-    /// Unless it `selects`, it stops after the plain translation. Also returns what [`Backend::run`] does.
-    pub(crate) fn lower(
-        &self,
-        tree: &floey_tree::Program,
-        selects: bool,
-        request: &mut Request,
-    ) -> Result<(Program, Vec<Assurance>), Error> {
-        let mut program = match &self.lowering {
-            Some(own) => tracing::info_span!("pass", name = LOWER).in_scope(|| own(tree)),
-            None => tracing::info_span!("pass", name = TRANSLATE)
-                .in_scope(|| floey_lower::translate(tree, request.machine)),
-        };
-        if request.verify || self.lowering.is_some() {
-            let _span = tracing::info_span!("pass", name = "verify").entered();
-            floey_rtl::check(&program, request.machine).map_err(|fault| {
-                Error::fault(
-                    fault.span,
-                    format!("the lowering made an ill-formed program: {fault}"),
-                )
-            })?;
-        }
-        let mut members = Vec::new();
-        request.is_member = selects;
-        if self.lowering.is_none() {
-            request.show(TRANSLATE, &program);
-            let names = floey_lower::PASSES.iter().map(|pass| pass.name);
-            members.extend(names.filter(|name| selects && self.knows(name)));
-        }
-        let assurances = self.run(&mut program, &members, request)?;
-        request.is_member = false;
-        if selects {
-            request.show(LOWER, &program);
-        }
-        Ok((program, assurances))
-    }
-
-    /// Runs the passes of these names on a well-formed program. If they are checked, returns the
-    /// outcome for each function.
+    /// Lowers `code` if it is Tree, and runs the passes `names`. The summary is of these alone,
+    /// with an assurance for each function of the result.
     pub(crate) fn run(
         &self,
-        program: &mut Program,
+        code: Code,
         names: &[&str],
-        request: &mut Request,
-    ) -> Result<Vec<Assurance>, Error> {
-        let mut assurances =
-            vec![Assurance::Proved; if request.verify { program.functions.len() } else { 0 }];
-        let in_parallel = is_large(program);
-        for &name in names {
-            let pass = self.find(name).map_err(|unknown| {
-                Error::failed(unknown.to_string(), "`floey passes` lists them")
+        machine: &Machine,
+        options: &Options,
+        watcher: Watcher<'_, '_>,
+    ) -> Result<(Program, Summary), Error> {
+        let passes = self.catalogue.find_all(names).map_err(OptimizeError::from)?;
+        let (program, origins) = match code {
+            Code::Rtl(program) => (*program, None),
+            Code::Tree(tree) => {
+                let origins = tree.functions.values().iter().map(|it| it.name).collect();
+                (self.translate(&tree, machine, options.verify)?, Some(origins))
+            }
+        };
+        let was_tree = origins.is_some();
+        let origins = origins.unwrap_or_default();
+        let form = RtlForm { program, machine, options, origins, before: None, certificate: None };
+        let mut manager = Manager::new(&self.catalogue, form, options.verify, watcher);
+        if was_tree {
+            self.finish_lowering(&mut manager, options).map_err(|it| manager.form.error(*it))?;
+        }
+        manager.form.certificate =
+            options.certificate.then(|| certificate::opening(manager.form.printer()));
+        manager.run(&passes, false).map_err(|wrong| manager.form.error(*wrong))?;
+
+        let Manager { mut form, verdicts: Verdicts { assurances, doubts }, remarks, .. } = manager;
+        let certificate =
+            form.certificate.take().map(|text| text + &certificate::closing(form.printer()));
+        Ok((form.program, Summary { remarks, assurances, doubts, certificate }))
+    }
+
+    fn translate(
+        &self,
+        tree: &floey_tree::Program,
+        machine: &Machine,
+        verify: bool,
+    ) -> Result<Program, Error> {
+        let program = match &self.lowering {
+            Some(own) => timed(LOWER, || own(tree)),
+            None => timed(TRANSLATE, || floey_lower::translate(tree, machine)),
+        };
+        if verify || self.lowering.is_some() {
+            timed("verify", || floey_rtl::check(&program, machine)).map_err(|fault| {
+                let message = format!("the lowering made an ill-formed program: {fault}");
+                Error::fault(fault.span, message)
             })?;
-            let certifies = request.summary.certificate.is_some();
-            let before = (request.verify || pass.is_foreign || certifies).then(|| program.clone());
-            let steps = vec![OnceLock::new(); if certifies { program.functions.len() } else { 0 }];
-            let (machine, verify) = (request.machine, request.verify);
-            let on_one = |(index, function)| {
-                let id = FuncId::new(index);
-                let before = before.as_ref().map(|it| (it, id));
-                run_on(pass, function, before, machine, verify, steps.get(index)).map(|it| (id, it))
-            };
-            let functions = program.functions.values_mut();
-            let mut findings: Vec<(FuncId, Finding)> = match in_parallel {
-                true => functions.par_iter_mut().enumerate().filter_map(on_one).collect(),
-                false => functions.iter_mut().enumerate().filter_map(on_one).collect(),
-            };
-            if let Some(text) = &mut request.summary.certificate {
-                text.extend(steps.into_iter().filter_map(OnceLock::into_inner));
-            }
-            let exhausted = findings.extract_if(.., |it| matches!(it.1, Finding::OutOfBudget));
-            request.out_of_budget.extend(exhausted.map(|(id, _)| id));
-            let wrong = |id: FuncId, objection: &Objection| {
-                let function = &program.functions[id].name;
-                let message =
-                    format!("the pass `{name}` gave a wrong result for `{function}`: {objection}");
-                let text = before.as_ref().map(|before| Printer::new(before, machine).to_string());
-                let reproducer =
-                    text.map(|text| Reproducer { pass: name.into(), ending: "rtl", text });
-                Error::Fault {
-                    diagnostic: Diagnostic::error(objection.span, message).into(),
-                    reproducer,
-                }
-            };
-            if let Some((id, Finding::Wrong(objection))) =
-                findings.iter().find(|it| matches!(it.1, Finding::Wrong(_)))
-            {
-                return Err(wrong(*id, objection));
-            }
-            // Nobody has vouched for the witness of a pass from outside, so only a run can refute it.
-            let doubted = findings.first().filter(|_| pass.is_foreign).zip(before.as_ref());
-            let assurance = match doubted.map(|((id, _), before)| {
-                (*id, Comparison::from(&compare_rtl_runs(before, program, machine)))
-            }) {
-                Some((id, Comparison::Refuted(difference))) => {
-                    let span = program.functions[id].span;
-                    return Err(wrong(
-                        id,
-                        &Objection::new("a run in the interpreter", span, difference.to_string()),
-                    ));
-                }
-                Some((_, Comparison::Tested { .. })) => Assurance::Tested,
-                _ => Assurance::Unknown,
-            };
-            for (id, finding) in findings {
-                let Finding::Doubtful(objection) = finding else { continue };
-                assurances[id.index()] = assurances[id.index()].min(assurance);
-                request.summary.doubts.push((name.into(), objection));
-            }
-            request.show(name, program);
         }
-        Ok(assurances)
+        Ok(program)
+    }
+
+    /// Runs the steps of the lowering that follow the translation, unless `--passes` names the
+    /// translation, and so asks for that alone.
+    fn finish_lowering(
+        &self,
+        manager: &mut Manager<'_, '_, RtlForm<'_>>,
+        options: &Options,
+    ) -> Result<(), Box<Wrong>> {
+        let is_whole = options.passes.iter().flatten().all(|name| name != TRANSLATE);
+        if self.lowering.is_none() {
+            manager.show(TRANSLATE, is_whole, true, &[]);
+            let steps = floey_lower::PASSES.iter().map(|pass| pass.name).filter(|_| is_whole);
+            manager.run_members(&steps.collect::<Vec<_>>())?;
+        }
+        if is_whole {
+            manager.show(LOWER, false, true, &[]);
+        }
+        Ok(())
     }
 }
 
-/// What stands against a pass's result for one function.
-enum Finding {
-    Wrong(Objection),
-    Doubtful(Objection),
-    OutOfBudget,
+struct RtlForm<'a> {
+    program: Program,
+    machine: &'a Machine,
+    options: &'a Options,
+    /// The name of each function of the Tree that the program came from, for remarks.
+    origins: Vec<Name>,
+    /// What the last pass was given, if that is needed.
+    before: Option<Program>,
+    certificate: Option<String>,
 }
 
-/// Witnesses cannot pass between threads, so each is checked where it is made.
-fn run_on(
-    pass: &RtlPass,
-    function: &mut Function,
-    before: Option<(&Program, FuncId)>,
-    machine: &Machine,
-    verify: bool,
-    step: Option<&OnceLock<String>>,
-) -> Option<Finding> {
-    let span = tracing::info_span!("pass", name = pass.name());
-    let witness = match span.in_scope(|| (pass.work)(function, machine)) {
-        Ok(witness) => witness,
-        Err(error) => {
-            return Some(Finding::Wrong(Objection::new(
-                "its colouring",
-                function.span,
-                error.to_string(),
-            )));
+impl RtlForm<'_> {
+    fn printer(&self) -> Printer<'_> {
+        Printer::new(&self.program, self.machine)
+    }
+
+    fn error(&self, Wrong { pass, function, objection }: Wrong) -> Error {
+        let message =
+            format!("the pass `{pass}` gave a wrong result for `{function}`: {objection}");
+        let text = self.before.as_ref().map(|it| Printer::new(it, self.machine).to_string());
+        Error::Fault {
+            diagnostic: Diagnostic::error(objection.span, message).into(),
+            reproducer: text.map(|text| Reproducer { pass, ending: "rtl", text }),
         }
-    };
-    if let Some((step, (program, id))) = step.zip(before) {
-        let (printer, before) = (Printer::new(program, machine), &program.functions[id]);
-        step.get_or_init(|| certificate::step(printer, pass.name(), before, function, &witness));
     }
-    if matches!(witness, Witness::OutOfBudget)
-        && before.is_none_or(|(it, id)| it.functions[id] == *function)
-    {
-        return Some(Finding::OutOfBudget);
+}
+
+impl Form for RtlForm<'_> {
+    type Pass = RtlPass;
+
+    fn snapshot(&self) -> Snapshot<'_> {
+        Snapshot::Rtl(&self.program)
     }
-    let (program, id) = before?;
-    let _span = tracing::info_span!("pass", name = "verify").entered();
-    if pass.is_foreign
-        && let Err(fault) = floey_rtl::check_function(function, program, machine)
-    {
-        return Some(Finding::Wrong(Objection::new(
-            fault.place,
-            fault.span,
-            format!("ill-formed: {}", fault.fault),
-        )));
+
+    fn looks_back(&self) -> bool {
+        self.options.verify || self.certificate.is_some()
     }
-    match verify.then(|| {
-        floey_verify::rtl::check_pass(&program.functions[id], function, &witness, program, machine)
-    })? {
-        Verdict::Proved => None,
-        Verdict::Refuted(objection) if !pass.is_foreign => Some(Finding::Wrong(objection)),
-        Verdict::Refuted(objection) | Verdict::Unknown(objection) => {
-            Some(Finding::Doubtful(objection))
+
+    fn run(&mut self, passes: &[Entry<'_, RtlPass>]) -> Vec<Outcome> {
+        let is_foreign = passes.iter().any(|(_, pass)| pass.heading.is_foreign);
+        self.before = (is_foreign || self.looks_back()).then(|| self.program.clone());
+        let surroundings = Surroundings {
+            machine: self.machine,
+            options: self.options,
+            origins: &self.origins,
+            before: self.before.as_ref(),
+        };
+        let in_parallel = is_large(&self.program);
+        let step = self.certificate.as_ref().map(|_| String::new());
+        let mut steps = vec![step; self.program.functions.len()];
+        let functions = self.program.functions.iter_mut().zip(&mut steps).collect();
+        let outcomes = each_function(passes, functions, in_parallel, |(_, pass), it, outcome| {
+            let ((id, function), step) = it;
+            if let Err(objection) = surroundings.run(pass, *id, function, step.as_mut(), outcome) {
+                outcome.fault.get_or_insert((function.name.clone(), objection));
+            }
+        });
+        if let Some(text) = &mut self.certificate {
+            text.extend(steps.into_iter().flatten());
         }
+        outcomes
+    }
+
+    fn compare_runs(&self) -> Comparison {
+        let before = self.before.as_ref().expect("what a pass from outside was given is kept");
+        Comparison::from(&compare_rtl_runs(before, &self.program, self.machine))
+    }
+}
+
+/// What the threads share.
+struct Surroundings<'a> {
+    machine: &'a Machine,
+    options: &'a Options,
+    origins: &'a [Name],
+    before: Option<&'a Program>,
+}
+
+impl Surroundings<'_> {
+    /// Witnesses cannot pass between threads, so each is checked and written down where it is made.
+    fn run(
+        &self,
+        pass: &RtlPass,
+        id: FuncId,
+        function: &mut Function,
+        certificate: Option<&mut String>,
+        outcome: &mut Outcome,
+    ) -> Result<(), Objection> {
+        let machine = self.machine;
+        let witness = timed(pass.name(), || (pass.work)(function, machine))
+            .map_err(|error| Objection::new("its colouring", function.span, error.to_string()))?;
+        outcome.changed.push(id.index());
+        let gave_up = matches!(witness, Witness::OutOfBudget)
+            && self.before.is_none_or(|program| program.functions[id] == *function);
+        if gave_up {
+            let name = function.origin.and_then(|at| self.origins.get(at).copied());
+            let (name, mut remarks) = (name.unwrap_or(Name::new(0)), Remarks::new(self.options.remarks));
+            let (rule, task) = ("dataflow", "optimize the function's Rtl");
+            remarks.add(name, function.span, rule, task, Some(Obstacle::OutOfBudget));
+            outcome.remarks.extend(remarks.take());
+        }
+        let Some(program) = self.before else { return Ok(()) };
+        let before = &program.functions[id];
+        if let Some(text) = certificate {
+            let printer = Printer::new(program, machine);
+            *text += &certificate::step(printer, pass.name(), before, function, &witness);
+        }
+        timed("verify", || {
+            if pass.heading.is_foreign {
+                floey_rtl::check_function(function, program, machine).map_err(|it| {
+                    Objection::new(it.place, it.span, format!("ill-formed: {}", it.fault))
+                })?;
+            }
+            if self.options.verify && !gave_up {
+                match floey_verify::rtl::check_pass(before, function, &witness, program, machine) {
+                    Verdict::Proved => {}
+                    verdict => outcome.unproved.push((id.index(), verdict)),
+                }
+            }
+            Ok(())
+        })
     }
 }

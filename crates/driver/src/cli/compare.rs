@@ -67,7 +67,7 @@ impl Session<'_> {
             let timed = |_| -> Result<_, Error> {
                 let (code, start) = (source.clone(), Instant::now());
                 let (code, _) =
-                    self.pipeline.compile(code, Target::Native, options, &mut |_| {})?;
+                    self.pipeline.compile_unwatched(code, Target::Native, options)?;
                 let Code::Rtl(program) = &code else { unreachable!("the native target gives Rtl") };
                 let size = Native::new(program, self.files.sources())?.module().code_size();
                 Ok((start.elapsed(), size, code))
@@ -82,7 +82,7 @@ impl Session<'_> {
                 .for_each(|names| names.retain(|name| !self.pipeline.backend.knows(name)));
             let tree = match source {
                 Code::Tree(_) => measure(
-                    &self.pipeline.compile(source.clone(), Target::Tree, &on_tree, &mut |_| {})?.0,
+                    &self.pipeline.compile_unwatched(source.clone(), Target::Tree, &on_tree)?.0,
                 )?,
                 Code::Rtl(_) => None,
             };

@@ -9,6 +9,7 @@ use super::arguments::Compile;
 use super::trace::Watch;
 use super::{Session, say};
 use crate::backend::LOWER;
+use crate::manager::Watcher;
 use crate::optimizer::Level;
 use crate::{Code, Error, Input, Options, Step, Summary, Target};
 
@@ -70,14 +71,15 @@ impl Session<'_> {
         let target = choose(&input)?;
         let mut ran: Vec<String> = Vec::new();
         let mut dump = |step: Step<'_>| {
-            if !dumps.is_empty() && !ran.iter().any(|name| name == step.pass) {
+            if !ran.iter().any(|name| name == step.pass) {
                 ran.push(step.pass.into());
             }
             if dumps.iter().any(|name| name == "all" || name == step.pass) {
                 say(format_args!("-- after {}\n{}", step.pass, step.program));
             }
         };
-        let (code, summary) = self.pipeline.compile(input.code, target, options, &mut dump)?;
+        let watcher: Watcher = if dumps.is_empty() { None } else { Some(&mut dump) };
+        let (code, summary) = self.pipeline.compile_watched(input.code, target, options, watcher)?;
         self.watch.stop_progress();
         self.warn(&dumps.iter().filter_map(|name| self.not_dumped(name, &ran)).collect::<Vec<_>>());
         self.summarize(&summary, compile.verify || compile.require_proof);

@@ -1,193 +1,103 @@
-//! `--verify` for passes on Tree: keeps the program as it was before each pass, and the verdicts so far.
+//! `--verify` for passes on Tree: keeps the program as it was before each pass, and asks the checker.
 
-use floey_base::IdVec;
-use floey_interp::compare_tree_runs;
+use floey_base::Id;
 use floey_tree::{Effects, FuncId, Program};
 use floey_verify::tree::PassCheck;
 use floey_verify::{Objection, Verdict};
 use rayon::prelude::*;
 
-use super::pass::Work;
+use super::TreePass;
 use super::run::PARALLEL_FROM;
-use super::{Assurance, Refutation, TreePass};
-use crate::Comparison;
+use crate::manager::{Outcome, is_worth_threads, timed};
 
 pub(super) struct Checker {
     before: Program,
-    assurances: IdVec<FuncId, Assurance>,
-    doubts: Vec<(String, Objection)>,
 }
 
 impl Checker {
     pub(super) fn new(program: &mut Program) -> Checker {
-        let assurances = IdVec::filled(Assurance::Proved, program.functions.len());
-        let checker = Checker { before: program.clone(), assurances, doubts: Vec::new() };
+        let checker = Checker { before: program.clone() };
         program.functions.iter_mut().for_each(|(id, function)| function.start_witness(id));
         checker
     }
 
-    pub(super) fn finish(
-        mut self,
-        program: &mut Program,
-    ) -> (IdVec<FuncId, Assurance>, Vec<(String, Objection)>) {
-        for (id, function) in program.functions.iter_mut() {
-            function.witness = None;
-            if self.before.functions.get(id).is_none_or(|checked| checked.nodes != function.nodes) {
-                self.assurances[id] = Assurance::Unknown;
-                let objection = Objection::new(
-                    "the last pass",
-                    function.span,
-                    "a pass changed the function without saying so",
-                );
-                self.doubts.push(("any".to_owned(), objection));
-            }
-        }
-        (self.assurances, self.doubts)
+    pub(super) fn before(&self) -> &Program {
+        &self.before
     }
 
-    /// Checks `after`, in which `pass` says that it has `changed` some functions, and gets ready for
-    /// the next pass. A change that it does not own up to shows when that function is next checked,
-    /// or at the end.
-    pub(super) fn check(
-        &mut self,
+    /// Adds the verdicts on `after` to the outcome of `pass`. A change that the pass does not own
+    /// up to shows when that function is next checked, or at the end.
+    pub(super) fn judge(
+        &self,
         pass: &TreePass,
         after: &mut Program,
-        changed: &[FuncId],
         effects: &Effects,
-    ) -> Result<(), Box<Refutation>> {
-        if changed.is_empty() && !pass.is_foreign {
-            return Ok(());
+        outcome: &mut Outcome,
+    ) {
+        if outcome.changed.is_empty() && !pass.heading.is_foreign {
+            return;
         }
-        let _span = tracing::info_span!("pass", name = "verify").entered();
-        if pass.is_foreign {
-            refute_if_malformed(pass, &self.before, after)?;
-        }
-        let is_whole = pass.is_foreign || matches!(pass.work, Work::Program(_));
-        let checked: Vec<FuncId> =
-            if is_whole { after.functions.ids().collect() } else { changed.to_vec() };
-        // The checker and the next pass then share one analysis of each function.
-        checked.iter().for_each(|&id| _ = after.functions[id].flow());
-        let objections = self.objections(after, &checked, effects);
-        if is_whole {
-            self.follow_functions(after);
-        }
-        self.weigh(pass, after, objections)?;
+        outcome.mixes_functions = pass.may_change_all();
+        let checked = checked(after, outcome);
+        outcome.unproved = timed("verify", || {
+            // The checker and the next pass then share one analysis of each function.
+            checked.iter().for_each(|&id| _ = after.functions[id].flow());
+            let check = PassCheck::new(&self.before, after, effects);
+            let unproved = |&id: &FuncId| {
+                let verdict = check.as_ref().map_or_else(Verdict::clone, |it| it.function(id));
+                (verdict != Verdict::Proved).then_some((id.index(), verdict))
+            };
+            let sizes = checked.iter().map(|&id| after.functions[id].nodes.len());
+            match is_worth_threads(sizes, PARALLEL_FROM) {
+                true => checked.par_iter().filter_map(unproved).collect(),
+                false => checked.iter().filter_map(unproved).collect(),
+            }
+        });
+    }
 
-        if is_whole {
+    /// Takes `after` as what the next pass is checked against.
+    pub(super) fn accept(&mut self, pass: &TreePass, after: &mut Program, outcome: &Outcome) {
+        let checked = checked(after, outcome);
+        checked.iter().for_each(|&id| after.functions[id].witness = None);
+        if outcome.mixes_functions {
             self.before.functions = after.functions.clone();
             self.before.main = after.main;
+        } else {
+            checked.iter().for_each(|&id| self.before.functions[id].clone_from(&after.functions[id]));
         }
-        if pass.is_foreign {
+        if pass.heading.is_foreign {
             self.before.decls = after.decls.clone();
         }
-        for id in checked {
-            after.functions[id].witness = None;
-            if !is_whole {
-                self.before.functions[id].clone_from(&after.functions[id]);
-            }
-            after.functions[id].start_witness(id);
-        }
-        Ok(())
+        checked.iter().for_each(|&id| after.functions[id].start_witness(id));
     }
 
-    fn objections(
-        &self,
-        after: &Program,
-        checked: &[FuncId],
-        effects: &Effects,
-    ) -> Vec<(FuncId, Verdict)> {
-        let check = PassCheck::new(&self.before, after, effects);
-        let objection = |&id: &FuncId| {
-            let verdict = check.as_ref().map_or_else(Verdict::clone, |check| check.function(id));
-            (verdict != Verdict::Proved).then_some((id, verdict))
-        };
-        let nodes: usize = checked.iter().map(|&id| after.functions[id].nodes.len()).sum();
-        if checked.len() > 1 && nodes >= PARALLEL_FROM {
-            checked.par_iter().filter_map(objection).collect()
-        } else {
-            checked.iter().filter_map(objection).collect()
-        }
-    }
-
-    /// Code may have moved between functions, so a doubt about one is now a doubt about all.
-    fn follow_functions(&mut self, after: &Program) {
-        let least = self.assurances.values().iter().copied().min().unwrap_or(Assurance::Proved);
-        self.assurances = IdVec::filled(least, after.functions.len());
-    }
-
-    fn weigh(
-        &mut self,
-        pass: &TreePass,
-        after: &Program,
-        objections: Vec<(FuncId, Verdict)>,
-    ) -> Result<(), Box<Refutation>> {
-        let mut assurance = Assurance::Unknown;
-        // Nobody has vouched for the witness of a pass from outside, so only a run can refute it.
-        if let Some((id, _)) = objections.first().filter(|_| pass.is_foreign) {
-            match Comparison::from(&compare_tree_runs(&self.before, after)) {
-                Comparison::Refuted(difference) => {
-                    let objection = Objection::new(
-                        "a run in the interpreter",
-                        after.functions[*id].span,
-                        difference.to_string(),
-                    );
-                    return Err(refutation(pass, &self.before, name_of(after, *id), objection));
-                }
-                Comparison::Tested { .. } => assurance = Assurance::Tested,
-                _ => {}
-            }
-        }
-        for (id, verdict) in objections {
-            match verdict {
-                Verdict::Refuted(objection) if !pass.is_foreign => {
-                    return Err(refutation(pass, &self.before, name_of(after, id), objection));
-                }
-                Verdict::Refuted(objection) | Verdict::Unknown(objection) => {
-                    self.doubts.push((pass.name().to_owned(), objection))
-                }
-                Verdict::Proved => continue,
-            }
-            self.assurances[id] = self.assurances[id].min(assurance);
-        }
-        Ok(())
+    /// Removes the witnesses, and gives each function that has changed since it was last checked.
+    pub(super) fn finish(self, program: &mut Program) -> Vec<(FuncId, Objection)> {
+        let unchecked = program.functions.iter_mut().filter_map(|(id, function)| {
+            function.witness = None;
+            let last = self.before.functions.get(id);
+            let reason = "a pass changed the function without saying so";
+            (last.is_none_or(|last| last.nodes != function.nodes))
+                .then(|| (id, Objection::new("the last pass", function.span, reason)))
+        });
+        unchecked.collect()
     }
 }
 
-pub(super) fn refute_if_malformed(
-    pass: &TreePass,
-    before: &Program,
-    after: &Program,
-) -> Result<(), Box<Refutation>> {
-    let Err(fault) = floey_tree::check(after) else { return Ok(()) };
-    let culprit = after
-        .functions
-        .values()
-        .iter()
-        .find(|function| floey_tree::check_function(after, function).is_err());
-    let name =
-        culprit.and_then(|function| after.decls.names.get(function.name)).unwrap_or("the program");
-    Err(refutation(
-        pass,
-        before,
-        name,
-        Objection::new(fault.place, fault.span, format!("ill-formed: {}", fault.reason)),
-    ))
+/// The functions that are checked after a pass.
+fn checked(after: &Program, outcome: &Outcome) -> Vec<FuncId> {
+    match outcome.mixes_functions {
+        true => after.functions.ids().collect(),
+        false => outcome.changed.iter().copied().map(FuncId::new).collect(),
+    }
 }
 
-fn name_of(program: &Program, id: FuncId) -> &str {
-    &program.decls.names[program.functions[id].name]
-}
-
-fn refutation(
-    pass: &TreePass,
-    before: &Program,
-    function: &str,
-    objection: Objection,
-) -> Box<Refutation> {
-    Box::new(Refutation {
-        pass: pass.name().to_owned(),
-        function: function.to_owned(),
-        objection,
-        before: before.clone(),
-    })
+/// The name of the function that makes `program` ill-formed, if it is, and the reason.
+pub(super) fn ill_formed(program: &Program) -> Option<(String, Objection)> {
+    let fault = floey_tree::check(program).err()?;
+    let mut functions = program.functions.values().iter();
+    let culprit = functions.find(|function| floey_tree::check_function(program, function).is_err());
+    let name = culprit.and_then(|function| program.decls.names.get(function.name));
+    let objection = Objection::new(fault.place, fault.span, format!("ill-formed: {}", fault.reason));
+    Some((name.unwrap_or("the program").into(), objection))
 }

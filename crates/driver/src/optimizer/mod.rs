@@ -9,7 +9,9 @@ use floey_base::{IdVec, Remark};
 use floey_tree::{FuncId, Program, Settings};
 use floey_verify::Objection;
 
-pub use pass::TreePass;
+pub use self::pass::TreePass;
+use crate::manager::{Catalogue, Watcher};
+use crate::{Snapshot, Step};
 
 /// How hard to optimize.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,9 +29,7 @@ pub enum Level {
 /// The passes on Tree, and the schedule of each level.
 #[derive(Clone, Debug)]
 pub struct Optimizer {
-    passes: Vec<TreePass>,
-    /// Positions in `passes`, for each level.
-    schedules: [Vec<usize>; 3],
+    catalogue: Catalogue<TreePass>,
 }
 
 /// How to run passes.
@@ -118,65 +118,39 @@ pub struct Refutation {
 
 impl Default for Optimizer {
     fn default() -> Optimizer {
-        let mut optimizer = Optimizer { passes: passes::built_in(), schedules: Default::default() };
-        let find = |name: &&str| optimizer.find(name).expect("the schedules name built-in passes");
-        optimizer.schedules =
-            [&[], passes::O1, passes::O2].map(|names| names.iter().map(find).collect());
-        optimizer
+        Optimizer { catalogue: Catalogue::new(passes::built_in(), [&[], passes::O1, passes::O2]) }
     }
 }
 
 impl Optimizer {
     /// Every pass.
     pub fn passes(&self) -> &[TreePass] {
-        &self.passes
+        self.catalogue.passes()
     }
 
     /// The names of the passes that `level` runs, in order.
     pub fn schedule(&self, level: Level) -> Vec<&str> {
-        self.schedules[level as usize].iter().map(|&pass| self.passes[pass].name()).collect()
+        self.catalogue.schedule(level)
     }
 
     /// Makes `pass` known by its name, without scheduling it. It takes the place of any pass of that name.
-    pub fn add(&mut self, mut pass: TreePass) {
-        pass.is_foreign = true;
-        match self.find(pass.name()) {
-            Ok(index) => self.passes[index] = pass,
-            Err(_) => self.passes.push(pass),
-        }
+    pub fn add(&mut self, pass: TreePass) {
+        self.catalogue.add(pass);
     }
 
     /// Runs `pass` wherever the pass `name` would have run. It takes over that name.
-    pub fn replace(&mut self, name: &str, mut pass: TreePass) -> Result<(), UnknownPass> {
-        pass.name = self.passes[self.find(name)?].name.clone();
-        self.add(pass);
-        Ok(())
+    pub fn replace(&mut self, name: &str, pass: TreePass) -> Result<(), UnknownPass> {
+        self.catalogue.replace(name, pass)
     }
 
     /// Runs `pass` at each level that runs the pass `name`, after the first entry that does.
     pub fn insert_after(&mut self, name: &str, pass: TreePass) -> Result<(), UnknownPass> {
-        let (earlier, added) = (self.find(name)?, pass.name.clone());
-        self.add(pass);
-        let added = self.find(&added)?;
-        for schedule in &mut self.schedules {
-            let runs_it =
-                |&entry: &usize| entry == earlier || self.passes[entry].members().contains(&name);
-            if let Some(position) = schedule.iter().position(runs_it) {
-                schedule.insert(position + 1, added);
-            }
-        }
-        Ok(())
+        self.catalogue.insert_after(name, pass)
     }
 
     /// Removes the pass `name`, from every schedule and from the passes that it is a member of.
     pub fn remove(&mut self, name: &str) -> Result<(), UnknownPass> {
-        let removed = self.find(name)?;
-        self.passes.remove(removed);
-        for schedule in &mut self.schedules {
-            schedule.retain(|&entry| entry != removed);
-            schedule.iter_mut().filter(|entry| **entry > removed).for_each(|entry| *entry -= 1);
-        }
-        Ok(())
+        self.catalogue.remove(name)
     }
 
     /// Runs the passes of these names on a well-formed program, and calls `after_each` after each.
@@ -187,16 +161,24 @@ impl Optimizer {
         request: Request,
         after_each: &mut dyn FnMut(Finished<'_>),
     ) -> Result<Report, OptimizeError> {
-        let schedule: Vec<usize> =
-            names.iter().map(|name| self.find(name.as_ref())).collect::<Result<_, _>>()?;
-        run::schedule(self, program, &schedule, request, after_each).map_err(OptimizeError::Refuted)
+        let mut relay = |Step { pass, is_member, changed, program, remarks }: Step<'_>| {
+            if let Snapshot::Tree(program) = program {
+                after_each(Finished { pass, is_member, changed, program, remarks });
+            }
+        };
+        self.run_watched(program, names, request, Some(&mut relay))
     }
 
-    fn find(&self, name: &str) -> Result<usize, UnknownPass> {
-        self.passes
-            .iter()
-            .position(|pass| pass.name == name)
-            .ok_or_else(|| UnknownPass(name.to_owned()))
+    pub(crate) fn run_watched(
+        &self,
+        program: &mut Program,
+        names: &[impl AsRef<str>],
+        request: Request,
+        watcher: Watcher<'_, '_>,
+    ) -> Result<Report, OptimizeError> {
+        let passes = self.catalogue.find_all(names)?;
+        run::schedule(&self.catalogue, program, &passes, request, watcher)
+            .map_err(OptimizeError::Refuted)
     }
 }
 

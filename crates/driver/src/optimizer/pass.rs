@@ -7,6 +7,8 @@ use std::sync::Arc;
 use floey_base::Remarks;
 use floey_tree::{Context, Function, Program, Settings};
 
+use crate::manager::{Group, Heading, Pass, Reach};
+
 pub(super) type OnFunction = dyn Fn(&mut Function, &mut Context<'_>) -> bool + Send + Sync;
 pub(super) type OnProgram = dyn Fn(&mut Program, Settings, &mut Remarks) -> bool + Send + Sync;
 
@@ -14,14 +16,10 @@ pub(super) type OnProgram = dyn Fn(&mut Program, Settings, &mut Remarks) -> bool
 /// the same code.
 #[derive(Clone)]
 pub struct TreePass {
-    pub(super) name: Cow<'static, str>,
-    pub(super) summary: Cow<'static, str>,
+    pub(super) heading: Heading,
     pub(super) work: Work,
     /// Whether running it on its own result changes nothing.
     pub(super) settles: bool,
-    /// A pass from outside has its result checked for well-formedness even without `--verify`, and
-    /// is tested where it cannot be proved.
-    pub(super) is_foreign: bool,
 }
 
 #[derive(Clone)]
@@ -31,17 +29,6 @@ pub(super) enum Work {
     Group(Group),
 }
 
-/// Other passes, run in turn.
-#[derive(Clone, Copy)]
-pub(super) struct Group {
-    pub(super) members: &'static [&'static str],
-    /// The members whose changes call for another round.
-    pub(super) again_after: &'static [&'static str],
-    pub(super) rounds: usize,
-    /// What takes the gains of the last round's copies, if the rounds run out.
-    pub(super) closing: &'static [&'static str],
-}
-
 impl TreePass {
     /// A pass that works on one function at a time, perhaps on several at once.
     pub fn on_functions(
@@ -49,7 +36,7 @@ impl TreePass {
         summary: impl Into<Cow<'static, str>>,
         work: impl Fn(&mut Function, &mut Context<'_>) -> bool + Send + Sync + 'static,
     ) -> TreePass {
-        TreePass::new(name.into(), summary.into(), Work::Functions(Arc::new(work)))
+        TreePass::new(Heading::new(name, summary), Work::Functions(Arc::new(work)))
     }
 
     /// A pass that works on the whole program.
@@ -58,7 +45,7 @@ impl TreePass {
         summary: impl Into<Cow<'static, str>>,
         work: impl Fn(&mut Program, Settings, &mut Remarks) -> bool + Send + Sync + 'static,
     ) -> TreePass {
-        TreePass::new(name.into(), summary.into(), Work::Program(Arc::new(work)))
+        TreePass::new(Heading::new(name, summary), Work::Program(Arc::new(work)))
     }
 
     pub(super) fn settling(
@@ -70,21 +57,26 @@ impl TreePass {
     }
 
     pub(super) fn group(name: &'static str, summary: &'static str, group: Group) -> TreePass {
-        TreePass::new(name.into(), summary.into(), Work::Group(group))
+        TreePass::new(Heading::new(name, summary), Work::Group(group))
     }
 
-    fn new(name: Cow<'static, str>, summary: Cow<'static, str>, work: Work) -> TreePass {
-        TreePass { name, summary, work, settles: false, is_foreign: false }
+    fn new(heading: Heading, work: Work) -> TreePass {
+        TreePass { heading, work, settles: false }
+    }
+
+    /// Whether it may change more than the function that it says: other functions, or effects.
+    pub(super) fn may_change_all(&self) -> bool {
+        self.heading.is_foreign || matches!(self.work, Work::Program(_))
     }
 
     /// The name by which `--passes` and `--dump-after` know it.
     pub fn name(&self) -> &str {
-        &self.name
+        &self.heading.name
     }
 
     /// What it does, in one line.
     pub fn summary(&self) -> &str {
-        &self.summary
+        &self.heading.summary
     }
 
     /// The passes that it runs in turn until they have nothing left to do; none for most passes.
@@ -93,8 +85,26 @@ impl TreePass {
     }
 }
 
+impl Pass for TreePass {
+    fn heading(&self) -> &Heading {
+        &self.heading
+    }
+
+    fn heading_mut(&mut self) -> &mut Heading {
+        &mut self.heading
+    }
+
+    fn reach(&self) -> Reach {
+        match self.work {
+ Work::Functions(_) => Reach::Function,
+ Work::Program(_) => Reach::Program,
+ Work::Group(group) => Reach::Group(group),
+}
+    }
+}
+
 impl fmt::Debug for TreePass {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.debug_tuple("TreePass").field(&self.name).finish()
+        out.debug_tuple("TreePass").field(&self.name()).finish()
     }
 }

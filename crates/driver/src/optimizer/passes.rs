@@ -1,8 +1,7 @@
 //! Every pass on Tree, and the order in which each level runs them.
 
-use floey_tree::{Context, Function};
-
-use super::pass::{Group, TreePass};
+use super::TreePass;
+use crate::manager::Group;
 
 #[rustfmt::skip]
 pub(super) const O1: &[&str] = &[
@@ -18,7 +17,7 @@ pub(super) const O2: &[&str] = &[
     "normalize", "recursion", "normalize", "inline", "prune", "normalize", "arguments", "normalize",
     "recursion", "normalize", "simplify", "sink", "factor", "normalize",
     // Nothing sinks from here on, which would put code between a loop's test and its jump back.
-    "unroll", "rotate", "normalize", "split", "normalize", "loops", "cells",
+    "unroll", "normalize", "rotate", "normalize", "split", "normalize", "loops", "cells",
     "unfold", "normalize", "simplify", "dead-stores", "induction", "normalize", "hoist", "ranges", "normalize",
 ];
 
@@ -142,7 +141,7 @@ pub(super) fn built_in() -> Vec<TreePass> {
             floey_values::cells,
         ),
         Pass::on_functions("rotate", "move each loop's test to its end", floey_loops::rotate),
-        Pass::on_functions("unroll", "write out loops that run a few times, and normalize", unroll),
+        Pass::on_functions("unroll", "write out loops that run a few times", floey_loops::unroll),
         Pass::on_functions(
             "induction",
             "compute what is linear in a counter by addition",
@@ -153,15 +152,4 @@ pub(super) fn built_in() -> Vec<TreePass> {
         Pass::group("simplify", "algebra, reuse and threading", SIMPLIFY),
         Pass::group("loops", "invariant code removal for speed", LOOPS),
     ]
-}
-
-/// Most of what unrolling copies folds away. Normalizing at once does that while the function is in
-/// the cache, and a large program never holds the copies of all its functions together.
-fn unroll(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let unrolled = floey_loops::unroll(function, context);
-    if unrolled {
-        function.checkpoint();
-        floey_normal_form::normalize(function, context);
-    }
-    unrolled
 }

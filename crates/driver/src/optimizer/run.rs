@@ -1,147 +1,179 @@
-//! Runs a schedule of passes, with timing, remarks, checking and dumps attached in this one place.
+//! Tree under the pass manager: what its passes are given, and which of them can be skipped.
 
 use floey_base::{Id, Remarks};
-use floey_tree::{Context, Effects, FuncId, Function, Program};
+use floey_interp::compare_tree_runs;
+use floey_tree::{Budget, Context, Effects, FuncId, Function, Program};
 use hashbrown::HashSet;
-use rayon::prelude::*;
 
-use super::checking::{Checker, refute_if_malformed};
-use super::pass::{Group, OnFunction, Work};
-use super::{Finished, Optimizer, Refutation, Report, Request};
+use super::checking::{self, Checker};
+use super::pass::{OnProgram, Work};
+use super::{Assurance, Refutation, Report, Request, TreePass};
+use crate::manager::{
+    Catalogue, Entry, Form, Manager, Outcome, Verdicts, Watcher, each_function, is_worth_threads,
+    timed,
+};
+use crate::{Comparison, Snapshot};
 
-/// Starting threads costs more than it saves on programs with fewer nodes than this.
-pub(super) const PARALLEL_FROM: usize = 4000;
+/// How many nodes make threads worth starting.
+pub(super) const PARALLEL_FROM: usize = 3000;
 
-struct Runner<'a> {
-    optimizer: &'a Optimizer,
+pub(super) fn schedule(
+    catalogue: &Catalogue<TreePass>,
+    program: &mut Program,
+    passes: &[Entry<'_, TreePass>],
     request: Request,
+    watcher: Watcher<'_, '_>,
+) -> Result<Report, Box<Refutation>> {
+    let form = TreeForm::new(program, request);
+    let mut manager = Manager::new(catalogue, form, request.verify, watcher);
+    // The last pass cleans up, for which it should know every effect that has gone.
+    let (others, last) = passes.split_at(passes.len().saturating_sub(1));
+    let result = manager.run(others, false).and_then(|_| {
+        manager.form.refresh();
+        manager.run(last, false)
+    });
+    let Manager { form, verdicts: Verdicts { mut assurances, mut doubts }, mut remarks, .. } =
+        manager;
+    if let Err(wrong) = result {
+        return Err(Box::new(Refutation {
+            pass: wrong.pass,
+            function: wrong.function,
+            objection: wrong.objection,
+            before: form.before().clone(),
+        }));
+    }
+    for (id, objection) in form.checker.map(|it| it.finish(form.program)).unwrap_or_default() {
+        assurances[id.index()] = Assurance::Unknown;
+        doubts.push(("any".to_owned(), objection));
+    }
+    let mut left = HashSet::new();
+    remarks.retain(|remark| remark.obstacle.is_none() || left.insert((remark.span, remark.message)));
+    Ok(Report { remarks, assurances: assurances.into_iter().collect(), doubts })
+}
+
+struct TreeForm<'a> {
     program: &'a mut Program,
+    request: Request,
     /// `None` when they may be wrong.
     effects: Option<Effects>,
     /// Whether a pass may have removed effects since they were found.
     effects_are_old: bool,
-    /// For each function, one bit for each of the first passes: it would change nothing.
+    /// For each function, one [`bit`] for each pass: it would change nothing.
     settled: Vec<u64>,
     checker: Option<Checker>,
-    report: Report,
-    after_each: &'a mut dyn FnMut(Finished<'_>),
+    /// Without a checker: what the last pass from outside was given.
+    given: Option<Program>,
 }
 
-pub(super) fn schedule(
-    optimizer: &Optimizer,
-    program: &mut Program,
-    schedule: &[usize],
-    request: Request,
-    after_each: &mut dyn FnMut(Finished<'_>),
-) -> Result<Report, Box<Refutation>> {
-    let checker = request.verify.then(|| Checker::new(program));
-    let settled = vec![0; program.functions.len()];
-    let mut runner = Runner {
-        optimizer,
-        request,
-        program,
-        effects: None,
-        effects_are_old: false,
-        settled,
-        checker,
-        report: Report::default(),
-        after_each,
-    };
-    for (position, &pass) in schedule.iter().enumerate() {
-        if position + 1 == schedule.len() {
-            runner.refresh_effects();
+/// Passes beyond the first 64 have none, and so are never skipped.
+fn bit(position: usize) -> u64 {
+    1_u64.checked_shl(position as u32).unwrap_or(0)
+}
+
+impl<'a> TreeForm<'a> {
+    fn new(program: &'a mut Program, request: Request) -> TreeForm<'a> {
+        TreeForm {
+            checker: request.verify.then(|| Checker::new(program)),
+            settled: vec![0; program.functions.len()],
+            program,
+            request,
+            effects: None,
+            effects_are_old: false,
+            given: None,
         }
-        runner.run(pass, false)?;
     }
-    let Runner { mut report, checker, program, .. } = runner;
-    if let Some(checker) = checker {
-        (report.assurances, report.doubts) = checker.finish(program);
-    }
-    let mut left = HashSet::new();
-    report
-        .remarks
-        .retain(|remark| remark.obstacle.is_none() || left.insert((remark.span, remark.message)));
-    Ok(report)
-}
 
-impl Runner<'_> {
-    fn run(&mut self, index: usize, is_member: bool) -> Result<bool, Box<Refutation>> {
-        let pass = &self.optimizer.passes[index];
+    fn before(&self) -> &Program {
+        let before = self.checker.as_ref().map(Checker::before).or(self.given.as_ref());
+        before.expect("only a pass that is checked, or from outside, is found wrong")
+    }
+
+    fn run_on_program(&mut self, pass: &TreePass, work: &OnProgram) -> Outcome {
+        if self.checker.is_some() {
+            self.effects.get_or_insert_with(|| Effects::new(self.program));
+        }
         let mut remarks = Remarks::new(self.request.remarks);
-        let before = (pass.is_foreign && self.checker.is_none()).then(|| self.program.clone());
-        let changed: Vec<FuncId> = match &pass.work {
-            Work::Group(group) => {
-                let changed = self.run_group(*group)?;
-                (self.after_each)(Finished {
-                    pass: pass.name(),
-                    is_member,
-                    changed,
-                    program: self.program,
-                    remarks: &[],
-                });
-                return Ok(changed);
+        let changed = timed(pass.name(), || work(self.program, self.request.settings, &mut remarks));
+        let changed = (0..self.program.functions.len()).filter(|_| changed).collect();
+        Outcome { changed, remarks: remarks.take(), ..Outcome::default() }
+    }
+
+    fn run_on_functions(&mut self, passes: &[Entry<'_, TreePass>]) -> Vec<Outcome> {
+        let effects = &*self.effects.get_or_insert_with(|| Effects::new(self.program));
+        let (decls, request) = (&self.program.decls, self.request);
+        let due: Vec<(FuncId, &mut Function, &mut u64)> =
+            (self.program.functions.iter_mut().zip(&mut self.settled))
+                .filter(|(_, settled)| passes.iter().any(|&(at, _)| **settled & bit(at) == 0))
+                .map(|((id, function), settled)| (id, function, settled))
+                .collect();
+        let in_parallel = is_worth_threads(due.iter().map(|it| it.1.nodes.len()), PARALLEL_FROM);
+        each_function(passes, due, in_parallel, |(at, pass), (id, function, settled), outcome| {
+            let (Work::Functions(work), 0) = (&pass.work, **settled & bit(at)) else { return };
+            let mut remarks = Remarks::new(request.remarks);
+            let mut context =
+                Context::new(*id, function, decls, effects, request.settings, &mut remarks);
+            if timed(pass.name(), || work(function, &mut context)) {
+                **settled = if pass.settles { bit(at) } else { 0 };
+                outcome.changed.push(id.index());
+            } else {
+                **settled |= bit(at);
             }
-            Work::Functions(work) => self.run_on_functions(index, work.as_ref(), &mut remarks),
-            Work::Program(work) => {
-                if self.checker.is_some() {
-                    self.effects.get_or_insert_with(|| Effects::new(self.program));
-                }
-                let _span = tracing::info_span!("pass", name = pass.name()).entered();
-                let changed = work(self.program, self.request.settings, &mut remarks);
-                self.program.functions.ids().filter(|_| changed).collect()
-            }
+            outcome.remarks.extend(remarks.take());
+        })
+    }
+}
+
+impl Form for TreeForm<'_> {
+    type Pass = TreePass;
+
+    fn snapshot(&self) -> Snapshot<'_> {
+        Snapshot::Tree(self.program)
+    }
+
+    fn looks_back(&self) -> bool {
+        self.checker.is_some()
+    }
+
+    fn run(&mut self, passes: &[Entry<'_, TreePass>]) -> Vec<Outcome> {
+        // A pass that is checked in any way runs alone.
+        let (_, pass) = passes[0];
+        let is_foreign = pass.heading.is_foreign;
+        self.given = (is_foreign && self.checker.is_none()).then(|| self.program.clone());
+        let mut outcomes = match &pass.work {
+            Work::Program(work) => vec![self.run_on_program(pass, work.as_ref())],
+            Work::Functions(_) | Work::Group(_) => self.run_on_functions(passes),
         };
-        if let Some(before) = before {
-            refute_if_malformed(pass, &before, self.program)?;
+        let outcome = &mut outcomes[0];
+        if is_foreign {
+            outcome.fault = checking::ill_formed(self.program);
         }
-        if let Some((checker, effects)) = self.checker.as_mut().zip(self.effects.as_ref()) {
-            checker.check(pass, self.program, &changed, effects)?;
+        if let Some((checker, effects)) = self.checker.as_ref().zip(self.effects.as_ref())
+            && outcome.fault.is_none()
+        {
+            checker.judge(pass, self.program, effects, outcome);
         }
-        if !changed.is_empty() && (pass.is_foreign || matches!(pass.work, Work::Program(_))) {
-            self.effects = None;
-            self.settled = vec![0; self.program.functions.len()];
-        }
-        let (remarks, changed) = (remarks.take(), !changed.is_empty());
-        self.effects_are_old |= changed;
-        if changed || !is_member {
-            (self.after_each)(Finished {
-                pass: pass.name(),
-                is_member,
-                changed,
-                program: self.program,
-                remarks: &remarks,
-            });
-        }
-        self.report.remarks.extend(remarks);
-        Ok(changed)
+        outcomes
     }
 
-    fn run_group(&mut self, group: Group) -> Result<bool, Box<Refutation>> {
-        let is_unlimited = self.request.settings.budget == floey_tree::Budget::Unlimited;
-        self.refresh_effects();
-        let mut changed = false;
-        for _ in 0..if is_unlimited { 16 * group.rounds } else { group.rounds } {
-            let mut again = false;
-            for name in group.members {
-                let member_changed = self.run_member(name)?;
-                changed |= member_changed;
-                again |= member_changed && group.again_after.contains(name);
-            }
-            if !again {
-                return Ok(changed);
-            }
-        }
-        group.closing.iter().try_for_each(|name| self.run_member(name).map(drop))?;
-        Ok(changed)
+    fn compare_runs(&self) -> Comparison {
+        Comparison::from(&compare_tree_runs(self.before(), self.program))
     }
 
-    /// A member that has been removed is skipped.
-    fn run_member(&mut self, name: &str) -> Result<bool, Box<Refutation>> {
-        self.optimizer.find(name).map_or(Ok(false), |member| self.run(member, true))
+    fn accept(&mut self, pass: &TreePass, outcome: &Outcome) {
+        if let Some(checker) = &mut self.checker {
+            checker.accept(pass, self.program, outcome);
+        }
+        if !outcome.changed.is_empty() {
+            self.effects_are_old = true;
+            if pass.may_change_all() {
+                self.effects = None;
+                self.settled = vec![0; self.program.functions.len()];
+            }
+        }
     }
 
     /// A function that has lost an effect gives the passes new work in its callers.
-    fn refresh_effects(&mut self) {
+    fn refresh(&mut self) {
         if std::mem::take(&mut self.effects_are_old) {
             let fresh = Some(Effects::new(self.program));
             if fresh != self.effects {
@@ -151,46 +183,7 @@ impl Runner<'_> {
         }
     }
 
-    /// Returns the functions that changed.
-    fn run_on_functions(
-        &mut self,
-        index: usize,
-        work: &OnFunction,
-        remarks: &mut Remarks,
-    ) -> Vec<FuncId> {
-        let (pass, bit) =
-            (&self.optimizer.passes[index], 1_u64.checked_shl(index as u32).unwrap_or(0));
-        if self.settled.iter().all(|settled| settled & bit != 0) {
-            return Vec::new();
-        }
-        let _span = tracing::info_span!("pass", name = pass.name()).entered();
-        let effects = &*self.effects.get_or_insert_with(|| Effects::new(self.program));
-        let (decls, functions, request) =
-            (&self.program.decls, self.program.functions.values_mut(), self.request);
-        let is_due = |settled: u64| settled & bit == 0;
-        let due = functions.iter().zip(&self.settled).filter(|&(_, &settled)| is_due(settled));
-        let (count, nodes) = due.fold((0, 0), |(count, nodes), (function, _)| {
-            (count + 1, nodes + function.nodes.len())
-        });
-        let on_one = |(id, (function, settled)): (usize, (&mut Function, &mut u64))| {
-            let (id, mut remarks) =
-                (is_due(*settled).then_some(FuncId::new(id))?, Remarks::new(request.remarks));
-            let changed = work(
-                function,
-                &mut Context::new(id, function, decls, effects, request.settings, &mut remarks),
-            );
-            *settled = if changed { bit * u64::from(pass.settles) } else { *settled | bit };
-            (changed || request.remarks).then(|| (changed.then_some(id), remarks))
-        };
-        let outcomes: Vec<(Option<FuncId>, Remarks)> = if count > 1 && nodes >= PARALLEL_FROM {
-            functions.par_iter_mut().zip(&mut self.settled).enumerate().filter_map(on_one).collect()
-        } else {
-            functions.iter_mut().zip(&mut self.settled).enumerate().filter_map(on_one).collect()
-        };
-        let gather = |(changed, more): (Option<FuncId>, Remarks)| {
-            remarks.append(more);
-            changed
-        };
-        outcomes.into_iter().filter_map(gather).collect()
+    fn rounds(&self, usual: usize) -> usize {
+        if self.request.settings.budget == Budget::Unlimited { 16 * usual } else { usual }
     }
 }
