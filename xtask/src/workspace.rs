@@ -11,6 +11,8 @@ use crate::{Result, cargo, output};
 pub(crate) enum Kind {
     Foundation,
     Data,
+    /// What all targets share.
+    Object,
     Stage,
     Judge,
     Runtime,
@@ -24,6 +26,7 @@ impl Kind {
         match package.trim_start_matches("floey-") {
             "base" | "graph" => Kind::Foundation,
             "ast" | "tree" | "rtl" => Kind::Data,
+            "object" => Kind::Object,
             "interp" | "verify" => Kind::Judge,
             "runtime" => Kind::Runtime,
             "floey" | "fuzz" | "proofs" | "testgen" | "testsuite" | "xtask" => Kind::Top,
@@ -35,7 +38,8 @@ impl Kind {
         match self {
             Kind::Foundation | Kind::Runtime => false,
             Kind::Data => other == Kind::Foundation,
-            Kind::Stage | Kind::Judge => matches!(other, Kind::Foundation | Kind::Data),
+            Kind::Object | Kind::Judge => matches!(other, Kind::Foundation | Kind::Data),
+            Kind::Stage => matches!(other, Kind::Foundation | Kind::Data | Kind::Object),
             Kind::Top => true,
         }
     }

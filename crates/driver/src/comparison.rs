@@ -92,6 +92,7 @@ pub fn compare_rtl(
 
 /// Why there is no proof, and what runs have shown in its place.
 pub(crate) struct Unproved {
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command tells it"))]
     pub(crate) objection: Objection,
     pub(crate) runs: Runs,
 }

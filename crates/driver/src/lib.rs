@@ -20,4 +20,7 @@ pub use compilation::{Options, Snapshot, Step, Summary, Target};
 pub use error::{Error, Reproducer};
 pub use input::{Code, Files, Format, Input};
 pub use pipeline::Pipeline;
-pub use {floey_base as base, floey_dataflow as dataflow, floey_rtl as rtl, floey_tree as tree};
+pub use {
+    floey_base as base, floey_dataflow as dataflow, floey_object as object, floey_rtl as rtl,
+    floey_tree as tree,
+};

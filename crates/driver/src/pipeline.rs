@@ -33,6 +33,7 @@ impl Pipeline {
     }
 
     /// Whether a front end has been set for this ending.
+    #[cfg(feature = "cli")]
     pub(crate) fn has_front_end(&self, ending: &str) -> bool {
         self.front_ends.iter().any(|each| ending.eq_ignore_ascii_case(&each.0))
     }

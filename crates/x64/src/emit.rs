@@ -1,6 +1,7 @@
 //! Allocated Rtl to machine instructions: blocks, frames, calls and branches.
 
 use floey_base::{Comparison, Id, Span};
+use floey_object::{Import, Referent, Unwind};
 use floey_rtl::{
     Block, BlockId, Callee, Class, Cond, Convention, Function, Instr, Machine, Op, Operand,
 };
@@ -8,7 +9,7 @@ use floey_rtl::{
 use crate::forms::{self, Form};
 use crate::frame::{Frame, stack_bytes};
 use crate::inst::{
-    Cc, Import, Inst, Label, Number, RAX, REAL_SCRATCH, RSP, Rm, SCRATCH, Target, Unwind, number,
+    Cc, Inst, Label, Number, RAX, REAL_SCRATCH, RSP, Rm, SCRATCH, dwarf_number, number,
 };
 
 /// The smallest guard that a stack can have.
@@ -141,6 +142,7 @@ impl Emitter<'_> {
         self.unwind(Unwind::Depth(if framed { depth } else { 8 }));
         let stored = frame.stored.iter().map(|&(reg, offset)| (reg, depth - offset));
         for (reg, below) in frame.pushed.iter().copied().zip((16..).step_by(8)).chain(stored) {
+            let reg = dwarf_number(reg.index());
             self.unwind(if framed { Unwind::Saved(reg, below) } else { Unwind::Restored(reg) });
         }
     }
@@ -179,7 +181,7 @@ impl Emitter<'_> {
         for (&reg, depth) in frame.pushed.iter().zip((16..).step_by(8)) {
             self.insts.push(Inst::Push(number(reg)));
             self.unwind(Unwind::Depth(depth));
-            self.unwind(Unwind::Saved(reg, depth));
+            self.unwind(Unwind::Saved(dwarf_number(reg.index()), depth));
         }
         let probed = frame.locals / PAGE * PAGE;
         if probed > 0 {
@@ -188,7 +190,7 @@ impl Emitter<'_> {
         self.move_stack(forms::SUB_I, frame.locals - probed, frame.size() + 8);
         for &(reg, offset) in &frame.stored {
             self.op(forms::REAL_STORE, number(reg), Rm::at(RSP, offset));
-            self.unwind(Unwind::Saved(reg, frame.size() + 8 - offset));
+            self.unwind(Unwind::Saved(dwarf_number(reg.index()), frame.size() + 8 - offset));
         }
         self.framed = true;
     }
@@ -198,13 +200,13 @@ impl Emitter<'_> {
     fn probe_stack(&mut self, bytes: i32, depth: i32) {
         let again = self.label();
         self.op(forms::LEA, SCRATCH, Rm::at(RSP, -bytes));
-        self.unwind(Unwind::Base(SCRATCH, depth));
+        self.unwind(Unwind::Base(dwarf_number(SCRATCH.into()), depth));
         self.insts.push(Inst::Label(again));
         self.op_imm(forms::SUB_I, Rm::Reg(RSP), PAGE);
         self.op(forms::TEST, RSP, Rm::at(RSP, 0));
         self.op(forms::CMP, RSP, Rm::Reg(SCRATCH));
         self.jump(Cc::EQUAL.not(), again);
-        self.unwind(Unwind::Base(RSP, depth));
+        self.unwind(Unwind::Base(dwarf_number(RSP.into()), depth));
     }
 
     fn epilogue(&mut self) {
@@ -214,13 +216,13 @@ impl Emitter<'_> {
         }
         for &(reg, offset) in &frame.stored {
             self.op(forms::REAL_LOAD, number(reg), Rm::at(RSP, offset));
-            self.unwind(Unwind::Restored(reg));
+            self.unwind(Unwind::Restored(dwarf_number(reg.index())));
         }
         self.move_stack(forms::ADD_I, frame.locals, frame.size() + 8 - frame.locals);
         for (position, &reg) in frame.pushed.iter().enumerate().rev() {
             self.insts.push(Inst::Pop(number(reg)));
             self.unwind(Unwind::Depth(8 + 8 * position as i32));
-            self.unwind(Unwind::Restored(reg));
+            self.unwind(Unwind::Restored(dwarf_number(reg.index())));
         }
     }
 
@@ -262,7 +264,8 @@ impl Emitter<'_> {
                 }
                 self.transfer(instr, callee, forms::JUMP);
             }
-            _ => go_to(self, block.targets[0]),
+            Op::Jump => go_to(self, block.targets[0]),
+            op => unreachable!("{op:?} does not end a block"),
         }
     }
 
@@ -292,7 +295,7 @@ impl Emitter<'_> {
         });
         let entry =
             Rm::Memory { base: Some(SCRATCH), index: Some((self.number(index), 8)), offset: 0 };
-        self.op(forms::LEA, SCRATCH, Rm::Relative(Target::Label(table), 0));
+        self.op(forms::LEA, SCRATCH, Rm::Label(table));
         self.op(forms::LEA, SCRATCH, entry);
         self.op(forms::ADD, SCRATCH, Rm::at(SCRATCH, 0));
         self.op(forms::JUMP, 0, Rm::Reg(SCRATCH));
@@ -330,7 +333,7 @@ impl Emitter<'_> {
 
     /// Calls or jumps to `callee`.
     fn transfer(&mut self, instr: &Instr, callee: Callee, form: &'static Form) {
-        let imported = |import| Rm::Relative(Target::Import(import), 0);
+        let imported = |import| Rm::Relative(Referent::Import(import), 0);
         match callee {
             Callee::Function(id) if instr.op.is_end() => self.insts.push(Inst::TailCall(id)),
             Callee::Function(id) => self.insts.push(Inst::Call(id)),

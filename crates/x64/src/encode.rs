@@ -3,33 +3,16 @@
 //! Everything but jumps and padding is encoded once. Jumps start short and grow until all reach.
 
 use floey_base::Span;
+use floey_object::{Encoded, Reference, Referent, Unwind};
 
 use crate::forms::{Field, Form, Immediate, Size};
-use crate::inst::{Cc, Inst, Label, Number, Rm, Target, Unwind};
+use crate::inst::{Cc, Inst, Label, Number, Rm, Target};
+use crate::relocation;
 
 /// The bytes that the processor fetches and caches together.
 pub(crate) const LINE: u32 = 64;
 /// After this many passes every jump is made long, so that a cascade cannot take quadratic time.
 const MOST_PASSES: usize = 12;
-
-/// One function's bytes, and what is said about places in them.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Encoded {
-    pub bytes: Vec<u8>,
-    pub references: Vec<Reference>,
-    pub unwinding: Vec<(u32, Unwind)>,
-    pub sources: Vec<(u32, Span)>,
-    /// For each loop, the most padding that it is worth.
-    pub paddings: Vec<u32>,
-}
-
-/// Four bytes that are to hold the distance from themselves to `target + addend`.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Reference {
-    pub at: u32,
-    pub target: Target,
-    pub addend: i32,
-}
 
 /// A part of the code whose size is not known at first.
 struct Gap {
@@ -63,7 +46,8 @@ struct Encoder {
     sources: Vec<(Place, Span)>,
 }
 
-pub(crate) fn encode(insts: &[Inst], label_count: usize) -> Encoded {
+/// Also gives, for each aligned loop, the most padding that it is worth.
+pub(crate) fn encode(insts: &[Inst], label_count: usize) -> (Encoded, Vec<u32>) {
     let labels = vec![Place::default(); label_count];
     let mut encoder =
         Encoder { fixed: Vec::with_capacity(4 * insts.len()), labels, ..Encoder::default() };
@@ -113,7 +97,7 @@ impl Encoder {
             Inst::Return(popped) => self.fixed.extend([0xC2, popped as u8, (popped >> 8) as u8]),
             Inst::Call(callee) | Inst::TailCall(callee) => {
                 self.fixed.push(if matches!(inst, Inst::Call(_)) { 0xE8 } else { 0xE9 });
-                self.refer(Target::Function(callee), -4);
+                self.refer(Target::Outside(Referent::Function(callee)), -4);
             }
             Inst::Jump(cc, label) => {
                 self.gaps.push(Gap { at, size: 2, shift: 0, label, kind: GapKind::Jump(cc) })
@@ -155,7 +139,7 @@ impl Encoder {
         let (base, index) = match rm {
             Rm::Reg(base) => (base, 0),
             Rm::Memory { base, index, .. } => (base.unwrap_or(0), index.map_or(0, |it| it.0)),
-            Rm::Relative(..) => (0, 0),
+            Rm::Relative(..) | Rm::Label(_) => (0, 0),
         };
         let rex = u8::from(form.wide) << 3 | (reg >> 3) << 2 | (index >> 3) << 1 | base >> 3;
         // Without a REX prefix, byte registers 4 to 7 would be the upper halves of the first four.
@@ -175,9 +159,13 @@ impl Encoder {
         let modrm = |mode: u8, rm: u8| mode << 6 | (reg & 7) << 3 | rm & 7;
         match rm {
             Rm::Reg(other) => self.fixed.push(modrm(3, other)),
-            Rm::Relative(target, offset) => {
+            Rm::Relative(referent, offset) => {
                 self.fixed.push(modrm(0, 5));
-                self.refer(target, offset - 4 - length as i32);
+                self.refer(Target::Outside(referent), offset - 4 - length as i32);
+            }
+            Rm::Label(label) => {
+                self.fixed.push(modrm(0, 5));
+                self.refer(Target::Label(label), -4 - length as i32);
             }
             Rm::Memory { base, index, offset } => {
                 let (mode, offset_length) = match base {
@@ -239,11 +227,9 @@ impl Encoder {
         }
     }
 
-    fn finish(self) -> Encoded {
-        let mut out = Encoded {
-            bytes: Vec::with_capacity(self.offset(self.here()) as usize),
-            ..Encoded::default()
-        };
+    fn finish(self) -> (Encoded, Vec<u32>) {
+        let (mut out, mut paddings) = (Encoded::default(), Vec::new());
+        out.bytes.reserve_exact(self.offset(self.here()) as usize);
         let mut copied = 0;
         for gap in &self.gaps {
             out.bytes.extend_from_slice(&self.fixed[copied..gap.at as usize]);
@@ -253,7 +239,7 @@ impl Encoder {
             match (gap.kind, gap.size) {
                 (GapKind::Padding { most }, size) => {
                     pad(&mut out.bytes, size as usize);
-                    out.paddings.push(most);
+                    paddings.push(most);
                 }
                 (GapKind::Jump(cc), 2) => {
                     out.bytes.extend([cc.map_or(0xEB, |cc| 0x70 + cc.0), distance as u8])
@@ -275,14 +261,20 @@ impl Encoder {
         for &(place, target, addend) in &self.references {
             match target {
                 Target::Label(label) => patch(self.offset(place), label, addend, 4),
-                _ => out.references.push(Reference { at: self.offset(place), target, addend }),
+                Target::Outside(referent) => {
+                    let is_import = matches!(referent, Referent::Import(_));
+                    let kind = if is_import { relocation::GOTPCRELX } else { relocation::PC32 };
+                    out.references.push(Reference::new(self.offset(place), kind, referent, addend));
+                }
             }
         }
         out.unwinding =
             self.unwinding.iter().map(|&(place, it)| (self.offset(place), it)).collect();
         out.sources =
             self.sources.iter().map(|&(place, span)| (self.offset(place), span)).collect();
-        out
+        // The loops are aligned only if the function starts at a line itself.
+        out.alignment = if paddings.is_empty() { 16 } else { LINE };
+        (out, paddings)
     }
 }
 

@@ -1,7 +1,8 @@
 //! Machine instructions: what the emitter writes, and both the encoder and the listing read.
 
-use floey_base::{Failure, Span};
-use floey_rtl::{DataId, ExternId, FuncId, GlobalId, Reg, Routine};
+use floey_base::Span;
+use floey_object::{Referent, Unwind};
+use floey_rtl::{FuncId, Reg};
 
 use crate::forms::Form;
 
@@ -28,24 +29,7 @@ pub(crate) struct Label(pub u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Target {
     Label(Label),
-    Function(FuncId),
-    Global(GlobalId),
-    /// The record of a data type, or of the main function.
-    Record(Option<DataId>),
-    /// Sixteen aligned bytes that start with this word.
-    Constant(u64),
-    /// The text of a failure at a place in the source.
-    Message(Failure, Span),
-    /// A word that holds the address of a function from elsewhere.
-    Import(Import),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Import {
-    Extern(ExternId),
-    Routine(Routine),
-    Start,
-    Fail,
+    Outside(Referent),
 }
 
 /// The operand that can be a register or in memory.
@@ -58,7 +42,8 @@ pub(crate) enum Rm {
         index: Option<(Number, u8)>,
         offset: i32,
     },
-    Relative(Target, i32),
+    Relative(Referent, i32),
+    Label(Label),
 }
 
 impl Rm {
@@ -119,27 +104,12 @@ pub(crate) enum Inst {
     Unwind(Unwind),
 }
 
-/// A change in how the caller's frame is found.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Unwind {
-    /// The caller's stack pointer is so many bytes above ours.
-    Depth(i32),
-    /// The caller's stack pointer is so many bytes above this register, until the next such change.
-    Base(Number, i32),
-    /// A register's old value is so many bytes below the caller's stack pointer.
-    Saved(Reg, i32),
-    Restored(Reg),
-}
-
-/// The number that DWARF gives a register.
-pub(crate) fn dwarf_number(reg: Reg) -> u16 {
-    dwarf_number_of_index(reg.index())
-}
-
-/// The same for a register's index, which for an integer register is its number.
-pub(crate) fn dwarf_number_of_index(index: usize) -> u16 {
+/// The number that DWARF gives the register with this index, which for an integer register is its
+/// number.
+pub(crate) const fn dwarf_number(index: usize) -> u16 {
     match index {
-        index @ 0..8 => [0, 2, 1, 3, 7, 6, 4, 5][index],
-        index => index as u16 + u16::from(index >= 16),
+        0..8 => [0, 2, 1, 3, 7, 6, 4, 5][index],
+        8..16 => index as u16,
+        _ => index as u16 + 1,
     }
 }

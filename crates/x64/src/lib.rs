@@ -1,25 +1,80 @@
 #![doc = include_str!("../README.md")]
 
-mod bundle;
-mod description;
-mod dwarf;
-mod elf;
 mod emit;
 mod encode;
 mod forms;
 mod frame;
-#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
-#[expect(unsafe_code, reason = "generated code is mapped and entered here")]
-mod image;
 mod inst;
 mod listing;
-mod module;
 mod operations;
+mod relocation;
 mod start;
-mod symbol;
 
-pub use elf::{ObjectError, ObjectOptions};
-#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
-pub use image::{Image, Libraries, LoadError};
-pub use listing::listing;
-pub use module::{Code, Module};
+use floey_base::Sources;
+use floey_object::{Architecture, Encoded, Listing, Start, Unwind};
+#[cfg(target_os = "linux")]
+pub use floey_object::{Image, Libraries, LoadError};
+pub use floey_object::{ObjectError, ObjectOptions};
+use floey_rtl::{Function, Machine, Program};
+pub use {floey_base as base, floey_object as object, floey_rtl as rtl};
+
+use crate::inst::{Inst, RSP, dwarf_number};
+
+/// The machine code of one function.
+pub type Code = floey_object::Code<X86_64>;
+
+/// A program in machine code.
+pub type Module<'a> = floey_object::Module<'a, X86_64>;
+
+/// The assembly for an allocated program. With `debug`, the assembler also writes line tables.
+pub fn listing(program: &Program, machine: &Machine, sources: &Sources, debug: bool) -> String {
+    floey_object::listing::<X86_64>(program, machine, sources, debug)
+}
+
+/// x86-64 under System V.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct X86_64;
+
+impl Architecture for X86_64 {
+    const NAME: &'static str = "x86-64 Linux";
+    const IS_HOST: bool = cfg!(all(target_arch = "x86_64", target_os = "linux"));
+    const ELF_MACHINE: u16 = 62;
+    const DATA_RELOCATIONS: [u32; 3] =
+        [relocation::ABSOLUTE_32, relocation::ABSOLUTE_64, relocation::PC32];
+    const RETURN_ADDRESS: u16 = 16;
+    const ON_ENTRY: &'static [Unwind] =
+        &[Unwind::Base(dwarf_number(RSP as usize), 8), Unwind::Saved(Self::RETURN_ADDRESS, 8)];
+    /// `int3`.
+    const FILLER: u8 = 0xCC;
+
+    fn machine() -> Machine {
+        Machine::x86_64()
+    }
+
+    fn function(function: &Function, machine: &Machine, listing: Option<&mut Listing>) -> Encoded {
+        let (insts, label_count) = emit::emit(function, machine);
+        assemble(&insts, label_count, listing)
+    }
+
+    fn main(start: &Start, listing: Option<&mut Listing>) -> Encoded {
+        assemble(&start::main(start), 0, listing)
+    }
+
+    fn is_relative(relocation: u32) -> bool {
+        matches!(relocation, relocation::PC32 | relocation::PLT32)
+    }
+
+    /// Every reference is four bytes of distance.
+    fn patch(_: u32, bytes: &mut [u8], place: i64, target: i64) {
+        bytes[..4].copy_from_slice(&((target - place) as i32).to_le_bytes());
+    }
+}
+
+fn assemble(insts: &[Inst], label_count: usize, listing: Option<&mut Listing>) -> Encoded {
+    let (encoded, paddings) = encode::encode(insts, label_count);
+    if let Some(out) = listing {
+        listing::list(insts, label_count, &paddings, out);
+    }
+    encoded
+}

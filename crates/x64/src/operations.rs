@@ -3,13 +3,12 @@
 //! The flags never carry anything from one Rtl instruction to the next.
 
 use floey_base::{Comparison, Failure, Span};
+use floey_object::{Import, Referent};
 use floey_rtl::{Base, Binary, Class, Cond, Instr, Mode, Op, Operand, Reg, Unary, Width};
 
 use crate::emit::Emitter;
 use crate::forms::{self, Form};
-use crate::inst::{
-    Cc, Import, Inst, Label, Number, RAX, RDI, RDX, REAL_SCRATCH, Rm, SCRATCH, Target, number,
-};
+use crate::inst::{Cc, Inst, Label, Number, RAX, RDI, RDX, REAL_SCRATCH, Rm, SCRATCH, number};
 
 impl Emitter<'_> {
     pub(crate) fn operation(&mut self, instr: &Instr) {
@@ -43,7 +42,23 @@ impl Emitter<'_> {
             }
             (Op::Set(cond), Some(dest)) => self.set(cond, dest, args),
             (Op::Select(cond), Some(dest)) => self.select(cond, dest, args),
-            _ => {}
+            // A result that nothing takes needs no code. No wildcard: a new operation needs an arm.
+            (
+                Op::Move
+                | Op::Const(_)
+                | Op::Address(_)
+                | Op::Load(..)
+                | Op::Unary(_)
+                | Op::Binary(_)
+                | Op::BinaryLoad(..)
+                | Op::Set(_)
+                | Op::Select(_),
+                None,
+            )
+            | (Op::Nop, _) => {}
+            (Op::Jump | Op::Branch(_) | Op::Switch | Op::Return | Op::TailCall(_), _) => {
+                unreachable!("only the last instruction of a block ends it")
+            }
         }
     }
 
@@ -69,9 +84,9 @@ impl Emitter<'_> {
             Base::None => Rm::Memory { base: None, index, offset },
             Base::Reg => Rm::Memory { base: Some(self.number(registers[0])), index, offset },
             Base::Area => self.frame.area(offset),
-            Base::Global(id) => Rm::Relative(Target::Global(id), offset),
-            Base::Function(id) => Rm::Relative(Target::Function(id), offset),
-            Base::Data(id) => Rm::Relative(Target::Record(Some(id)), offset),
+            Base::Global(id) => Rm::Relative(Referent::Global(id), offset),
+            Base::Function(id) => Rm::Relative(Referent::Function(id), offset),
+            Base::Data(id) => Rm::Relative(Referent::Record(Some(id)), offset),
         }
     }
 
@@ -97,7 +112,7 @@ impl Emitter<'_> {
             (_, class, 0) => self.clear(class, number(dest)),
             (_, Class::Int, _) => self.insts.push(Inst::Constant(number(dest), word)),
             (_, Class::Real, _) => {
-                self.op(forms::REAL_LOAD, number(dest), Rm::Relative(Target::Constant(word), 0))
+                self.op(forms::REAL_LOAD, number(dest), Rm::Relative(Referent::Constant(word), 0))
             }
         }
     }
@@ -126,7 +141,7 @@ impl Emitter<'_> {
         match op {
             Unary::Neg => self.op(forms::NEG, 0, Rm::Reg(to)),
             Unary::RealNeg => {
-                self.op(forms::REAL_XOR, to, Rm::Relative(Target::Constant(1 << 63), 0))
+                self.op(forms::REAL_XOR, to, Rm::Relative(Referent::Constant(1 << 63), 0))
             }
             // These two keep part of their destination, and would wait for its last writer.
             Unary::Sqrt => {
@@ -232,8 +247,8 @@ impl Emitter<'_> {
 
     fn failure(&mut self, failure: Failure, span: Span) -> Label {
         self.set_aside(|this| {
-            this.op(forms::LEA, RDI, Rm::Relative(Target::Message(failure, span), 0));
-            this.op(forms::CALL, 0, Rm::Relative(Target::Import(Import::Fail), 0));
+            this.op(forms::LEA, RDI, Rm::Relative(Referent::Message(failure, span), 0));
+            this.op(forms::CALL, 0, Rm::Relative(Referent::Import(Import::Fail), 0));
         })
     }
 

@@ -1,7 +1,7 @@
 //! Linking an executable with the system's C compiler.
 
-use std::fs::{self, File};
-use std::io::{self, Read};
+use std::fs;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -29,30 +29,8 @@ impl Native<'_> {
         self.link_in(folder.path(), linking, executable, Command::output)
     }
 
-    /// The bytes of the linked executable.
-    pub(crate) fn executable(&self, linking: &Linking) -> Result<Vec<u8>, Error> {
-        let mut bytes = Vec::new();
-        self.nameless_executable(linking)?.read_to_end(&mut bytes).map_err(temporary)?;
-        Ok(bytes)
-    }
-
-    /// The linked executable, open but already deleted. Even a signal leaves no file behind.
-    pub(super) fn nameless_executable(&self, linking: &Linking) -> Result<File, Error> {
-        #[cfg(unix)]
-        let signals = super::interruption::Postponed::new();
-        #[cfg(unix)]
-        let run = |command: &mut Command| signals.output(command);
-        #[cfg(not(unix))]
-        let run = Command::output;
-
-        let folder = temporary_folder()?;
-        let executable = folder.path().join("program");
-        self.link_in(folder.path(), linking, &executable, run)?;
-        File::open(executable).map_err(temporary)
-    }
-
     /// The program's object goes in `folder`, and `run` runs the linker.
-    fn link_in(
+    pub(crate) fn link_in(
         &self,
         folder: &Path,
         linking: &Linking,
@@ -95,11 +73,11 @@ impl Native<'_> {
     }
 }
 
-fn temporary_folder() -> Result<tempfile::TempDir, Error> {
+pub(crate) fn temporary_folder() -> Result<tempfile::TempDir, Error> {
     tempfile::Builder::new().prefix("floey-").tempdir().map_err(temporary)
 }
 
-fn temporary(error: io::Error) -> Error {
+pub(crate) fn temporary(error: io::Error) -> Error {
     Error::failed(
         format!("cannot use a temporary file: {error}"),
         "set TMPDIR to a folder that has room",

@@ -1,17 +1,15 @@
 //! The back end: lowering, the passes on Rtl, and machine code.
 
-#[cfg(unix)]
-#[expect(unsafe_code, reason = "only the C library can catch a signal")]
-mod interruption;
-#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
-#[expect(unsafe_code, reason = "generated code is entered here")]
-mod launch;
-mod link;
+pub(crate) mod link;
+#[cfg(target_os = "linux")]
+#[expect(unsafe_code, reason = "generated code is mapped here")]
+pub(crate) mod load;
 mod native;
 mod pass;
 mod run;
 
 use floey_dataflow::{Colouring, Interference};
+use floey_object::Architecture;
 use floey_rtl::{Function, Machine, Printer, Program};
 
 pub use self::link::Linking;
@@ -20,6 +18,9 @@ pub use self::pass::RtlPass;
 pub use crate::comparison::compare_rtl;
 use crate::manager::Catalogue;
 use crate::optimizer::{Level, UnknownPass};
+
+/// The target. No other line of the driver, and no pass, names one.
+type Chosen = floey_x64::X86_64;
 
 /// The name of the step from Tree to Rtl. It runs [`TRANSLATE`], and then each of the passes whose
 /// names start with `lower.`.
@@ -140,9 +141,9 @@ fn is_lowering(name: &str) -> bool {
     [LOWER, TRANSLATE].contains(&name) || floey_lower::PASSES.iter().any(|pass| pass.name == name)
 }
 
-/// x86-64, allocating from so many registers of each class, or from all.
+/// The target's machine, allocating from so many registers of each class, or from all.
 pub fn machine(registers: Option<usize>) -> Machine {
-    Machine::x86_64().with_registers(registers.unwrap_or(usize::MAX))
+    Chosen::machine().with_registers(registers.unwrap_or(usize::MAX))
 }
 
 /// The control-flow graph of each function for Graphviz and, unless it is allocated, its coloured

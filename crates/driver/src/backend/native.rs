@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use floey_base::{Sources, Span};
+use floey_object::{Architecture, Code, Module, ObjectOptions};
 use floey_rtl::{Machine, Program};
-use floey_x64::{Code, Module, ObjectOptions};
 use rayon::prelude::*;
 
+use super::Chosen;
 use crate::Error;
 
 /// An allocated program, ready to become machine code.
@@ -19,13 +20,13 @@ pub struct Native<'a> {
 
 impl<'a> Native<'a> {
     /// Whether this host can run and link what the compiler makes.
-    pub const IS_SUPPORTED: bool = cfg!(all(target_arch = "x86_64", target_os = "linux"));
+    pub const IS_SUPPORTED: bool = Chosen::IS_HOST;
 
     /// `program` is what [`Target::Native`](crate::Target::Native) gives. Failures are reported at
     /// their places in `sources`.
     pub fn new(program: &'a Program, sources: &'a Sources) -> Result<Native<'a>, Error> {
         match program.functions.values().iter().find(|function| !function.allocated) {
-            None => Ok(Native { program, sources, machine: Machine::x86_64(), debug: false }),
+            None => Ok(Native { program, sources, machine: Chosen::machine(), debug: false }),
             Some(function) => Err(Error::failed(
                 format!("no pass has allocated the registers of `{}`", function.name),
                 "machine code needs the pass `regalloc`, or one that does its work",
@@ -39,7 +40,7 @@ impl<'a> Native<'a> {
     }
 
     /// The machine code, laid out.
-    pub fn module(&self) -> Module<'a> {
+    pub fn module(&self) -> Module<'a, Chosen> {
         let _span = tracing::info_span!("pass", name = "encode").entered();
         let (functions, machine) = (self.program.functions.values(), &self.machine);
         let codes = match super::run::is_large(self.program) {
@@ -51,13 +52,13 @@ impl<'a> Native<'a> {
 
     /// Text for the GNU assembler.
     pub fn assembly(&self) -> String {
-        floey_x64::listing(self.program, &self.machine, self.sources, self.debug)
+        floey_object::listing::<Chosen>(self.program, &self.machine, self.sources, self.debug)
     }
 
     /// An ELF object that needs only the C library, and the program's own `extern` functions.
     pub fn object(&self) -> Result<Vec<u8>, Error> {
         if !Native::IS_SUPPORTED {
-            return Err(unsupported());
+            return Err(Native::unsupported());
         }
         let module = self.module();
         let _span = tracing::info_span!("pass", name = "object").entered();
@@ -72,31 +73,11 @@ impl<'a> Native<'a> {
     pub(super) fn calls_c(&self) -> bool {
         !self.program.externs.is_empty()
     }
-}
 
-/// On any other host, nothing is ever ready to run.
-#[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
-mod elsewhere {
-    use super::{Error, Native, unsupported};
-
-    pub(crate) enum Runnable {}
-
-    impl Native<'_> {
-        pub(crate) fn runnable(&self, _: &crate::backend::Linking) -> Result<Runnable, Error> {
-            Err(unsupported())
-        }
+    pub(crate) fn unsupported() -> Error {
+        Error::failed(
+            format!("native code is for {}, and this host is not that", Chosen::NAME),
+            "`floey run` interprets here, and `--emit asm` shows the code",
+        )
     }
-
-    impl Runnable {
-        pub(crate) fn run(self, _: &[std::ffi::OsString]) -> Result<u8, Error> {
-            match self {}
-        }
-    }
-}
-
-fn unsupported() -> Error {
-    Error::failed(
-        "native code is for x86-64 Linux, and this host is not that",
-        "`floey run` interprets here, and `--emit asm` shows the code",
-    )
 }

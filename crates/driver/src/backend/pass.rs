@@ -42,7 +42,10 @@ impl RtlPass {
         heuristic: impl Fn(&Interference) -> Colouring + Send + Sync + 'static,
     ) -> RtlPass {
         RtlPass {
-            heading: Heading::new(super::REGALLOC, "allocate registers, and spill what does not fit"),
+            heading: Heading::new(
+                super::REGALLOC,
+                "allocate registers, and spill what does not fit",
+            ),
             work: Arc::new(move |function, machine| allocate_with(function, machine, &heuristic)),
         }
     }

@@ -191,7 +191,8 @@ impl Surroundings<'_> {
             && self.before.is_none_or(|program| program.functions[id] == *function);
         if gave_up {
             let name = function.origin.and_then(|at| self.origins.get(at).copied());
-            let (name, mut remarks) = (name.unwrap_or(Name::new(0)), Remarks::new(self.options.remarks));
+            let (name, mut remarks) =
+                (name.unwrap_or(Name::new(0)), Remarks::new(self.options.remarks));
             let (rule, task) = ("dataflow", "optimize the function's Rtl");
             remarks.add(name, function.span, rule, task, Some(Obstacle::OutOfBudget));
             outcome.remarks.extend(remarks.take());

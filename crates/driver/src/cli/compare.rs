@@ -66,8 +66,7 @@ impl Session<'_> {
         for (options, label) in variants.iter().zip(&compare.passes) {
             let timed = |_| -> Result<_, Error> {
                 let (code, start) = (source.clone(), Instant::now());
-                let (code, _) =
-                    self.pipeline.compile_unwatched(code, Target::Native, options)?;
+                let (code, _) = self.pipeline.compile_unwatched(code, Target::Native, options)?;
                 let Code::Rtl(program) = &code else { unreachable!("the native target gives Rtl") };
                 let size = Native::new(program, self.files.sources())?.module().code_size();
                 Ok((start.elapsed(), size, code))

@@ -79,7 +79,8 @@ impl Session<'_> {
             }
         };
         let watcher: Watcher = if dumps.is_empty() { None } else { Some(&mut dump) };
-        let (code, summary) = self.pipeline.compile_watched(input.code, target, options, watcher)?;
+        let (code, summary) =
+            self.pipeline.compile_watched(input.code, target, options, watcher)?;
         self.watch.stop_progress();
         self.warn(&dumps.iter().filter_map(|name| self.not_dumped(name, &ran)).collect::<Vec<_>>());
         self.summarize(&summary, compile.verify || compile.require_proof);

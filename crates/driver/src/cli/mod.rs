@@ -7,6 +7,7 @@ mod compile;
 mod depfile;
 mod explain;
 mod fmt;
+mod launch;
 mod opt;
 mod output;
 mod passes;

@@ -111,7 +111,8 @@ impl<P: Pass> Catalogue<P> {
             Some(Reach::Group(group)) if group.members.contains(&name) => true,
             _ => entry == name,
         };
-        let after = |schedule: &Vec<Cow<str>>| Some(schedule.iter().position(|it| runs_it(it))? + 1);
+        let after =
+            |schedule: &Vec<Cow<str>>| Some(schedule.iter().position(|it| runs_it(it))? + 1);
         self.insert_at(self.schedules.each_ref().map(after), pass);
         Ok(())
     }

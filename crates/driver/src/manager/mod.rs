@@ -72,7 +72,8 @@ impl<'a, 'b, F: Form> Manager<'a, 'b, F> {
         watcher: Watcher<'a, 'b>,
     ) -> Self {
         let checked = if verify { form.snapshot().function_count() } else { 0 };
-        let verdicts = Verdicts { assurances: vec![Assurance::Proved; checked], doubts: Vec::new() };
+        let verdicts =
+            Verdicts { assurances: vec![Assurance::Proved; checked], doubts: Vec::new() };
         Manager { catalogue, watcher, form, verdicts, remarks: Vec::new() }
     }
 

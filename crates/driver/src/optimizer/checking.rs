@@ -63,7 +63,9 @@ impl Checker {
             self.before.functions = after.functions.clone();
             self.before.main = after.main;
         } else {
-            checked.iter().for_each(|&id| self.before.functions[id].clone_from(&after.functions[id]));
+            checked
+                .iter()
+                .for_each(|&id| self.before.functions[id].clone_from(&after.functions[id]));
         }
         if pass.heading.is_foreign {
             self.before.decls = after.decls.clone();
@@ -98,6 +100,7 @@ pub(super) fn ill_formed(program: &Program) -> Option<(String, Objection)> {
     let mut functions = program.functions.values().iter();
     let culprit = functions.find(|function| floey_tree::check_function(program, function).is_err());
     let name = culprit.and_then(|function| program.decls.names.get(function.name));
-    let objection = Objection::new(fault.place, fault.span, format!("ill-formed: {}", fault.reason));
+    let objection =
+        Objection::new(fault.place, fault.span, format!("ill-formed: {}", fault.reason));
     Some((name.unwrap_or("the program").into(), objection))
 }

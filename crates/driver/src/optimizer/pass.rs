@@ -96,10 +96,10 @@ impl Pass for TreePass {
 
     fn reach(&self) -> Reach {
         match self.work {
- Work::Functions(_) => Reach::Function,
- Work::Program(_) => Reach::Program,
- Work::Group(group) => Reach::Group(group),
-}
+            Work::Functions(_) => Reach::Function,
+            Work::Program(_) => Reach::Program,
+            Work::Group(group) => Reach::Group(group),
+        }
     }
 }
 

@@ -47,7 +47,8 @@ pub(super) fn schedule(
         doubts.push(("any".to_owned(), objection));
     }
     let mut left = HashSet::new();
-    remarks.retain(|remark| remark.obstacle.is_none() || left.insert((remark.span, remark.message)));
+    remarks
+        .retain(|remark| remark.obstacle.is_none() || left.insert((remark.span, remark.message)));
     Ok(Report { remarks, assurances: assurances.into_iter().collect(), doubts })
 }
 
@@ -93,7 +94,8 @@ impl<'a> TreeForm<'a> {
             self.effects.get_or_insert_with(|| Effects::new(self.program));
         }
         let mut remarks = Remarks::new(self.request.remarks);
-        let changed = timed(pass.name(), || work(self.program, self.request.settings, &mut remarks));
+        let changed =
+            timed(pass.name(), || work(self.program, self.request.settings, &mut remarks));
         let changed = (0..self.program.functions.len()).filter(|_| changed).collect();
         Outcome { changed, remarks: remarks.take(), ..Outcome::default() }
     }

@@ -6,6 +6,7 @@ use std::process::Command;
 use pretty_assertions::assert_eq;
 
 use super::*;
+use crate::encode::encode;
 use crate::forms;
 use crate::inst::{Cc, RSP};
 
@@ -54,11 +55,11 @@ fn disassembled(assembly: &str) -> Vec<String> {
 
 #[test]
 fn the_encoder_agrees_with_the_assembler() {
-    let (program, sources, insts) = (Program::default(), Sources::default(), samples());
-    let mut listing = Listing::new(&program, &sources, false);
-    let text: String = insts.iter().map(|inst| listing.inst(inst).unwrap() + "\n").collect();
+    let insts = samples();
+    let line = |inst| text(inst, &mut |_| unreachable!("no sample has a target")).unwrap() + "\n";
+    let text: String = insts.iter().map(line).collect();
     let bytes: String =
-        encode(&insts, 0).bytes.iter().map(|byte| format!(".byte {byte}\n")).collect();
+        encode(&insts, 0).0.bytes.iter().map(|byte| format!(".byte {byte}\n")).collect();
     let (ours, theirs) = (disassembled(&bytes), disassembled(&text));
     assert_eq!((ours.len(), theirs.len()), (insts.len(), insts.len()));
     for (ours, theirs) in ours.iter().zip(&theirs) {

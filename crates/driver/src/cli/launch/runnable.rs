@@ -5,16 +5,13 @@ use std::ffi::{CString, OsString};
 use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
 use std::process::Command;
 
-use floey_x64::{Image, Libraries, LoadError};
+use floey_object::{Image, LoadError};
 
-use super::{Linking, Native};
 use crate::Error;
-
-/// These have become parts of the C library, and no longer have a file to load.
-const IN_THE_C_LIBRARY: [&str; 5] = ["c", "dl", "pthread", "rt", "util"];
+use crate::backend::load::{library_file, refused};
+use crate::backend::{Linking, Native};
 
 /// A program that is ready to run.
 pub(crate) enum Runnable {
@@ -23,12 +20,6 @@ pub(crate) enum Runnable {
 }
 
 impl Native<'_> {
-    /// The code in this process's memory, from where its exported functions can be called.
-    /// `extern` functions are found in the libraries that are named, and then in the process.
-    pub fn load(&self, linking: &Linking) -> Result<Image, Error> {
-        self.image(linking).map_err(refused)
-    }
-
     /// Whatever the loader cannot find, the linker may: it also knows archives, linker scripts and
     /// the C compiler's own folders.
     pub(crate) fn runnable(&self, linking: &Linking) -> Result<Runnable, Error> {
@@ -47,23 +38,6 @@ impl Native<'_> {
             (Error::Refused(_), LoadError::Library(_)) => unlinked,
             _ => refused(unloaded),
         })
-    }
-
-    fn image(&self, linking: &Linking) -> Result<Image, LoadError> {
-        let mut libraries = Libraries::default();
-        let named = linking.libraries.iter().filter(|&name| name != "m");
-        let paths = named.filter_map(|name| {
-            let path = library_file(linking, name);
-            let is_own = path.components().count() > 1;
-            (is_own || !IN_THE_C_LIBRARY.contains(&name.as_str())).then_some(path)
-        });
-        for path in paths.chain(self.calls_c().then(|| "libm.so.6".into())) {
-            // SAFETY: the user asks for the code of this library to be run.
-            unsafe { libraries.open(&path) }?;
-        }
-        let resolve =
-            |symbol: &str| floey_runtime::address(symbol).or_else(|| libraries.address(symbol));
-        Image::new(&self.module(), resolve)
     }
 }
 
@@ -89,19 +63,4 @@ impl Runnable {
             }
         }
     }
-}
-
-/// The file that the linker would take from the `-L` folders, or else a name for the system to find.
-fn library_file(linking: &Linking, name: &str) -> PathBuf {
-    let [shared, archive] = ["so", "a"].map(|ending| format!("lib{name}.{ending}"));
-    let mut candidates =
-        linking.folders.iter().flat_map(|it| [it.join(&shared), it.join(&archive)]);
-    candidates.find(|path| path.exists()).unwrap_or_else(|| shared.as_str().into())
-}
-
-fn refused(error: LoadError) -> Error {
-    Error::refused(
-        error.to_string(),
-        "name the library of each `extern` function with `-l` and `-L`",
-    )
 }

@@ -6,9 +6,11 @@ use std::path::Path;
 
 use memmap2::{MmapMut, MmapOptions};
 
+use crate::Architecture;
 use crate::module::{Module, Part};
 
-const PAGE: usize = 4096;
+/// A multiple of the size of a page on any Linux.
+const PAGE: usize = 64 << 10;
 
 /// Why a module cannot be put in memory.
 #[derive(Debug, thiserror::Error)]
@@ -23,6 +25,9 @@ pub enum LoadError {
     /// The system gives no memory for it.
     #[error("cannot map the program into memory: {0}")]
     Memory(#[from] std::io::Error),
+    /// It is for the processor of this name, and this process runs on another.
+    #[error("code for {0} cannot run here")]
+    OtherProcessor(&'static str),
 }
 
 /// A module's code and globals in memory. They go when this is dropped.
@@ -34,10 +39,13 @@ pub struct Image {
 
 impl Image {
     /// Maps `module`. `resolve` gives the address of each routine of the runtime and each C function.
-    pub fn new(
-        module: &Module,
+    pub fn new<A: Architecture>(
+        module: &Module<A>,
         resolve: impl Fn(&str) -> Option<usize>,
     ) -> Result<Image, LoadError> {
+        if !A::IS_HOST {
+            return Err(LoadError::OtherProcessor(A::NAME));
+        }
         let data = module.text.len().next_multiple_of(16);
         let imports = (data + module.data.len()).next_multiple_of(8);
         let globals = (imports + 8 * module.imports.len() + 1).next_multiple_of(PAGE);
@@ -55,8 +63,8 @@ impl Image {
                 Part::Globals => globals,
                 Part::Import(index) => imports + 8 * index,
             };
-            let distance = (start as i64 + link.addend - i64::from(link.at)) as i32;
-            memory[link.at as usize..][..4].copy_from_slice(&distance.to_le_bytes());
+            let (bytes, target) = (&mut memory[link.at as usize..], start as i64 + link.addend);
+            A::patch(link.relocation, bytes, link.at.into(), target);
         }
         // SAFETY: these pages are the start of the mapping, which nothing writes to from here on.
         if unsafe {

@@ -3,14 +3,12 @@
 use object::elf::{self, RelocationType};
 use object::write::{Object, Relocation, SectionId, Symbol, SymbolId, SymbolSection};
 use object::{
-    Architecture, BinaryFormat, Endianness, RelocationFlags, SectionKind, SymbolFlags, SymbolKind,
-    SymbolScope,
+    BinaryFormat, Endianness, RelocationFlags, SectionKind, SymbolFlags, SymbolKind, SymbolScope,
 };
 
-use crate::encode::LINE;
-use crate::module::{Module, Part};
+use crate::module::{LINE, Module, Part};
 use crate::symbol::Linkage;
-use crate::{bundle, dwarf};
+use crate::{Architecture, bundle, dwarf};
 
 /// Enough for the runtime's code, so that adding it copies nothing twice.
 const RUNTIME_ROOM: usize = 48 << 10;
@@ -45,10 +43,11 @@ pub(crate) struct Elf<'a> {
     pub frames: SectionId,
 }
 
-impl Module<'_> {
+impl<A: Architecture> Module<'_, A> {
     /// The module as a position-independent ELF object, with symbols and unwind tables.
     pub fn object(&self, options: ObjectOptions) -> Result<Vec<u8>, ObjectError> {
-        let mut object = Object::new(BinaryFormat::Elf, Architecture::X86_64, Endianness::Little);
+        let mut object =
+            Object::new(BinaryFormat::Elf, family(A::ELF_MACHINE)?, Endianness::Little);
         let mut section = |name: &str, kind| object.add_section(Vec::new(), name.into(), kind);
         let (text, constants) =
             (section(".text", SectionKind::Text), section(".rodata", SectionKind::ReadOnlyData));
@@ -78,7 +77,7 @@ impl Module<'_> {
         }
         let calls_runtime = self.imports.iter().any(|symbol| symbol.starts_with("floey_"));
         if let Some(runtime) = options.runtime.filter(|_| calls_runtime) {
-            bundle::add(&mut elf, runtime)?;
+            bundle::add::<A>(&mut elf, runtime)?;
         }
 
         // The globals come last, as they can be so large that little beyond them is in reach.
@@ -91,14 +90,24 @@ impl Module<'_> {
         let imports: Vec<SymbolId> =
             self.imports.iter().map(|name| elf.import(name.as_bytes())).collect();
         for link in &self.links {
-            let (symbol, start, kind) = match link.part {
-                Part::Data => (elf.object.section_symbol(constants), 0, elf::R_X86_64_PC32),
-                Part::Globals => (elf.object.section_symbol(zeros), globals, elf::R_X86_64_PC32),
-                Part::Import(index) => (imports[index], 0, elf::R_X86_64_GOTPCRELX),
+            let (symbol, start) = match link.part {
+                Part::Data => (elf.object.section_symbol(constants), 0),
+                Part::Globals => (elf.object.section_symbol(zeros), globals),
+                Part::Import(index) => (imports[index], 0),
             };
-            elf.relocate((text, link.at.into()), symbol, start as i64 + link.addend, kind)?;
+            let addend = start as i64 + link.addend;
+            elf.relocate((text, link.at.into()), symbol, addend, link.relocation)?;
         }
         elf.object.write().map_err(ObjectError::new)
+    }
+}
+
+fn family(machine: u16) -> Result<object::Architecture, ObjectError> {
+    match elf::Machine(machine) {
+        elf::EM_X86_64 => Ok(object::Architecture::X86_64),
+        elf::EM_AARCH64 => Ok(object::Architecture::Aarch64),
+        elf::EM_RISCV => Ok(object::Architecture::Riscv64),
+        _ => Err(ObjectError::new(format_args!("ELF machine {machine} is not known"))),
     }
 }
 
@@ -153,10 +162,14 @@ impl Elf<'_> {
         (section, offset): (SectionId, u64),
         symbol: SymbolId,
         addend: i64,
-        r_type: RelocationType,
+        kind: u32,
     ) -> Result<(), ObjectError> {
-        let relocation =
-            Relocation { offset, symbol, addend, flags: RelocationFlags::Elf { r_type } };
+        let relocation = Relocation {
+            offset,
+            symbol,
+            addend,
+            flags: RelocationFlags::Elf { r_type: RelocationType(kind) },
+        };
         self.object.add_relocation(section, relocation).map_err(ObjectError::new)
     }
 }

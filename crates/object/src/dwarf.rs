@@ -7,53 +7,53 @@ use gimli::write::{
     EndianVec, FrameDescriptionEntry, FrameTable, LineProgram, LineString, RelocateWriter,
     Relocation, RelocationTarget, Sections,
 };
-use gimli::{Encoding, Format, LittleEndian, Register, X86_64};
+use gimli::{Encoding, Format, LittleEndian, Register};
 use hashbrown::HashMap;
+use object::SectionKind;
 use object::write::SectionId;
-use object::{SectionKind, elf};
 
 use crate::elf::{Elf, ObjectError};
-use crate::inst::{Unwind, dwarf_number, dwarf_number_of_index};
-use crate::module::Module;
+use crate::{Architecture, Module, Unwind};
 
 /// The only symbol that these sections refer to is the start of the text.
 fn in_text(offset: u32) -> Address {
     Address::Symbol { symbol: 0, addend: offset.into() }
 }
 
-pub(crate) fn write_frames(module: &Module, out: &mut Elf) -> Result<(), ObjectError> {
+pub(crate) fn write_frames<A: Architecture>(
+    module: &Module<A>,
+    out: &mut Elf,
+) -> Result<(), ObjectError> {
     let encoding = Encoding { format: Format::Dwarf32, version: 1, address_size: 8 };
-    let mut common = CommonInformationEntry::new(encoding, 1, -8, X86_64::RA);
+    let mut common = CommonInformationEntry::new(encoding, 1, -8, Register(A::RETURN_ADDRESS));
     common.fde_address_encoding = gimli::DW_EH_PE_pcrel | gimli::DW_EH_PE_sdata4;
-    common.add_instruction(CallFrameInstruction::Cfa(X86_64::RSP, 8));
-    common.add_instruction(CallFrameInstruction::Offset(X86_64::RA, -8));
+    A::ON_ENTRY.iter().for_each(|&change| common.add_instruction(instruction(change)));
     let mut table = FrameTable::default();
     let common = table.add_cie(common);
     for function in &module.functions {
         let mut entry = FrameDescriptionEntry::new(in_text(function.start), function.size);
         for &(offset, change) in &function.notes.unwinding {
-            let instruction = match change {
-                Unwind::Depth(depth) => CallFrameInstruction::CfaOffset(depth),
-                Unwind::Base(base, depth) => {
-                    CallFrameInstruction::Cfa(Register(dwarf_number_of_index(base.into())), depth)
-                }
-                Unwind::Saved(reg, below) => {
-                    CallFrameInstruction::Offset(Register(dwarf_number(reg)), -below)
-                }
-                Unwind::Restored(reg) => CallFrameInstruction::Restore(Register(dwarf_number(reg))),
-            };
-            entry.add_instruction(offset, instruction);
+            entry.add_instruction(offset, instruction(change));
         }
         table.add_fde(common, entry);
     }
     let mut section = EhFrame(Section::default());
     table.write_eh_frame(&mut section).map_err(ObjectError::new)?;
     out.object.append_section_data(out.frames, section.0.bytes.slice(), 8);
-    section.0.link(out.frames, &HashMap::new(), out)
+    section.0.link::<A>(out.frames, &HashMap::new(), out)
 }
 
-pub(crate) fn write_lines(
-    module: &Module,
+fn instruction(change: Unwind) -> CallFrameInstruction {
+    match change {
+        Unwind::Depth(depth) => CallFrameInstruction::CfaOffset(depth),
+        Unwind::Base(base, depth) => CallFrameInstruction::Cfa(Register(base), depth),
+        Unwind::Saved(reg, below) => CallFrameInstruction::Offset(Register(reg), -below),
+        Unwind::Restored(reg) => CallFrameInstruction::Restore(Register(reg)),
+    }
+}
+
+pub(crate) fn write_lines<A: Architecture>(
+    module: &Module<A>,
     directory: &str,
     out: &mut Elf,
 ) -> Result<(), ObjectError> {
@@ -131,7 +131,7 @@ pub(crate) fn write_lines(
         Ok::<(), ObjectError>(())
     })?;
     sections.for_each(|id, section| {
-        ids.get(&id).map_or(Ok(()), |&added| section.link(added, &ids, out))
+        ids.get(&id).map_or(Ok(()), |&added| section.link::<A>(added, &ids, out))
     })
 }
 
@@ -149,7 +149,7 @@ impl Default for Section {
 
 impl Section {
     /// Adds the relocations of this section, which is `own` in the object.
-    fn link(
+    fn link<A: Architecture>(
         &self,
         own: SectionId,
         ids: &HashMap<gimli::SectionId, SectionId>,
@@ -162,10 +162,11 @@ impl Section {
                     *ids.get(&id).ok_or(ObjectError::new(id.name()))?
                 }
             };
+            let [half, word, distance] = A::DATA_RELOCATIONS;
             let kind = match relocation {
-                Relocation { eh_pe: Some(_), .. } => elf::R_X86_64_PC32,
-                Relocation { size: 4, .. } => elf::R_X86_64_32,
-                _ => elf::R_X86_64_64,
+                Relocation { eh_pe: Some(_), .. } => distance,
+                Relocation { size: 4, .. } => half,
+                _ => word,
             };
             let symbol = out.object.section_symbol(target);
             out.relocate((own, relocation.offset as u64), symbol, relocation.addend, kind)?;

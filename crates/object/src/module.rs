@@ -1,35 +1,36 @@
 //! A whole program's code and data, laid out but not yet placed in memory or in a file.
 
+use std::marker::PhantomData;
+
 use floey_base::{Failure, Id, Sources, Span};
 use floey_rtl::{Function, Machine, Program};
 use hashbrown::HashMap;
 
 use crate::description::Description;
-use crate::emit::emit;
-use crate::encode::{Encoded, LINE, Reference, encode};
-use crate::inst::{Import, Target};
-use crate::start;
 use crate::symbol::{Symbol, symbols};
+use crate::{Architecture, Encoded, Import, Reference, Referent, start};
+
+/// The bytes that a processor caches together. Nothing needs to be aligned further.
+pub(crate) const LINE: u32 = 64;
 
 /// The machine code of one function. Each can be made on a thread of its own.
 #[derive(Clone, Debug)]
-pub struct Code(Encoded);
+pub struct Code<A>(Encoded, PhantomData<fn() -> A>);
 
-impl Code {
+impl<A: Architecture> Code<A> {
     /// Encodes a function that is well-formed and allocated for `machine`, which is
-    /// [`Machine::x86_64`], perhaps with fewer registers.
+    /// [`Architecture::machine`], perhaps with fewer registers.
     ///
     /// # Panics
     /// If the function is not allocated.
-    pub fn new(function: &Function, machine: &Machine) -> Code {
+    pub fn new(function: &Function, machine: &Machine) -> Code<A> {
         assert!(function.allocated, "`{}` is not allocated", function.name);
-        let (insts, label_count) = emit(function, machine);
-        Code(encode(&insts, label_count))
+        Code(A::function(function, machine, None), PhantomData)
     }
 }
 
 /// A program in machine code.
-pub struct Module<'a> {
+pub struct Module<'a, A> {
     pub(crate) program: &'a Program,
     pub(crate) sources: &'a Sources,
     pub(crate) text: Vec<u8>,
@@ -40,6 +41,7 @@ pub struct Module<'a> {
     pub(crate) globals: Vec<u32>,
     pub(crate) imports: Vec<String>,
     pub(crate) links: Vec<Link>,
+    architecture: PhantomData<fn() -> A>,
 }
 
 /// A function in the text. Its bytes have moved there.
@@ -50,9 +52,10 @@ pub(crate) struct Placed {
     pub notes: Encoded,
 }
 
-/// Four bytes of text that are to hold the distance from themselves to `addend` bytes into `part`.
+/// A place in the text that is to refer to `addend` bytes into `part`.
 pub(crate) struct Link {
     pub at: u32,
+    pub relocation: u32,
     pub part: Part,
     pub addend: i64,
 }
@@ -65,9 +68,9 @@ pub(crate) enum Part {
     Import(usize),
 }
 
-impl<'a> Module<'a> {
+impl<'a, A: Architecture> Module<'a, A> {
     /// Encodes an allocated program. `sources` gives the positions that failures report.
-    pub fn new(program: &'a Program, machine: &Machine, sources: &'a Sources) -> Module<'a> {
+    pub fn new(program: &'a Program, machine: &Machine, sources: &'a Sources) -> Self {
         let codes = program.functions.values().iter().map(|function| Code::new(function, machine));
         Module::from_codes(program, machine, sources, codes.collect())
     }
@@ -77,18 +80,20 @@ impl<'a> Module<'a> {
         program: &'a Program,
         machine: &Machine,
         sources: &'a Sources,
-        codes: Vec<Code>,
-    ) -> Module<'a> {
+        codes: Vec<Code<A>>,
+    ) -> Self {
         let globals = place_globals(program);
         let starters = start::functions(program, machine, globals[globals.len() - 1]);
-        let starters = starters.iter().map(|(insts, label_count)| encode(insts, *label_count));
+        let starters = starters
+            .iter()
+            .flat_map(|(enter, start)| [A::function(enter, machine, None), A::main(start, None)]);
         let mut text = Vec::with_capacity(
             codes.iter().map(|code| code.0.bytes.len() + 64).sum::<usize>() + 256,
         );
         let codes = codes.into_iter().map(|code| code.0).chain(starters);
         let functions = codes.zip(symbols(program)).map(|(mut notes, symbol)| {
             let bytes = std::mem::take(&mut notes.bytes);
-            text.resize(text.len().next_multiple_of(alignment(&notes) as usize), TRAP);
+            text.resize(text.len().next_multiple_of(notes.alignment.max(1) as usize), A::FILLER);
             text.extend_from_slice(&bytes);
             Placed {
                 symbol,
@@ -99,8 +104,17 @@ impl<'a> Module<'a> {
         });
         let functions = functions.collect();
         let (data, imports, links) = (Vec::new(), Vec::new(), Vec::new());
-        let mut module =
-            Module { program, sources, text, data, functions, globals, imports, links };
+        let mut module = Module {
+            program,
+            sources,
+            text,
+            data,
+            functions,
+            globals,
+            imports,
+            links,
+            architecture: PhantomData,
+        };
         module.resolve();
         module
     }
@@ -114,56 +128,50 @@ impl<'a> Module<'a> {
     fn resolve(&mut self) {
         let description = Description::new(self.program);
         self.data.extend(description.words.iter().flat_map(|word| word.to_le_bytes()));
-        let mut known: HashMap<Target, usize> = HashMap::new();
+        let mut known: HashMap<Referent, usize> = HashMap::new();
         for function in &self.functions {
-            for &Reference { at, target, addend } in &function.notes.references {
+            for &Reference { at, relocation, referent, addend } in &function.notes.references {
                 let (at, data) = (function.start + at, &mut self.data);
                 let mut append = |bytes: &[u8], alignment| {
                     data.resize(data.len().next_multiple_of(alignment), 0);
                     data.extend_from_slice(bytes);
                     data.len() - bytes.len()
                 };
-                let (part, offset) = match target {
-                    Target::Function(id) => {
-                        let distance = self.functions[id.index()]
-                            .start
-                            .wrapping_add_signed(addend)
-                            .wrapping_sub(at);
-                        self.text[at as usize..][..4].copy_from_slice(&distance.to_le_bytes());
+                let (part, offset) = match referent {
+                    Referent::Function(id) => {
+                        let target =
+                            i64::from(self.functions[id.index()].start) + i64::from(addend);
+                        A::patch(relocation, &mut self.text[at as usize..], at.into(), target);
                         continue;
                     }
-                    Target::Label(_) => continue,
-                    Target::Global(id) => (Part::Globals, self.globals[id.index()] as usize),
-                    Target::Record(data) => (Part::Data, description.offset(data) as usize),
-                    Target::Constant(word) => {
+                    Referent::Global(id) => (Part::Globals, self.globals[id.index()] as usize),
+                    Referent::Record(data) => (Part::Data, description.offset(data) as usize),
+                    Referent::Constant(word) => {
                         let add = || append(&u128::from(word).to_le_bytes(), 16);
-                        (Part::Data, *known.entry(target).or_insert_with(add))
+                        (Part::Data, *known.entry(referent).or_insert_with(add))
                     }
-                    Target::Message(failure, span) => {
+                    Referent::Message(failure, span) => {
                         let add =
                             || append((message(self.sources, failure, span) + "\0").as_bytes(), 1);
-                        (Part::Data, *known.entry(target).or_insert_with(add))
+                        (Part::Data, *known.entry(referent).or_insert_with(add))
                     }
-                    Target::Import(import) => {
+                    Referent::Import(import) => {
                         let add = || {
                             self.imports.push(import_symbol(self.program, import));
                             self.imports.len() - 1
                         };
-                        (Part::Import(*known.entry(target).or_insert_with(add)), 0)
+                        (Part::Import(*known.entry(referent).or_insert_with(add)), 0)
                     }
                 };
-                self.links.push(Link { at, part, addend: offset as i64 + i64::from(addend) });
+                self.links.push(Link {
+                    at,
+                    relocation,
+                    part,
+                    addend: offset as i64 + i64::from(addend),
+                });
             }
         }
     }
-}
-
-/// `int3`, which fills the space between functions.
-const TRAP: u8 = 0xCC;
-
-/// A function's loops are aligned only if it starts at a line itself.
-pub(crate) fn alignment(function: &Encoded) -> u32 {
-    if function.paddings.is_empty() { 16 } else { LINE }
 }
 
 pub(crate) fn place_globals(program: &Program) -> Vec<u32> {

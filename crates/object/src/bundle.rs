@@ -7,15 +7,21 @@ use object::read::elf::{FileHeader, Rela, SectionHeader, Sym};
 use object::write::{SectionId, StandardSection, SymbolId};
 use object::{LittleEndian as Little, SymbolIndex, SymbolScope};
 
+use crate::Architecture;
 use crate::elf::{Elf, ObjectError};
 
 /// Where a section or symbol of the runtime has come to be.
 type Place = (SectionId, u64);
 
-pub(crate) fn add(out: &mut Elf, runtime: &[u8]) -> Result<(), ObjectError> {
+pub(crate) fn add<A: Architecture>(out: &mut Elf, runtime: &[u8]) -> Result<(), ObjectError> {
     let header = FileHeader64::<Little>::parse(runtime).map_err(ObjectError::new)?;
     let sections = header.sections(Little, runtime).map_err(ObjectError::new)?;
     let symbols = sections.symbols(Little, runtime, elf::SHT_SYMTAB).map_err(ObjectError::new)?;
+    let strings = |index| sections.section(index)?.data(Little, runtime);
+    let section_names = header.section_strings_index(Little, runtime).and_then(strings);
+    let section_names = section_names.map_err(ObjectError::new)?;
+    let names = strings(symbols.string_section()).map_err(ObjectError::new)?;
+    let name_of = |symbol: &elf::Sym64<Little>| string_at(names, symbol.st_name(Little));
 
     let mut places: Vec<Option<Place>> = Vec::with_capacity(sections.len());
     for section in sections.iter() {
@@ -25,7 +31,9 @@ pub(crate) fn add(out: &mut Elf, runtime: &[u8]) -> Result<(), ObjectError> {
         let to = match section.sh_type(Little) {
             _ if !has(elf::SHF_ALLOC) => None,
             elf::SHT_NOBITS => Some(out.zeros),
-            elf::SHT_X86_64_UNWIND => Some(out.frames),
+            _ if string_at(section_names, section.sh_name(Little))? == b".eh_frame" => {
+                Some(out.frames)
+            }
             _ if has(elf::SHF_WRITE) => Some(out.object.section_id(StandardSection::Data)),
             // Next to the code, its constants need no relocations.
             _ => Some(out.text),
@@ -38,14 +46,6 @@ pub(crate) fn add(out: &mut Elf, runtime: &[u8]) -> Result<(), ObjectError> {
     let place_of = |symbol: &elf::Sym64<Little>| {
         let (section, start) = (*places.get(usize::from(symbol.st_shndx(Little).index()?))?)?;
         Some((section, start + symbol.st_value(Little)))
-    };
-    // The library's own search first asks the processor what it can do, which in a virtual machine
-    // takes longer than all of this.
-    let names = sections.section(symbols.string_section()).map_err(ObjectError::new)?;
-    let names = names.data(Little, runtime).map_err(ObjectError::new)?;
-    let name_of = |symbol: &elf::Sym64<Little>| {
-        let rest = names.get(symbol.st_name(Little) as usize..).unwrap_or_default();
-        CStr::from_bytes_until_nul(rest).map(CStr::to_bytes).map_err(ObjectError::new)
     };
 
     for symbol in symbols.iter().filter(|symbol| symbol.st_type() == elf::STT_FUNC) {
@@ -71,21 +71,17 @@ pub(crate) fn add(out: &mut Elf, runtime: &[u8]) -> Result<(), ObjectError> {
         };
         for relocation in relocations {
             let (index, kind) =
-                (relocation.r_sym(Little, false) as usize, relocation.r_type(Little, false));
+                (relocation.r_sym(Little, false) as usize, relocation.r_type(Little, false).0);
             let (at, addend) = (start + relocation.r_offset(Little), relocation.r_addend(Little));
             let symbol = symbols.symbol(SymbolIndex(index)).map_err(ObjectError::new)?;
-            let is_distance = matches!(kind, elf::R_X86_64_PC32 | elf::R_X86_64_PLT32);
+            let is_distance = A::is_relative(kind);
             match place_of(symbol).filter(|_| is_distance || symbol.is_local()) {
                 Some((section, target)) if is_distance && section == patched => {
-                    let distance = (target as i64 + addend - at as i64) as i32;
-                    let bytes = out
-                        .object
-                        .section_mut(patched)
-                        .data_mut()
-                        .get_mut(at as usize..at as usize + 4);
-                    bytes
-                        .ok_or(ObjectError::new("a relocation is out of range"))?
-                        .copy_from_slice(&distance.to_le_bytes());
+                    let bytes = out.object.section_mut(patched).data_mut().get_mut(at as usize..);
+                    let bytes = bytes.filter(|bytes| bytes.len() >= 4);
+                    let bytes =
+                        bytes.ok_or_else(|| ObjectError::new("a relocation is out of range"))?;
+                    A::patch(kind, bytes, at as i64, target as i64 + addend);
                 }
                 Some((section, target)) => {
                     let base = out.object.section_symbol(section);
@@ -100,4 +96,11 @@ pub(crate) fn add(out: &mut Elf, runtime: &[u8]) -> Result<(), ObjectError> {
         }
     }
     Ok(())
+}
+
+/// The `object` crate's own search first asks the processor what it can do, which in a virtual
+/// machine takes longer than all of the copying.
+fn string_at(table: &[u8], offset: u32) -> Result<&[u8], ObjectError> {
+    let rest = table.get(offset as usize..).unwrap_or_default();
+    CStr::from_bytes_until_nul(rest).map(CStr::to_bytes).map_err(ObjectError::new)
 }

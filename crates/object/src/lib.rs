@@ -1,0 +1,25 @@
+#![doc = include_str!("../README.md")]
+
+mod architecture;
+mod bundle;
+mod description;
+mod dwarf;
+mod elf;
+mod encoded;
+#[cfg(target_os = "linux")]
+#[expect(unsafe_code, reason = "generated code is mapped and entered here")]
+mod image;
+mod listing;
+mod module;
+mod start;
+mod symbol;
+
+pub use architecture::Architecture;
+pub use elf::{ObjectError, ObjectOptions};
+pub use encoded::{Encoded, Import, Reference, Referent, Unwind};
+#[cfg(target_os = "linux")]
+pub use image::{Image, Libraries, LoadError};
+pub use listing::{Listing, listing};
+pub use module::{Code, Module};
+pub use start::Start;
+pub use {floey_base as base, floey_rtl as rtl};

@@ -1,0 +1,69 @@
+//! The two functions through which a run starts: C's `main`, which hands the program to the
+//! runtime, and the one that the runtime calls back with the arguments.
+
+use floey_base::Id;
+use floey_rtl::{
+    Base, Builder, Callee, Class, Convention, FuncId, Function, GlobalId, Kind, Machine, Main,
+    Mode, Op, Operand, Program, Unary, Width,
+};
+
+use crate::Referent;
+
+/// Their symbols. They follow the program's own functions.
+pub(crate) const NAMES: [&str; 2] = ["floey.enter", "main"];
+
+/// What C's `main` does: it lays out these addresses and then these numbers as words, and returns
+/// what [`Import::Start`](crate::Import::Start) gives for `argc`, `argv` and the place of the words.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Start {
+    /// The function to call back, the main function's record, and the globals.
+    pub addresses: [Referent; 3],
+    /// The size of the globals, and whether the program calls C.
+    pub numbers: [i32; 2],
+}
+
+/// The two functions, unless the program is a library.
+pub(crate) fn functions(
+    program: &Program,
+    machine: &Machine,
+    globals_size: u32,
+) -> Option<(Function, Start)> {
+    let callback = Referent::Function(FuncId::new(program.functions.len()));
+    let globals =
+        if program.globals.is_empty() { callback } else { Referent::Global(GlobalId::new(0)) };
+    let start = Start {
+        addresses: [callback, Referent::Record(None), globals],
+        numbers: [globals_size as i32, (!program.externs.is_empty()).into()],
+    };
+    Some((enter(program, program.main.as_ref()?, machine), start))
+}
+
+/// Takes the arguments from an array of words, and gives the result as a word.
+fn enter(program: &Program, main: &Main, machine: &Machine) -> Function {
+    let callee = &program.functions[main.function];
+    let rules = machine.convention(Convention::Floey);
+    let (first, words) = (rules.arguments[Class::Int as usize][0], machine.call_target);
+    let mut out = Builder::new(NAMES[0], Some(Class::Int));
+    (out.function.convention, out.function.params) = (Convention::C, vec![first]);
+    out.copy(words, first);
+    let places = rules.places(callee.params.iter().map(|param| param.class()), Kind::Outgoing);
+    let args = places.enumerate().map(|(at, place)| {
+        let reg = if place.in_memory() { machine.scratch[place.class() as usize] } else { place };
+        out.push(
+            Op::Load(Width::Word, Mode::at(Base::Reg, 8 * at as i32)),
+            Some(reg),
+            &[words.into()],
+        );
+        out.copy(place, reg);
+        Operand::Reg(place)
+    });
+    let args: Vec<Operand> = args.collect();
+    out.push(Op::Call(Callee::Function(main.function), Convention::Floey), None, &args);
+    let [word, real] = rules.results;
+    if callee.result == Some(Class::Real) {
+        out.push(Op::Unary(Unary::RealBits), Some(word), &[real.into()]);
+    }
+    out.end(Op::Return, &[word.into()], &[]);
+    out.finish()
+}
