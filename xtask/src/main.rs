@@ -4,6 +4,7 @@ mod bench;
 mod fuzz_parsers;
 mod outside;
 mod prove;
+mod release;
 mod tidy;
 mod workspace;
 
@@ -20,6 +21,8 @@ usage: cargo xtask COMMAND
   tidy                   the house rules alone
   bless [FILTER]         rewrite the expectations in testsuite/ from what the compiler does now
   alone                  build against each stage crate alone, outside the workspace
+  api                    compile a client of each release against today's crates
+  freeze NUMBER COMMIT   write that client for a new release
   package                package every crate, install the command from git, and run it elsewhere
   bench [FOLDER|growth…] run time, compile time and growth, against a C compiler
   fuzz [ARG…]            compare the interpreter and machine code on random programs
@@ -36,6 +39,8 @@ fn main() -> ExitCode {
         }
         Some(("bench", folders)) => bench::bench(folders),
         Some(("alone", [])) => outside::each_stage_alone(),
+        Some(("api", [])) => release::check(),
+        Some(("freeze", [number, commit])) => release::freeze(number, commit),
         Some(("package", [])) => outside::package_and_install(),
         Some(("fuzz", rest)) => run(cargo("run --release --package floey-fuzz --").args(rest)),
         Some(("fuzz-parsers", rest)) => fuzz_parsers::fuzz(rest),
@@ -51,8 +56,10 @@ fn test_all() -> Result {
     run(&mut cargo("fmt --all --check"))?;
     tidy::check()?;
     run(&mut cargo("clippy --workspace --all-targets -- -D warnings"))?;
+    run(&mut cargo("clippy --package floey --no-default-features -- -D warnings"))?;
     run(cargo("doc --workspace --no-deps --lib").env("RUSTDOCFLAGS", "-D warnings"))?;
     run(&mut cargo("test --workspace --quiet"))?;
+    release::check()?;
     outside::each_stage_alone()
 }
 

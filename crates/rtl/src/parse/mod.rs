@@ -38,7 +38,9 @@ pub fn parse(file: &SourceFile, machine: &Machine) -> Result<Program, Diagnostic
         }
         parser.function(first, body, &mut errors);
     }
-    if errors.is_empty() && parser.program.functions.is_empty() {
+    // A library of only polymorphic functions is written as the first line alone.
+    let has_heading = lines.iter().any(|line| line[0].text == "rtl");
+    if errors.is_empty() && parser.program.functions.is_empty() && !has_heading {
         errors.push(Diagnostic::error(file.end(), "there is no function in this file"));
     }
     if errors.is_empty() {
