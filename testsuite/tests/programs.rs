@@ -62,7 +62,8 @@ impl Test {
         }
         self.expect("expected", &transcript);
         for passes in self.headers("passes") {
-            let ending = self.name.rsplit('.').next().unwrap();
+            let own = self.name.rsplit('.').next().unwrap();
+            let ending = if passes.contains("lower") { "rtl" } else { own };
             let after =
                 floey(&format!("opt --verify --passes {passes}"), &self.name, "", "").success();
             self.expect(&format!("after.{ending}"), &after);

@@ -80,7 +80,6 @@ fn no_source_is_replaced_by_something_else() {
             desk.floey(&format!("{writer} {name}")).fails(2, &["names a source file"]);
         }
     }
-    desk.floey("opt --emit floey p.floey -o Other.BRIL").fails(2, &["not Floey"]);
     desk.floey("opt p.floey -o main.c").fails(2, &["not Floey"]);
     desk.floey("opt lib.floey -o part.floey").fails(2, &["is an input"]);
     desk.shell("floey opt p.floey -o /dev/stdout >> p.floey").fails(2, &["is an input"]);
@@ -103,6 +102,8 @@ fn a_build_writes_all_of_its_outputs_or_none() {
 #[test]
 fn the_ending_of_the_output_chooses_its_form() {
     let desk = desk();
+    desk.floey("opt --emit floey p.floey -o asked.bril").success();
+    assert!(desk.read("asked.bril").starts_with("main:"));
     for (name, start) in
         [("a.bril", "@"), ("a.json", "{"), ("a.rtl", "rtl"), ("a.floey", "main"), ("a.txt", "main")]
     {

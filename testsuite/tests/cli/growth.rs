@@ -98,6 +98,67 @@ fn a_web_of_irreducible_jumps() {
     assert_eq!(round_trip(&Desk::with("p", text), "bril"), format!("{x}\n"));
 }
 
+/// A loop over `count` variables, in which each of as many arms changes one and goes round again,
+/// or leaves.
+fn interpreter(count: usize) -> String {
+    let arm = |n| {
+        let next = if n % 3 == 0 { "br far .end .loop;" } else { "jmp .loop;" };
+        format!(
+            "k: int = const {n}; hit: bool = eq pc k; br hit .arm{n} .not{n};\n\
+             .arm{n}: r{n}: int = mul r{n} r{}; far: bool = eq r{n} one; {next} .not{n}:\n",
+            (n * 5 + 2) % count
+        )
+    };
+    format!(
+        "@main(x: int) {{ one: int = const 1; pc: int = const 0; s: int = id x;\n{}\
+         .loop: pc: int = add pc one; more: bool = lt pc x; br more .go .end; .go:\n{} jmp .loop;\n.end: {} }}",
+        each(count, |n| format!("s: int = add s x; r{n}: int = id s;\n")),
+        each(count, arm),
+        each(count, |n| format!("print r{n};\n")),
+    )
+}
+
+/// Lists that pile up, with a way out after each.
+fn lists(count: usize) -> String {
+    let step = |n| format!("v{n} <- make(x + {n}). case x == -{n} of [True. return {n} | False.\n");
+    format!(
+        "main: f data L = N | C(Int, L)
+         fun make(x: Int): L {{ case x < 0 of [True. return C(x, make(x + 1)) | False. return N] }}
+         fun f(x: Int): Int {{ {} {} return 0 {} }}",
+        each(count, step),
+        each(count, |n| format!("print(v{n}).")),
+        "]".repeat(count)
+    )
+}
+
+#[test]
+fn many_values_and_many_ways_into_one_place_give_linear_code() {
+    for shape in [interpreter, lists] {
+        let desks = [60, 360].map(|count| Desk::with("p", shape(count)));
+        let expected = desks[0].floey("run --interp -O0 p 50").success();
+        for level in ["-O0", "-O1", "-O2"] {
+            let script = format!("floey opt --emit rtl {level} p");
+            let [small, large] =
+                desks.each_ref().map(|it| capped(it, &script).success().lines().count());
+            assert!(
+                large < 9 * small,
+                "{level}: {small} lines, and {large} for six times the input"
+            );
+            assert_eq!(desks[0].floey(&format!("run --verify {level} p 50")).out, expected);
+        }
+    }
+}
+
+#[test]
+fn bril_output_copies_no_variable_that_does_not_change() {
+    let desk = Desk::with("p", interpreter(200));
+    let copies = |text: &str| text.matches("= id ").count();
+    for level in ["-O0", "-O1", "-O2"] {
+        let output = capped(&desk, &format!("floey opt {level} p")).success();
+        assert!(copies(&output) <= copies(&desk.read("p")), "{level}: {}", copies(&output));
+    }
+}
+
 #[test]
 fn a_chain_of_imports() {
     let (desk, count) = (Desk::new(), 3000);

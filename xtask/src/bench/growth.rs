@@ -8,7 +8,7 @@ use crate::Result;
 /// A name with a file ending, the smaller size, and the program of each size.
 type Shape = (&'static str, usize, fn(usize) -> String);
 
-const SHAPES: [Shape; 16] = [
+const SHAPES: [Shape; 18] = [
     ("assignments.floey", 4000, |n| main(each(n, |i| format!("x <- x * x + {i}.\n")) + "return x")),
     ("tests.floey", 2000, |n| {
         let tests = each(n, |i| format!("case x == {i} of [True. print({i}). return x | False.\n"));
@@ -113,6 +113,30 @@ const SHAPES: [Shape; 16] = [
             )
         };
         bril(each(n, block) + &format!(".b{n}:\n"))
+    }),
+    ("interpreter.bril", 200, |n| {
+        let arm = |i| {
+            format!(
+                "  k: int = const {i};\n  c: bool = eq y k;\n  br c .arm{i} .not{i};\n.arm{i}:\n  \
+                 r{i}: int = mul r{i} r{};\n  jmp .next;\n.not{i}:\n",
+                (i * 5 + 2) % n
+            )
+        };
+        bril(
+            each(n, |i| format!("  x: int = mul x x;\n  r{i}: int = add x y;\n"))
+                + ".next:\n  y: int = add y x;\n"
+                + &each(n, arm)
+                + &each(n, |i| format!("  print r{i};\n")),
+        )
+    }),
+    ("lists-at-each-exit.floey", 200, |n| {
+        let step = |i| {
+            format!(
+                "v{i} <- Cons(x + {i}, Nil). print(v{i}). case x == {i} of [True. return {i} | False.\n"
+            )
+        };
+        main(each(n, step) + &each(n, |i| format!("print(v{i}).\n")) + "return x" + &"]".repeat(n))
+            + "data List = Nil | Cons(Int, List)"
     }),
 ];
 

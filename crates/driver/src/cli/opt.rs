@@ -22,7 +22,9 @@ impl Session<'_> {
             })
         })?;
         if let Some(path) = &opt.output {
-            self.protect(&[(path, form.into())], &[])?;
+            // Whoever names both the form and the file means it.
+            let named = Format::of_path(path).filter(|_| opt.emit.is_some());
+            self.protect(&[(path, named.map_or(form.into(), Writing::Program))], &[])?;
         }
         let text = match (code, form) {
             (Code::Tree(program), Form::Bril) => floey_bril::export(&program)?.to_string(),

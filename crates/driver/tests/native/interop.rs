@@ -156,3 +156,22 @@ fn gdb_breaks_on_a_line_and_shows_the_calls() {
     assert_eq!(places, ["3", "6", "7", "7", "8", "4", "6", "7", "7", "8"], "{session}");
     assert!(session.contains(" in down () ") && session.contains(" in outer () "), "{session}");
 }
+
+/// C and Floey hand over to each other ten million times, on a stack of one megabyte.
+#[test]
+fn a_tail_call_of_c_takes_no_stack() {
+    let c = "#include <stdbool.h>\n#include <stdint.h>\n#include <stdio.h>\n\
+        int64_t ping(int64_t, double); bool is_even(int64_t);\n\
+        int64_t pong(int64_t n, double x) { return n ? ping(n - 1, x + 1) : (int64_t)x; }\n\
+        bool is_odd(int64_t n) { if (!n) return false; return is_even(n - 1); }\n\
+        int main(void) { printf(\"%ld %d\\n\", ping(10000000, 0), is_even(10000001)); }\n";
+    let floey = "extern fun pong(n: Int, x: Real): Int extern fun is_odd(n: Int): Bool
+        fun ping(n: Int, x: Real): Int { return pong(n, x + 1.0) }
+        fun is_even(n: Int): Bool { case n == 0 of [True. return True | False. return is_odd(n - 1)] }";
+    let folder = Folder::with(&[("main.c", c), ("p.floey", floey)]);
+    for level in [0, 2] {
+        let build = format!("floey build -O{level} --verify --emit obj p.floey -o p.o");
+        let line = format!("{build} && cc -O2 main.c p.o -o p && ulimit -s 1024 && ./p");
+        assert_eq!(folder.run(&line), "20000001 0\n");
+    }
+}

@@ -1,9 +1,11 @@
 //! Stages of the back end from outside: proved where they can be, tested where not, caught when wrong.
 
 use floey::backend::{LOWER, RtlPass};
-use floey::{Code, Error, Files, Options, Pipeline, Summary, Target};
+use floey::optimizer::Level;
+use floey::{Code, Error, Files, Options, Pipeline, Snapshot, Summary, Target};
 use floey_base::Span;
 use floey_rtl::{Binary, Function, Instr, Op, Witness};
+use floey_testgen::{Choices, Features, floey_program};
 use pretty_assertions::assert_eq;
 
 use crate::Folder;
@@ -175,4 +177,46 @@ fn a_preserving_function_keeps_registers_but_not_its_result() {
         fun @f(f0): real {\nb0:\n f1 = call @g()\n f1 = fsub f1, f0\n return f1\n}
         fun @g(): real preserving {\nb0:\n call runtime print_int(1, 32)\n f0 = 8.0\n return f0\n}";
     assert_eq!(Folder::with(&[("p.rtl", text)]).run("floey run --verify p.rtl 0.5"), "1 7.5\n");
+}
+
+#[test]
+fn a_pass_can_follow_a_step_of_the_lowering() {
+    let mut pipeline = Pipeline::default();
+    let pass = RtlPass::new("mine", "", |_, _| Witness::default());
+    pipeline.backend.insert_after("lower.select", pass).unwrap();
+    assert_eq!(pipeline.backend.schedule(Level::O0)[0], "mine");
+}
+
+/// Each way has its own order of work: a function at a time, or a pass at a time. The last program
+/// is large enough for threads.
+#[test]
+fn watching_and_checking_change_neither_code_nor_remarks() {
+    let mut programs: Vec<String> =
+        (0..12).map(|seed| floey_program(&mut Choices::seeded(seed), Features::ALL).text).collect();
+    let function = |n| {
+        format!(
+            "fun f{n}(x: Int): Int {{ loop l(i <- 0, x <- x) {{ case i < {} of [False. return x
+               | True. print(x * {n}). case x < i of [True. exit l(i + 1, x / 7) | False. exit l(i + 1, x - i)]] }} }}\n",
+            n % 9 + 40 * (n % 2)
+        )
+    };
+    programs.push((0..700).map(function).collect());
+    let pipeline = Pipeline::default();
+    for text in programs {
+        let (mut files, mut options) = (Files::default(), Options::default());
+        files.add("p.floey".as_ref(), text).unwrap();
+        let code = pipeline.read(&mut files).unwrap().code;
+        let shown = |result: Result<(Code, Summary), Error>| {
+            let (code, summary) = result.unwrap();
+            (Snapshot::from(&code).to_string(), summary.remarks)
+        };
+        options.remarks = true;
+        let unwatched = shown(pipeline.compile_unwatched(code.clone(), Target::Native, &options));
+        assert!(
+            unwatched
+                == shown(pipeline.compile(code.clone(), Target::Native, &options, &mut |_| {}))
+        );
+        options.verify = true;
+        assert!(unwatched == shown(pipeline.compile_unwatched(code, Target::Native, &options)));
+    }
 }

@@ -75,6 +75,8 @@ fn shared_sets_behave_as_separate_ones() {
         let mut difference = Vec::new();
         set.each_not_in(&other, |member| difference.push(member));
         assert!(difference.iter().eq(model.difference(&other_model)));
+        assert_eq!(set.without(&other), difference.iter().copied().collect());
+        assert_eq!(set.count(), model.len());
         assert_eq!(set.contains(member), model.contains(&member));
     }
 }

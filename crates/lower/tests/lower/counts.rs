@@ -77,3 +77,54 @@ fn random_surgery_on_trees_frees_every_cell() {
     };
     assert!((0..seeds()).filter(|&seed| counts(seed)).count() as u64 > seeds() / 2);
 }
+
+/// Many lists are alive at each of many exits, and each exit must release just those.
+#[test]
+fn shared_clean_up_frees_every_cell() {
+    const COUNT: usize = 40;
+    let each = |line: &dyn Fn(usize) -> String| (0..COUNT).map(line).collect::<String>();
+    let make =
+        each(&|n| format!("v{n} <- make(x + {n}). case x == {n} of [True. return {n} | False.\n"));
+    let spend = |order: fn(usize) -> usize| {
+        each(&|n| format!("case sum(v{}) == x - 50 of [True. return -{n} | False.\n", order(n)))
+    };
+    let orders: [fn(usize) -> usize; 3] = [|n| n, |n| COUNT - 1 - n, |n| n * 7 % COUNT];
+    for order in orders {
+        let source = format!(
+            "main: f data L = N | C(Int, L)
+             fun make(x: Int): L {{ return C(x mod 50, C(0, N)) }}
+             fun sum(l: L): Int {{ case l of [N. return 0 | C(a, r). return a + sum(r)] }}
+             fun f(x: Int): Int {{ {make}{} return 99 {} }}",
+            spend(order),
+            "]".repeat(2 * COUNT)
+        );
+        for x in (0..130).step_by(3) {
+            assert!(runs_alike_and_frees_all(&source, &[x.to_string()]));
+        }
+    }
+}
+
+/// The caller sets the count of a cell, has it shared three times and released once, and reads it.
+#[test]
+fn a_count_sticks_before_it_wraps() {
+    let source = "main: f data L = N | C(Int, L) data T = E | T(L, L, L) array kept[2]: T
+        fun make(x: Int): L { return C(x, N) }
+        fun share(l: L): Int { kept[0] <- T(l, l, l). kept[1] <- T(l, N, N). kept[1] <- T(N, N, N). return 0 }
+        fun f(x: Int): Int { l <- make(x). n <- share(l). print(l). return n }";
+    let machine = Machine::x86_64();
+    let text = Printer::new(&floey_lower::lower(&tree(source)), &machine).to_string();
+    let text = text.replace("main @f(", "main @probe(")
+        + "fun @probe(r0): int {\nstart:\n r1 = call @make(r0)\n store4 [r1], r0\n\
+           r2 = call @share(r1)\n r3 = load4 [r1]\n return r3\n}\n";
+    let program = parse(&SourceFile::new("lowered.rtl", text), &machine).unwrap();
+    let count_after = |count: u32| {
+        let (main, mut printed) = (program.main.as_ref().unwrap().function, Vec::new());
+        RtlInterpreter::new(&program, &machine)
+            .run(main, &[count.to_string()], &mut printed)
+            .unwrap();
+        String::from_utf8(printed).unwrap().trim().parse::<u32>().unwrap()
+    };
+    assert!(count_after(5) > 5);
+    assert!(count_after((1 << 31) - 1) >= 1 << 31);
+    assert_eq!([1 << 31, u32::MAX].map(count_after), [1 << 31, u32::MAX]);
+}

@@ -1,8 +1,8 @@
-//! Lowering against the interpreter of Tree, and what selection is expected to achieve.
+//! Lowering against the interpreter of Tree.
 
 mod counts;
-mod selection;
 mod surgery;
+mod tables;
 
 use floey_base::SourceFile;
 
