@@ -114,7 +114,7 @@ fn a_count_sticks_before_it_wraps() {
     let machine = Machine::x86_64();
     let text = Printer::new(&floey_lower::lower(&tree(source)), &machine).to_string();
     let text = text.replace("main @f(", "main @probe(")
-        + "fun @probe(r0): int {\nstart:\n r1 = call @make(r0)\n store4 [r1], r0\n\
+        + "fun @probe(r0): int {\nstart:\n r1 = call @make(r0)\n store4 r0, [r1]\n\
            r2 = call @share(r1)\n r3 = load4 [r1]\n return r3\n}\n";
     let program = parse(&SourceFile::new("lowered.rtl", text), &machine).unwrap();
     let count_after = |count: u32| {
