@@ -88,21 +88,7 @@ const LONGEST_COMPARED: usize = 64;
 
 /// Insertions, deletions, replacements and swaps of neighbours. Case is ignored.
 fn edit_distance(a: &str, b: &str) -> usize {
-    let letters = |name: &str| name.to_lowercase().chars().collect::<Vec<_>>();
-    let (a, b) = (letters(a), letters(b));
-    let width = b.len() + 1;
-    let mut table: Vec<_> = (0..(a.len() + 1) * width).map(|at| at / width + at % width).collect();
-    for i in 1..=a.len() {
-        for j in 1..=b.len() {
-            let at = i * width + j;
-            let replaced = table[at - width - 1] + usize::from(a[i - 1] != b[j - 1]);
-            table[at] = replaced.min(table[at - width] + 1).min(table[at - 1] + 1);
-            if i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1] {
-                table[at] = table[at].min(table[at - 2 * width - 2] + 1);
-            }
-        }
-    }
-    table[table.len() - 1]
+    strsim::osa_distance(&a.to_lowercase(), &b.to_lowercase())
 }
 
 /// Everything that a stage found wrong with its input.

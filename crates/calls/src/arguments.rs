@@ -89,7 +89,7 @@ fn drop_params(function: &mut Function, dropped: &[(usize, Option<Atom>)], remar
     }
     substitution.apply(function);
     function[NodeId::ROOT].params = without(function.params(), dropped).collect();
-    function.testify(|witness| witness.dropped_params = dropped.to_vec());
+    function.update_witness(|witness| witness.dropped_params = dropped.to_vec());
 }
 
 fn without<T: Copy>(items: &[T], dropped: &[(usize, Option<Atom>)]) -> impl Iterator<Item = T> {

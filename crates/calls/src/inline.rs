@@ -9,7 +9,7 @@
 //! y <- twice(a). return y*y                ⇒   y <- a+a. return y*y
 //! ```
 
-use floey_base::{IdVec, Obstacle, Remarks};
+use floey_base::{IdSet, IdVec, Obstacle, Remarks};
 use floey_tree::{CallGraph, Context, Effects, FuncId, Function, Goal, Program, Settings};
 
 use crate::splice::{Call, calls, splice};
@@ -35,8 +35,8 @@ struct Candidate {
 pub fn inline(program: &mut Program, settings: Settings, remarks: &mut Remarks) -> bool {
     let candidates = candidates(program, settings.goal);
     let effects = Effects::new(program);
-    let mut is_queued: IdVec<FuncId, bool> =
-        program.functions.ids().map(|id| program.is_root(id)).collect();
+    let mut is_queued = IdSet::new(program.functions.len());
+    is_queued.extend(program.roots());
     let mut queue: Vec<FuncId> = program.roots().collect();
     let mut grown: Vec<(FuncId, Function)> = Vec::new();
     while let Some(id) = queue.pop() {
@@ -46,7 +46,7 @@ pub fn inline(program: &mut Program, settings: Settings, remarks: &mut Remarks) 
         let mut function = program.functions[id].clone();
         let mut context = Context::new(id, &function, &program.decls, &effects, settings, remarks);
         for callee in inline_into(&mut function, program, &candidates, &mut context) {
-            if !std::mem::replace(&mut is_queued[callee], true) {
+            if is_queued.insert(callee) {
                 queue.push(callee);
             }
         }
@@ -72,11 +72,7 @@ fn candidates(program: &Program, goal: Goal) -> IdVec<FuncId, Candidate> {
     let mut callers: IdVec<FuncId, usize> =
         program.functions.ids().map(|id| 2 * usize::from(program.is_root(id))).collect();
     let reached = crate::prune::reachable(program, &graph);
-    reached
-        .ids()
-        .filter(|&id| reached[id])
-        .flat_map(|id| graph.callees(id))
-        .for_each(|&callee| callers[callee] += 1);
+    reached.iter().flat_map(|id| graph.callees(id)).for_each(|&callee| callers[callee] += 1);
     let describe = |(id, function): (FuncId, &Function)| Candidate {
         calls: calls(function),
         size: function.size(),
@@ -126,7 +122,8 @@ fn inline_into(
         if is_free {
             function.adopt(callee.size);
             context.did(call.span, RULE, MESSAGE);
-        } else if !(is_small && context.afford(function, callee.size, (call.span, RULE, MESSAGE))) {
+        } else if !(is_small && context.try_grow(function, callee.size, (call.span, RULE, MESSAGE)))
+        {
             if moves && !is_small {
                 context.left(call.span, RULE, MESSAGE, Obstacle::OutOfBudget);
             }

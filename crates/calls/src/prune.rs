@@ -1,17 +1,18 @@
 //! Removes the functions that no run can call, and renumbers the rest.
 
-use floey_base::{IdVec, Remarks};
+use floey_base::{Id, IdSet, IdVec, Remarks};
 use floey_tree::{CallGraph, End, FuncId, Op, Program, Settings};
 
 /// Removes unused functions, and tells whether there were any.
 pub fn prune(program: &mut Program, _: Settings, remarks: &mut Remarks) -> bool {
     let reached = reachable(program, &CallGraph::new(program));
-    if reached.values().iter().all(|&is_reached| is_reached) {
+    if program.functions.ids().all(|id| reached[id]) {
         return false;
     }
     let functions = std::mem::take(&mut program.functions).into_values();
     let mut renumbered: IdVec<FuncId, Option<FuncId>> = IdVec::new();
-    for (function, &is_reached) in functions.into_iter().zip(reached.values()) {
+    for (at, function) in functions.into_iter().enumerate() {
+        let is_reached = reached[FuncId::new(at)];
         if !is_reached {
             remarks.add(
                 function.name,
@@ -47,11 +48,11 @@ pub fn prune(program: &mut Program, _: Settings, remarks: &mut Remarks) -> bool 
     true
 }
 
-pub(crate) fn reachable(program: &Program, graph: &CallGraph) -> IdVec<FuncId, bool> {
-    let mut reached = IdVec::filled(false, program.functions.len());
+pub(crate) fn reachable(program: &Program, graph: &CallGraph) -> IdSet<FuncId> {
+    let mut reached = IdSet::new(program.functions.len());
     let mut pending: Vec<FuncId> = program.roots().collect();
     while let Some(function) = pending.pop() {
-        if !std::mem::replace(&mut reached[function], true) {
+        if reached.insert(function) {
             pending.extend(graph.callees(function));
         }
     }

@@ -62,7 +62,7 @@ pub fn recursion(function: &mut Function, context: &mut Context<'_>) -> bool {
     if let Some(prim) = prim.filter(|_| !sums.is_empty()) {
         let total = function.add_var(None, TypeId::INT, function.span);
         function[header].params.push(total);
-        function.testify(|witness| witness.accumulator = Some((prim, total)));
+        function.update_witness(|witness| witness.accumulator = Some((prim, total)));
         pass_also(function, NodeId::ROOT, Atom::int(i64::from(prim == Prim::IntMul)));
         tail_calls.iter().for_each(|&node| pass_also(function, moved(node), total.into()));
         for sum in &sums {
@@ -102,10 +102,11 @@ fn loop_around_body(function: &mut Function) -> NodeId {
     let body = std::mem::replace(&mut function[NodeId::ROOT], Node::vacant());
     let header = function.nodes.push(body);
     function[header].label = Some(function.name);
-    function.testify(|witness| witness.set_origin(header, witness.origin(NodeId::ROOT)));
+    function.update_witness(|witness| witness.set_origin(header, witness.origin(NodeId::ROOT)));
     let start = function.add_entry_before(header);
     function.nodes.values_mut().swap(0, floey_base::Id::index(start));
-    function.testify(|witness| witness.set_origin(NodeId::ROOT, Origin::Before(NodeId::ROOT)));
+    function
+        .update_witness(|witness| witness.set_origin(NodeId::ROOT, Origin::Before(NodeId::ROOT)));
     header
 }
 

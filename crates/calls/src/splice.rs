@@ -93,7 +93,7 @@ pub(crate) fn splice(
 
     let (vars, nodes) =
         (function.vars.ids().skip(first_var), function.nodes.ids().skip(first_node));
-    function.testify(|witness| {
+    function.update_witness(|witness| {
         witness.unfolded.push(site);
         vars.for_each(|var| witness.set_source_var(var, Some(var)));
         nodes.for_each(|node| witness.set_origin(node, Origin::Runs(node)));

@@ -39,7 +39,7 @@ pub fn unfold(function: &mut Function, context: &mut Context<'_>) -> bool {
     for _ in 0..MOST_LEVELS {
         let remark = (function.span, "unfolding", "inlined a function into itself");
         if (1 + copies + level.len()) * size > LARGEST_RESULT
-            || !context.afford(function, level.len() * size, remark)
+            || !context.try_grow(function, level.len() * size, remark)
         {
             break;
         }

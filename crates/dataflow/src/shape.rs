@@ -1,7 +1,7 @@
 //! A function's loops, and a guess at how often each block runs.
 
 use floey_base::Id;
-use floey_graph::{Dominators, Edges, Graph, LoopNest};
+use floey_graph::{BitSet, Dominators, Edges, Graph, LoopNest};
 use floey_rtl::{BlockId, Function, Op};
 
 /// How often a loop is taken to go round.
@@ -34,35 +34,32 @@ impl Shape {
         }
     }
 
-    /// For each header, whether its loop holds no other loop, and no call outside cold blocks.
-    pub(crate) fn tight_loops(&self, function: &Function) -> Vec<bool> {
-        let mut is_tight = vec![true; function.blocks.len()];
+    /// The headers of the loops that hold another loop, or a call outside cold blocks. The other
+    /// loops are *tight*.
+    pub(crate) fn loose_loops(&self, function: &Function) -> BitSet {
+        let mut loose = BitSet::default();
         for node in self.edges.order().filter(|&node| self.loops.depth(node) > 0) {
             let block = &function[BlockId::new(node)];
             let calls = !block.cold && block.instrs.iter().any(|it| matches!(it.op, Op::Call(..)));
             let around = self.loops.outer(node).filter(|_| self.loops.is_header(node));
             let own = self.loops.innermost(node).filter(|_| calls);
-            around.into_iter().chain(own).for_each(|header| is_tight[header] = false);
+            around.into_iter().chain(own).for_each(|header| loose.insert(header));
         }
-        is_tight
+        loose
     }
 
     /// How often each block runs for each call.
     pub(crate) fn frequencies(&self, function: &Function) -> Vec<f32> {
-        let mut frequencies = vec![0.0_f32; function.blocks.len()];
-        frequencies[0] = 1.0;
-        for node in self.edges.order() {
+        let odds = |from, to| self.odds(function, from, to);
+        let totals: Vec<f32> = (function.blocks.iter())
+            .map(|(id, block)| block.targets.iter().map(|&to| odds(id.index(), to)).sum())
+            .collect();
+        let runs = |node, entered: f32| {
             let trips = if self.loops.is_header(node) { TRIPS } else { 1.0 };
-            let frequency = (frequencies[node] * trips).clamp(RAREST, HOTTEST);
-            frequencies[node] = frequency;
-            let targets = &function[BlockId::new(node)].targets;
-            let total: f32 = targets.iter().map(|&to| self.odds(function, node, to)).sum();
-            for &to in targets {
-                if self.edges.position(to.index()) > self.edges.position(node) {
-                    frequencies[to.index()] += frequency * self.odds(function, node, to) / total;
-                }
-            }
-        }
-        frequencies
+            (entered * trips).clamp(RAREST, HOTTEST)
+        };
+        floey_graph::frequencies(function, self.edges.order(), runs, |from, to, known| {
+            known[from] * odds(from, BlockId::new(to)) / totals[from]
+        })
     }
 }

@@ -1,6 +1,6 @@
 //! The graph trait, and what one depth-first search learns of a graph.
 
-use crate::{NONE, present};
+use crate::{Components, NONE, present};
 
 /// A directed graph whose nodes are `0..node_count()`.
 pub trait Graph {
@@ -98,21 +98,14 @@ impl Edges {
         present(self.position[node])
     }
 
-    /// For each node, the first node of its strongly connected component, by Kosaraju's algorithm.
-    /// An unreachable node is alone in its own.
+    /// For each node, the first node of its strongly connected [component](Components). An
+    /// unreachable node is alone in its own.
     pub fn components(&self) -> Vec<usize> {
-        let mut leaders = vec![None; self.node_count()];
-        let mut pending = Vec::new();
-        for leader in self.order() {
-            pending.push(leader);
-            while let Some(node) = pending.pop() {
-                if leaders[node].is_none() {
-                    leaders[node] = Some(leader);
-                    pending.extend(self.predecessors(node));
-                }
-            }
-        }
-        leaders.into_iter().enumerate().map(|(node, leader)| leader.unwrap_or(node)).collect()
+        // Turning every edge round leaves the components as they are.
+        let components = Components::new(&Reversed(self));
+        let mut first: Vec<usize> = (0..self.node_count()).collect();
+        self.order().rev().for_each(|node| first[components.leader(node)] = node);
+        (0..self.node_count()).map(|node| first[components.leader(node)]).collect()
     }
 
     /// The source of each edge into `node`, in reverse postorder; twice if it has two such edges.
@@ -124,5 +117,16 @@ impl Edges {
         let range =
             self.first_predecessor[node] as usize..self.first_predecessor[node + 1] as usize;
         self.predecessors[range].iter().map(|&node| node as usize)
+    }
+}
+
+struct Reversed<'a>(&'a Edges);
+
+impl Graph for Reversed<'_> {
+    fn node_count(&self) -> usize {
+        self.0.node_count()
+    }
+    fn successors(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.0.predecessors(node)
     }
 }

@@ -61,13 +61,18 @@ pub struct BitSet(BitVec);
 
 impl BitSet {
     /// Whether `member` is in the set.
+    #[inline]
     pub fn contains(&self, member: usize) -> bool {
         self.0.get(member).is_some_and(|bit| *bit)
     }
 
     /// Adds `member`.
+    #[inline]
     pub fn insert(&mut self, member: usize) {
-        self.0.resize(self.0.len().max(member + 1), false);
+        if member >= self.0.len() {
+            // Growing is slow, so it adds whole words.
+            self.0.resize((member + 1).next_multiple_of(256), false);
+        }
         self.0.set(member, true);
     }
 

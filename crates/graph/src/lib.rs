@@ -1,14 +1,18 @@
 #![doc = include_str!("../README.md")]
 
+mod components;
 mod dominators;
 mod edges;
+mod frequency;
 mod lattice;
 mod loops;
 mod shared;
 mod solver;
 
+pub use components::Components;
 pub use dominators::Dominators;
 pub use edges::{Edges, Graph};
+pub use frequency::frequencies;
 pub use lattice::{BitSet, Facts, Flat, Lattice, RegisterMap};
 pub use loops::LoopNest;
 pub use shared::{SharedMap, SharedSet};

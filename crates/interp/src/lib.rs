@@ -4,6 +4,7 @@ mod compare;
 mod memory;
 mod outcome;
 mod rtl;
+mod start;
 mod tree;
 
 pub use compare::{Disagreement, Excerpt, Runs, compare_rtl_runs, compare_tree_runs};

@@ -73,7 +73,7 @@ pub fn induction(function: &mut Function, context: &mut Context<'_>) -> bool {
                 let prim = addition(function.vars[var].ty);
                 function[node].assigns[index] =
                     Assign::prim(var, prim, &[base, counter.into()], span);
-                function.testify(|witness| witness.values.push((var, var.into())));
+                function.update_witness(|witness| witness.values.push((var, var.into())));
             } else if !is_for_speed
                 || found.height == 0 && chain.multiplies && new_counters < MOST_NEW_COUNTERS
             {
@@ -112,7 +112,7 @@ fn add_counter(
     let info = function.vars[var];
     let counter = function.vars.push(info);
     function[found.header].params.push(counter);
-    function.testify(|witness| witness.equations.push((counter, var)));
+    function.update_witness(|witness| witness.equations.push((counter, var)));
     let mut passed = vec![(found.start, first)];
     for latch in flow.latches(found.header) {
         // Ahead of the loop's last test, so that the test can branch straight back.

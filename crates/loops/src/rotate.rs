@@ -20,7 +20,7 @@ pub fn rotate(function: &mut Function, context: &mut Context<'_>) -> bool {
     let mut copies = Copies::default();
     for Loop { header, start, .. } in rotated {
         let remark = (function[header].span, "rotation", "moved a loop's test to its end");
-        if context.afford(function, function[header].size(), remark) {
+        if context.try_grow(function, function[header].size(), remark) {
             let copy = copies.region(function, &[header])[&header];
             function.redirect(start, copy);
         }

@@ -26,7 +26,7 @@ pub fn unroll(function: &mut Function, context: &mut Context<'_>) -> bool {
     for (found, count) in counted {
         let remark =
             (function[found.header].span, "unrolling", "wrote out a loop that runs a few times");
-        if context.afford(function, count * found.size, remark) {
+        if context.try_grow(function, count * found.size, remark) {
             let mut ways_in = vec![found.start];
             for _ in 0..count {
                 let copy = copies.whole_loop(function, &flow, found.header);

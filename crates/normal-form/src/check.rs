@@ -93,7 +93,7 @@ fn first_violation(function: &Function, effects: &Effects) -> Option<(NodeId, Ru
             (Rule::OneWayIn, flow.is_header(id) && flow.ways_in(id).count() > 1),
             (Rule::EndlessIsEmpty, endless == Some(id)),
             (Rule::Changing, unchanged == Some(id)),
-            (Rule::Needed, optional.into_iter().any(|var| !needed[var.index()])),
+            (Rule::Needed, optional.into_iter().any(|var| !needed[var])),
             (Rule::TailCalls, entries::tail_call(function, id).is_some()),
         ];
         rules.into_iter().find(|&(_, broken)| broken).map(|(rule, _)| (id, rule))

@@ -9,7 +9,7 @@
 //! entry e(y: Int) { z <- f(y). return z }   ⇒
 //! ```
 
-use floey_base::IdVec;
+use floey_base::{IdSet, IdVec};
 use floey_tree::analysis::use_counts;
 use floey_tree::edit::Substitution;
 use floey_tree::{Atom, Context, End, Flow, Function, Node, NodeId, Op, TypeId, Var};
@@ -134,7 +134,7 @@ fn skip(function: &mut Function, flow: &Flow, context: &mut Context<'_>) -> bool
         flow.order().filter(|&node| only_passes_on(function, flow, node, &uses)).collect();
     let mut position: IdVec<Var, Option<(NodeId, usize)>> =
         IdVec::filled(None, function.vars.len());
-    let mut is_skipped: IdVec<NodeId, bool> = IdVec::filled(false, function.nodes.len());
+    let mut is_skipped = IdSet::new(function.nodes.len());
     let mut changed = false;
     // Later entries first, so that a caller is sent to the end of a chain in one step.
     for &node in skipped.iter().rev() {
@@ -162,7 +162,7 @@ fn skip(function: &mut Function, flow: &Flow, context: &mut Context<'_>) -> bool
                 "merged a loop with the loop directly inside it",
             );
         }
-        is_skipped[node] = true;
+        is_skipped.insert(node);
         changed = true;
     }
     changed

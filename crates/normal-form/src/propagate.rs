@@ -29,14 +29,13 @@ pub(crate) fn sweep(
         }
         substitution.set(param, value);
         // It keeps its value, so a checker must not take it for one that nobody needs.
-        function.testify(|witness| witness.set_source_var(param, None));
+        function.update_witness(|witness| witness.set_source_var(param, None));
     }
-    let mut sweep = Sweep::new(function, &flow, substitution);
-    for node in flow.order() {
-        if sweep.enter(function, node) {
+    Sweep::new(function, &flow, substitution).run(
+        function,
+        context,
+        |sweep, function, node, context| {
             sweep.assigns(function, node, context, |_, _, _| Rewrite::Kept);
-            sweep.leave(function, node, context);
-        }
-    }
-    sweep.changed
+        },
+    )
 }

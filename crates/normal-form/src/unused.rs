@@ -7,8 +7,7 @@
 //! loop lp(i <- 0, y <- x) { … exit lp(i+1, y-1) }   ⇒   loop lp(i <- 0) { … exit lp(i+1) }
 //! ```
 
-use bitvec::vec::BitVec;
-use floey_base::{Id, IdVec};
+use floey_base::{IdSet, IdVec};
 use floey_tree::{Atom, Context, Effects, End, Flow, Function, NodeId, Var};
 
 /// Whether the parameters of `node` are bound by exits, and so can be added or removed.
@@ -18,9 +17,9 @@ pub(crate) fn is_entry(function: &Function, flow: &Flow, node: NodeId) -> bool {
         .is_some_and(|from| matches!(function[from].end, End::Exit { .. }))
 }
 
-/// One bit for each variable: whether it is needed, or assigned by something with an effect.
-pub(crate) fn needed(function: &Function, flow: &Flow, effects: &Effects) -> BitVec {
-    let mut needed: BitVec = BitVec::repeat(false, function.vars.len());
+/// The variables that are needed, or assigned by something with an effect.
+pub(crate) fn needed(function: &Function, flow: &Flow, effects: &Effects) -> IdSet<Var> {
+    let mut needed = IdSet::new(function.vars.len());
     // Each variable's node, and its position among the definitions there.
     let mut places: IdVec<Var, (NodeId, u32)> =
         IdVec::filled((NodeId::ROOT, 0), function.vars.len());
@@ -37,7 +36,7 @@ pub(crate) fn needed(function: &Function, flow: &Flow, effects: &Effects) -> Bit
         }
     }
     while let Some(var) = pending.pop() {
-        if needed.replace(var.index(), true) {
+        if !needed.insert(var) {
             continue;
         }
         let (node, position) = (places[var].0, places[var].1 as usize);
@@ -63,7 +62,7 @@ pub(crate) fn remove(function: &mut Function, context: &mut Context<'_>) -> bool
     let mut changed = false;
     for node in flow.order() {
         function[node].assigns.retain(|assign| {
-            let stays = needed[assign.var.index()];
+            let stays = needed[assign.var];
             if !stays {
                 context.did(
                     assign.span,
@@ -74,7 +73,7 @@ pub(crate) fn remove(function: &mut Function, context: &mut Context<'_>) -> bool
             }
             stays
         });
-        if function[node].params.iter().all(|param| needed[param.index()])
+        if function[node].params.iter().all(|&param| needed[param])
             || !is_entry(function, flow, node)
         {
             continue;
@@ -84,14 +83,14 @@ pub(crate) fn remove(function: &mut Function, context: &mut Context<'_>) -> bool
         for from in flow.predecessors(node) {
             if let End::Exit { args, .. } = &mut function[from].end {
                 let mut params = params.iter();
-                args.retain(|_| params.next().is_some_and(|param| needed[param.index()]));
+                args.retain(|_| params.next().is_some_and(|&param| needed[param]));
             }
         }
         for param in params {
-            if needed[param.index()] {
+            if needed[param] {
                 function[node].params.push(param);
             } else if flow.is_header(node) {
-                function.testify(|witness| witness.unused.extend(witness.source_var(param)));
+                function.update_witness(|witness| witness.unused.extend(witness.source_var(param)));
             }
         }
     }

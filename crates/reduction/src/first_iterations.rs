@@ -9,7 +9,7 @@
 //!           |False. loop b(t <- y) { case t>20 of [True. return 1 |False. …] }] ⇒  [True. return 1 |…]
 //! ```
 
-use floey_base::IdVec;
+use floey_base::IdSet;
 use floey_tree::analysis::Loop;
 use floey_tree::edit::Copies;
 use floey_tree::{Context, Flow, Function, NodeId};
@@ -24,11 +24,12 @@ pub fn peel_first_iterations(function: &mut Function, context: &mut Context<'_>)
         return false;
     }
     let reading = Reading::new(function, &flow, Loops::FirstIteration, context);
-    let mut under_gain: IdVec<NodeId, bool> = IdVec::filled(false, function.nodes.len());
+    let mut under_gain = IdSet::new(function.nodes.len());
     for node in flow.order() {
         let parent = flow.parent(node).filter(|&parent| reading.in_one_tree(parent, node));
-        under_gain[node] =
-            parent.is_some_and(|parent| under_gain[parent] || reading.gains[parent].is_some());
+        if parent.is_some_and(|parent| under_gain[parent] || reading.gains[parent].is_some()) {
+            under_gain.insert(node);
+        }
     }
 
     let mut copies = Copies::default();
@@ -39,8 +40,11 @@ pub fn peel_first_iterations(function: &mut Function, context: &mut Context<'_>)
         let ways_out = ways_out(function, &flow, found.header);
         let size = found.size + ways_out.iter().map(|&node| function[node].size()).sum::<usize>();
         let message = "peeled a loop so that a decision can pass its first iteration";
-        if context.afford(function, size, (function[found.header].span, "loop reduction", message))
-        {
+        if context.try_grow(
+            function,
+            size,
+            (function[found.header].span, "loop reduction", message),
+        ) {
             copies.peel(function, &flow, found, &ways_out);
         }
     }

@@ -3,7 +3,7 @@
 use std::hash::BuildHasher;
 
 use floey_base::{Effect, IdVec, Prim};
-use floey_tree::analysis::{Decision, Memory, Question, Version};
+use floey_tree::analysis::{Decision, Memory, Question, Scoped, Version};
 use floey_tree::{Assign, Atom, Atoms, Effects, End, Flow, Function, NodeId, Op};
 use hashbrown::hash_table::Entry;
 use hashbrown::{DefaultHashBuilder, HashTable};
@@ -19,24 +19,21 @@ struct Record {
     decision: Decision,
     hash: u64,
     choice: Choice,
-    /// The choice holds in all that this node dominates, once it is made.
-    node: NodeId,
+
     version: Version,
     /// An earlier record of the same decision, from before a write.
     hidden: Option<u32>,
 }
 
-/// A table that is scoped by dominance. Nodes must be visited in the order of the flow, so that the
-/// records are a stack, and the table is only as large as one path is long.
+/// The [scoped](Scoped) records, and a table that finds the latest one of each decision.
 pub(crate) struct History<'a> {
     flow: &'a Flow,
     effects: &'a Effects,
     pub(crate) memory: Memory,
     latest: HashTable<u32>,
     hasher: DefaultHashBuilder,
-    records: Vec<Record>,
+    records: Scoped<'a, Record>,
     tags: IdVec<NodeId, u32>,
-    node: NodeId,
 }
 
 impl<'a> History<'a> {
@@ -48,25 +45,21 @@ impl<'a> History<'a> {
             memory: Memory::new(function, flow, effects),
             latest: HashTable::with_capacity(expected),
             hasher: DefaultHashBuilder::default(),
-            records: Vec::with_capacity(expected),
+            records: Scoped::new(flow, expected),
             tags: IdVec::filled(0, function.nodes.len()),
-            node: NodeId::ROOT,
         }
     }
 
     /// Moves on to `node`. If it is a branch, the decision above it has come out its way.
     pub(crate) fn enter(&mut self, function: &Function, node: NodeId) {
-        self.node = node;
-        while let Some(record) =
-            self.records.pop_if(|record| !self.flow.dominates(record.node, node))
-        {
-            let index = self.records.len() as u32;
-            match (self.latest.find_entry(record.hash, |&other| other == index), record.hidden) {
+        self.records.enter(node, |index, record| {
+            let latest = self.latest.find_entry(record.hash, |&other| other as usize == index);
+            match (latest, record.hidden) {
                 (Ok(mut entry), Some(hidden)) => *entry.get_mut() = hidden,
                 (Ok(entry), None) => _ = entry.remove(),
                 (Err(_), _) => unreachable!("the last record is the latest of its decision"),
             }
-        }
+        });
         let Some(above) = self.flow.parent(node).filter(|_| !self.flow.is_join(node)) else {
             return;
         };
@@ -168,20 +161,16 @@ impl<'a> History<'a> {
     }
 
     fn note(&mut self, decision: Decision, choice: Choice, version: Version) {
-        let (hash, index) = (self.hasher.hash_one(&decision), self.records.len() as u32);
+        let hash = self.hasher.hash_one(&decision);
+        let index = self.records.learn(Record { decision, hash, choice, version, hidden: None });
         let record = |&index: &u32| &self.records[index as usize];
-        let hidden = match self.latest.entry(
-            hash,
-            |other| record(other).decision == decision,
-            |other| record(other).hash,
-        ) {
-            Entry::Occupied(mut entry) => Some(std::mem::replace(entry.get_mut(), index)),
-            Entry::Vacant(entry) => {
-                entry.insert(index);
-                None
+        let is_same = |other: &u32| record(other).decision == self.records[index].decision;
+        match self.latest.entry(hash, is_same, |other| record(other).hash) {
+            Entry::Occupied(mut entry) => {
+                self.records[index].hidden = Some(std::mem::replace(entry.get_mut(), index as u32));
             }
-        };
-        self.records.push(Record { decision, hash, choice, node: self.node, version, hidden });
+            Entry::Vacant(entry) => _ = entry.insert(index as u32),
+        }
     }
 }
 

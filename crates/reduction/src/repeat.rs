@@ -20,11 +20,8 @@ const RULE: &str = "repetition";
 pub fn repeat(function: &mut Function, context: &mut Context<'_>) -> bool {
     let flow = function.flow();
     let mut history = History::new(function, &flow, context.effects);
-    let mut sweep = Sweep::new(function, &flow, Substitution::default());
-    for node in flow.order() {
-        if !sweep.enter(function, node) {
-            continue;
-        }
+    let sweep = Sweep::new(function, &flow, Substitution::default());
+    sweep.run(function, context, |sweep, function, node, context| {
         history.enter(function, node);
         sweep.assigns(function, node, context, |function, assign, context| {
             history.recall_or_learn(function, assign).map_or(Rewrite::Kept, |value| {
@@ -32,11 +29,9 @@ pub fn repeat(function: &mut Function, context: &mut Context<'_>) -> bool {
                 Rewrite::Replaced(value)
             })
         });
-        reduce_end(function, node, &history, &mut sweep, context);
-        sweep.leave(function, node, context);
+        reduce_end(function, node, &history, sweep, context);
         history.leave(&function[node].end);
-    }
-    sweep.changed
+    })
 }
 
 fn reduce_end(

@@ -177,7 +177,7 @@ impl Sinker<'_> {
         self.alive.drain(..).for_each(|node| self.marks[node] = Mark::Dead);
         let remark = (assign.span, RULE, "copied a computation onto the paths that need it");
         if let Some(places) = spread
-            && context.afford(function, places.len() - 1, remark)
+            && context.try_grow(function, places.len() - 1, remark)
         {
             return places;
         }

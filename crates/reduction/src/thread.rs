@@ -48,7 +48,7 @@ pub fn thread(function: &mut Function, context: &mut Context<'_>) -> bool {
         let is_free = is_taken[from].is_none()
             && region.iter().all(|&node| is_taken[node].is_none_or(|by| by == entry));
         let size = region.iter().map(|&node| function[node].size()).sum();
-        if is_free && chain <= LONGEST_CHAIN && context.afford(function, size, remark) {
+        if is_free && chain <= LONGEST_CHAIN && context.try_grow(function, size, remark) {
             region.iter().for_each(|&node| (is_taken[node], chains[node]) = (Some(entry), chain));
             let copy = copies.region(function, &region)[&entry];
             function.redirect(from, copy);

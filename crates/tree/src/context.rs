@@ -107,20 +107,31 @@ impl<'a> Context<'a> {
         self.remarks.add(self.function, span, rule, message, Some(why));
     }
 
-    /// Draws `size` operations from the budget for a rewrite, and reports it as done or as left.
-    pub fn afford(
+    /// Takes `size` operations from the budget for a rewrite, and tells whether they were there. A
+    /// remark reports the rewrite as done, or as left.
+    pub fn try_grow(
         &mut self,
         function: &mut Function,
         size: usize,
         (span, rule, message): (Span, &'static str, &'static str),
     ) -> bool {
-        let affordable = size <= self.allowance(function);
-        if affordable {
+        let fits = size <= self.allowance(function);
+        if fits {
             function.growth.spent += size;
         }
-        let obstacle = (!affordable).then_some(Obstacle::OutOfBudget);
+        let obstacle = (!fits).then_some(Obstacle::OutOfBudget);
         self.remarks.add(self.function, span, rule, message, obstacle);
-        affordable
+        fits
+    }
+
+    /// Another name for [`Context::try_grow`].
+    pub fn afford(
+        &mut self,
+        function: &mut Function,
+        size: usize,
+        remark: (Span, &'static str, &'static str),
+    ) -> bool {
+        self.try_grow(function, size, remark)
     }
 
     /// How many more operations `function` may grow by.

@@ -1,6 +1,7 @@
 //! The call graph, and the effect class of every function.
 
 use floey_base::{Effect, Id, IdVec, Prim};
+use floey_graph::{Components, Graph};
 
 use crate::{Assign, Atom, End, Flow, FuncId, Function, Node, Op, Program};
 
@@ -9,7 +10,7 @@ use crate::{Assign, Atom, End, Flow, FuncId, Function, Node, Op, Program};
 pub struct CallGraph {
     callees: IdVec<FuncId, Vec<FuncId>>,
     bottom_up: Vec<FuncId>,
-    group: IdVec<FuncId, u32>,
+    components: Components,
 }
 
 impl CallGraph {
@@ -21,44 +22,10 @@ impl CallGraph {
         )
     }
 
-    /// Groups the functions by Tarjan's algorithm, which finds callees before their callers.
     fn from_callees(callees: IdVec<FuncId, Vec<FuncId>>) -> CallGraph {
-        const OPEN: u32 = u32::MAX;
-        let mut group = IdVec::filled(OPEN, callees.len());
-        let mut lowest: IdVec<FuncId, Option<usize>> = IdVec::filled(None, callees.len());
-        let mut bottom_up = Vec::with_capacity(callees.len());
-        let mut open = Vec::new();
-        let mut path: Vec<(FuncId, usize, usize)> = Vec::new();
-        for start in callees.ids() {
-            let mut entering = lowest[start].is_none().then_some(start);
-            loop {
-                if let Some(function) = entering.take() {
-                    lowest[function] = Some(open.len());
-                    path.push((function, open.len(), 0));
-                    open.push(function);
-                }
-                let Some((function, place, next)) = path.last_mut() else { break };
-                match callees[*function].get(*next) {
-                    Some(&callee) if lowest[callee].is_none() => entering = Some(callee),
-                    Some(&callee) => {
-                        if group[callee] == OPEN {
-                            lowest[*function] = lowest[*function].min(lowest[callee]);
-                        }
-                        *next += 1;
-                    }
-                    None => {
-                        if lowest[*function] == Some(*place) {
-                            for member in open.drain(*place..).rev() {
-                                group[member] = function.index() as u32;
-                                bottom_up.push(member);
-                            }
-                        }
-                        path.pop();
-                    }
-                }
-            }
-        }
-        CallGraph { callees, bottom_up, group }
+        let components = Components::new(&Calls(&callees));
+        let bottom_up = components.bottom_up().map(FuncId::new).collect();
+        CallGraph { callees, bottom_up, components }
     }
 
     /// What `function` calls, once for each call.
@@ -73,12 +40,23 @@ impl CallGraph {
 
     /// Whether the two are the same, or each can reach the other.
     pub fn in_one_group(&self, a: FuncId, b: FuncId) -> bool {
-        self.group[a] == self.group[b]
+        self.components.leader(a.index()) == self.components.leader(b.index())
     }
 
     /// Whether `function` can reach itself.
     pub fn is_recursive(&self, function: FuncId) -> bool {
         self.callees(function).iter().any(|&callee| self.in_one_group(function, callee))
+    }
+}
+
+struct Calls<'a>(&'a IdVec<FuncId, Vec<FuncId>>);
+
+impl Graph for Calls<'_> {
+    fn node_count(&self) -> usize {
+        self.0.len()
+    }
+    fn successors(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.0[FuncId::new(node)].iter().map(|callee| callee.index())
     }
 }
 

@@ -130,14 +130,20 @@ impl Function {
         let mut checkpoint = self.clone();
         self.start_witness(witness.source);
         checkpoint.witness = Some(witness);
-        self.testify(|witness| witness.checkpoint = Some(checkpoint));
+        self.update_witness(|witness| witness.checkpoint = Some(checkpoint));
     }
 
     /// Adds to the witness, if one is being kept.
     #[inline]
-    pub fn testify(&mut self, claim: impl FnOnce(&mut Witness)) {
+    pub fn update_witness(&mut self, claim: impl FnOnce(&mut Witness)) {
         if let Some(witness) = &mut self.witness {
             claim(witness);
         }
+    }
+
+    /// Another name for [`Function::update_witness`].
+    #[inline]
+    pub fn testify(&mut self, claim: impl FnOnce(&mut Witness)) {
+        self.update_witness(claim);
     }
 }

@@ -1,19 +1,17 @@
 //! Cycles: among entries, and among type variables that recursion passes on.
 
 use floey_base::IdVec;
-use floey_graph::Edges;
+use floey_graph::Components;
 use floey_tree::TypeId;
 use hashbrown::HashMap;
 
 use crate::checker::{Checker, RoutineId};
 
-/// For each of `count` nodes, one node that stands for all those on a cycle with it.
-pub(crate) fn groups(count: usize, edges: &[(usize, usize)]) -> Vec<usize> {
-    //  Node 0 is an extra one that leads to all the others.
-    let mut graph = vec![Vec::new(); count + 1];
-    graph[0] = (1..=count).collect();
-    edges.iter().for_each(|&(from, to)| graph[from + 1].push(to + 1));
-    Edges::new(&graph).components()[1..].iter().map(|leader| leader - 1).collect()
+/// Groups `count` nodes: two are in one group if they are on a cycle together.
+pub(crate) fn groups(count: usize, edges: &[(usize, usize)]) -> Components {
+    let mut graph = vec![Vec::new(); count];
+    edges.iter().for_each(|&(from, to)| graph[from].push(to));
+    Components::new(&graph)
 }
 
 /// Refuses a recursion in which a type variable comes back inside a larger type, because its copies
@@ -41,8 +39,9 @@ pub(crate) fn refuse_growing_recursion(checker: &mut Checker) {
     if growing.is_empty() {
         return;
     }
-    let group = groups(nodes.len(), &edges);
-    for (_, _, callee, span) in growing.into_iter().filter(|edge| group[edge.0] == group[edge.1]) {
+    let groups = groups(nodes.len(), &edges);
+    growing.retain(|&(from, to, ..)| groups.leader(from) == groups.leader(to));
+    for (_, _, callee, span) in growing {
         let name = &checker.names[checker.routines[callee].template.name];
         let message = format!("`{name}` is called recursively at ever larger types");
         checker.error(

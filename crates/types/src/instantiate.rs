@@ -7,7 +7,7 @@
 //! … first(Pair(0.5, 1.5)) …
 //! ```
 
-use floey_base::{Diagnostic, Id, IdVec, Limit};
+use floey_base::{Diagnostic, Id, IdSet, IdVec, Limit};
 use floey_tree::{Atom, End, FuncId, Function, Node, Op, Outcome, Program, Type, TypeId};
 use hashbrown::HashMap;
 
@@ -29,7 +29,7 @@ pub(crate) fn program(
         }
     }
     let kept = instances.wanted.len();
-    let mut is_made = IdVec::filled(false, checker.routines.len());
+    let mut is_made = IdSet::new(checker.routines.len());
     let mut copied = 0;
     while let Some((id, types)) =
         instances.wanted.get(FuncId::new(program.functions.len())).cloned()
@@ -46,7 +46,7 @@ pub(crate) fn program(
             routine.template.clone()
         };
         function.exported &= program.functions.len() < kept;
-        if std::mem::replace(&mut is_made[id], true) {
+        if !is_made.insert(id) {
             copied +=
                 function.vars.len() + function.nodes.values().iter().map(Node::size).sum::<usize>();
             if copied > Limit::Instances.most() {

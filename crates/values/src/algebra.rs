@@ -20,12 +20,9 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
     let flow = function.flow();
     let mut uses = use_counts(function, &flow);
     let mut facts = Facts::new(function, &flow);
-    let mut sweep = Sweep::new(function, &flow, Substitution::default());
+    let sweep = Sweep::new(function, &flow, Substitution::default());
     let mut used_facts = false;
-    for node in flow.order() {
-        if !sweep.enter(function, node) {
-            continue;
-        }
+    let changed = sweep.run(function, context, |sweep, function, node, context| {
         facts.enter(function, node);
         sweep.assigns(function, node, context, |_, assign, context| {
             facts.define(assign);
@@ -66,13 +63,12 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
                 }
             }
         });
-        simplify_case(function, node, &facts, &mut sweep, context);
-        sweep.leave(function, node, context);
-    }
+        simplify_case(function, node, &facts, sweep, context);
+    });
     if used_facts {
-        function.testify(|witness| witness.ranges = Some(Vec::new()));
+        function.update_witness(|witness| witness.ranges = Some(Vec::new()));
     }
-    sweep.changed
+    changed
 }
 
 fn simplify_case(

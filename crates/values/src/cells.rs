@@ -81,7 +81,7 @@ pub fn cells(function: &mut Function, context: &mut Context<'_>) -> bool {
         }
         // The read stays for the checker to compare with; nothing needs it any more.
         substitution.set(read.var, carried.into());
-        function.testify(|witness| witness.equations.push((carried, read.var)));
+        function.update_witness(|witness| witness.equations.push((carried, read.var)));
     }
     substitution.apply(function);
     !plans.is_empty()

@@ -40,7 +40,7 @@ pub fn dead_stores(function: &mut Function, context: &mut Context<'_>) -> bool {
                 later.push(assign);
             }
         }
-        function.testify(|witness| witness.dead_stores.extend(&dead));
+        function.update_witness(|witness| witness.dead_stores.extend(&dead));
         changed |= !dead.is_empty();
         function[node].assigns.retain(|assign| dead.pop_if(|var| *var == assign.var).is_none());
     }

@@ -1,6 +1,7 @@
 //! What the branches taken so far say about integers: their ranges, and how pairs are ordered.
 
 use floey_base::{Comparison, IdVec, Prim, Sort};
+use floey_tree::analysis::Scoped;
 use floey_tree::{Assign, Atom, End, Flow, Function, NodeId, Op, TypeId, Var};
 use hashbrown::HashMap;
 
@@ -35,9 +36,8 @@ pub(crate) struct Facts<'a> {
     definitions: IdVec<Var, Option<Definition>>,
     ranges: IdVec<Var, Interval>,
     pairs: HashMap<(Atom, Atom), Orders>,
-    /// What each fact replaced, and the node that it holds in.
-    undo: Vec<(NodeId, Undo)>,
-    node: NodeId,
+    /// What each fact replaced.
+    undo: Scoped<'a, Undo>,
 }
 
 enum Undo {
@@ -49,26 +49,14 @@ impl<'a> Facts<'a> {
     pub(crate) fn new(function: &Function, flow: &'a Flow) -> Facts<'a> {
         let definitions = IdVec::filled(None, function.vars.len());
         let ranges = IdVec::filled(Interval::ALL, function.vars.len());
-        Facts {
-            flow,
-            definitions,
-            ranges,
-            pairs: HashMap::new(),
-            undo: Vec::new(),
-            node: NodeId::ROOT,
-        }
+        Facts { flow, definitions, ranges, pairs: HashMap::new(), undo: Scoped::new(flow, 0) }
     }
 
     pub(crate) fn enter(&mut self, function: &Function, node: NodeId) {
-        while let Some((_, undo)) =
-            self.undo.pop_if(|(holder, _)| !self.flow.dominates(*holder, node))
-        {
-            match undo {
-                Undo::Range(var, range) => self.ranges[var] = range,
-                Undo::Pair(pair, orders) => _ = self.pairs.insert(pair, orders),
-            }
-        }
-        self.node = node;
+        self.undo.enter(node, |_, undo| match undo {
+            Undo::Range(var, range) => self.ranges[var] = range,
+            Undo::Pair(pair, orders) => _ = self.pairs.insert(pair, orders),
+        });
         if let Some(parent) = self.flow.parent(node)
             && let End::Case { subject, branches } = &function[parent].end
             && function.type_of(*subject) == TypeId::BOOL
@@ -91,7 +79,7 @@ impl<'a> Facts<'a> {
     /// From here on, in all that the current node dominates, `atom` lies in `range`.
     pub(crate) fn narrow(&mut self, atom: Atom, range: Interval) {
         if let Atom::Var(var) = atom {
-            self.undo.push((self.node, Undo::Range(var, self.ranges[var])));
+            self.undo.learn(Undo::Range(var, self.ranges[var]));
             self.ranges[var] = self.ranges[var].within(range);
         }
     }
@@ -191,7 +179,7 @@ impl<'a> Facts<'a> {
         self.narrow(a, range);
         if a < b {
             let possible = self.pairs.entry((a, b)).or_insert(LESS | EQUAL | GREATER);
-            self.undo.push((self.node, Undo::Pair((a, b), *possible)));
+            self.undo.learn(Undo::Pair((a, b), *possible));
             *possible &= orders(comparison);
         }
     }

@@ -34,11 +34,8 @@ pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
     let flow = function.flow();
     let ranges = solve(function, &flow);
     let mut facts = Facts::new(function, &flow);
-    let mut sweep = Sweep::new(function, &flow, Substitution::default());
-    for node in flow.order() {
-        if !sweep.enter(function, node) {
-            continue;
-        }
+    let sweep = Sweep::new(function, &flow, Substitution::default());
+    let changed = sweep.run(function, context, |sweep, function, node, context| {
         facts.enter(function, node);
         for &param in &function[node].params {
             facts.narrow(param.into(), ranges[param].unwrap_or(Interval::ALL));
@@ -47,14 +44,13 @@ pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
             facts.define(assign);
             improve(assign, &facts, context)
         });
-        sweep.leave(function, node, context);
-    }
+    });
     let claims =
         ranges.iter().filter_map(|(var, range)| range.map(|range| (var, range.low, range.high)));
-    if sweep.changed {
-        function.testify(|witness| witness.ranges = Some(claims.collect()));
+    if changed {
+        function.update_witness(|witness| witness.ranges = Some(claims.collect()));
     }
-    sweep.changed
+    changed
 }
 
 fn power_of_two_divisor(assign: &Assign) -> Option<i64> {

@@ -1,7 +1,7 @@
 //! Shares one Bril variable among a parameter and its arguments wherever their lives do not overlap.
 //! Copies are taken most frequent first.
 
-use floey_base::IdVec;
+use floey_base::{IdSet, IdVec};
 use floey_tree::analysis::coalesce;
 use floey_tree::{Atom, End, Flow, Function, NodeId, Op, Var};
 
@@ -11,7 +11,7 @@ pub(super) struct Variables {
     pub(super) leaders: IdVec<Var, Var>,
     /// The parameters that must be set even by an exit that has no value for them, because a copy
     /// may read them, and Bril cannot copy an unset variable; or because nothing else sets them.
-    pub(super) must_be_set: IdVec<Var, bool>,
+    pub(super) must_be_set: IdSet<Var>,
 }
 
 struct Copy {
@@ -52,11 +52,11 @@ pub(super) fn variables(
 
     let mut sources: IdVec<Var, Vec<Var>> = IdVec::filled(Vec::new(), function.vars.len());
     pairs().for_each(|(to, from)| sources[to].push(from));
-    let mut must_be_set = IdVec::filled(false, function.vars.len());
+    let mut must_be_set = IdSet::new(function.vars.len());
     let mut pending: Vec<Var> =
         pairs().filter(|&(to, from)| leaders[to] != leaders[from]).map(|pair| pair.1).collect();
     // A group that nothing else writes would not be a variable at all.
-    let mut is_written = IdVec::filled(false, function.vars.len());
+    let mut is_written = IdSet::new(function.vars.len());
     let computed = flow.order().flat_map(|node| &function[node].assigns).filter(|assign| {
         assign.args.first().and_then(|arg| arg.var()).is_none() || assign.op != Op::Copy
     });
@@ -66,10 +66,10 @@ pub(super) fn variables(
     let written = computed.map(|assign| assign.var).chain(copied.map(|copy| copy.to));
     written
         .chain(function.params().iter().copied())
-        .for_each(|var| is_written[leaders[var]] = true);
+        .for_each(|var| is_written.set(leaders[var], true));
     pending.extend(copies.iter().map(|copy| copy.to).filter(|&var| !is_written[leaders[var]]));
     while let Some(var) = pending.pop() {
-        must_be_set[var] = true;
+        must_be_set.insert(var);
         pending.append(&mut sources[var]);
     }
     Variables { leaders, must_be_set }

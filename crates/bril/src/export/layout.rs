@@ -10,6 +10,7 @@
 //! ```
 
 use floey_base::Name;
+use floey_graph::BitSet;
 
 use crate::module::{Instruction, Module, Operand};
 use crate::opcode::Opcode;
@@ -51,11 +52,11 @@ pub(super) fn instructions(mut blocks: Vec<Block>, module: &mut Module) -> Vec<I
         end: Transfer::Leave,
         frequency: 0.0,
     });
-    let is_needed = skip_empty_blocks(&mut blocks);
+    let needed = skip_empty_blocks(&mut blocks);
 
     let mut jumps: Vec<(usize, usize)> = (0..last)
         .filter_map(|from| {
-            if let (true, Transfer::Jump(to)) = (is_needed[from], blocks[from].end) {
+            if let (true, Transfer::Jump(to)) = (needed.contains(from), blocks[from].end) {
                 Some((from, to))
             } else {
                 None
@@ -63,28 +64,28 @@ pub(super) fn instructions(mut blocks: Vec<Block>, module: &mut Module) -> Vec<I
         })
         .collect();
     jumps.sort_by(|a, b| blocks[b.0].frequency.total_cmp(&blocks[a.0].frequency));
-    let (order, falls) = chain(&jumps, &is_needed);
-    jumps.retain(|jump| !falls[jump.0]);
+    let (order, falls) = chain(&jumps, needed, blocks.len());
+    jumps.retain(|jump| !falls.contains(jump.0));
     copy_targets(&mut blocks, &jumps, &falls);
 
-    let mut is_labelled = vec![false; blocks.len()];
-    for &index in order.iter().filter(|&&index| !falls[index]) {
+    let mut labelled = BitSet::default();
+    for &index in order.iter().filter(|&&index| !falls.contains(index)) {
         match blocks[index].end {
-            Transfer::Jump(to) => is_labelled[to] |= to != last,
-            Transfer::Branch(_, targets) => {
-                targets.into_iter().for_each(|to| is_labelled[to] = true)
-            }
+            Transfer::Jump(to) if to != last => labelled.insert(to),
+            Transfer::Branch(_, targets) => targets.into_iter().for_each(|to| labelled.insert(to)),
             _ => {}
         }
     }
     let mut code = Vec::new();
     for index in order {
         let label = |index: usize| Operand::Label(blocks[index].label);
-        code.extend(is_labelled[index].then(|| module.instruction(Opcode::Label, &[label(index)])));
+        code.extend(
+            labelled.contains(index).then(|| module.instruction(Opcode::Label, &[label(index)])),
+        );
         code.extend_from_slice(&blocks[index].code);
         code.push(match blocks[index].end {
             Transfer::Leave => continue,
-            Transfer::Jump(_) if falls[index] => continue,
+            Transfer::Jump(_) if falls.contains(index) => continue,
             Transfer::Jump(to) if to == last => module.instruction(Opcode::Return, &[]),
             Transfer::Jump(to) => module.instruction(Opcode::Jump, &[label(to)]),
             Transfer::Branch(condition, [yes, no]) => {
@@ -97,16 +98,17 @@ pub(super) fn instructions(mut blocks: Vec<Block>, module: &mut Module) -> Vec<I
 }
 
 /// Points each transfer past blocks that only jump. Tells which blocks are still reached.
-fn skip_empty_blocks(blocks: &mut [Block]) -> Vec<bool> {
+fn skip_empty_blocks(blocks: &mut [Block]) -> BitSet {
     let mut goals: Vec<usize> = (0..blocks.len()).collect();
     for index in (1..blocks.len()).rev() {
         if let (Transfer::Jump(to), true) = (blocks[index].end, blocks[index].code.is_empty()) {
             goals[index] = goals[to];
         }
     }
-    let (mut is_needed, mut pending) = (vec![false; blocks.len()], vec![0]);
+    let (mut needed, mut pending) = (BitSet::default(), vec![0]);
     while let Some(index) = pending.pop() {
-        if !std::mem::replace(&mut is_needed[index], true) {
+        if !needed.contains(index) {
+            needed.insert(index);
             let targets = match &mut blocks[index].end {
                 Transfer::Jump(to) => std::slice::from_mut(to),
                 Transfer::Branch(_, targets) => targets,
@@ -117,36 +119,36 @@ fn skip_empty_blocks(blocks: &mut [Block]) -> Vec<bool> {
             pending.extend(targets.iter());
         }
     }
-    is_needed
+    needed
 }
 
-/// The order of the blocks, and which of them fall through to their targets.
-fn chain(jumps: &[(usize, usize)], is_needed: &[bool]) -> (Vec<usize>, Vec<bool>) {
-    let count = is_needed.len();
-    let (mut next, mut is_head) = (vec![None; count], is_needed.to_vec());
+/// The order of the `needed` ones of `count` blocks, and which of them fall through to their targets.
+fn chain(jumps: &[(usize, usize)], needed: BitSet, count: usize) -> (Vec<usize>, BitSet) {
+    let (mut next, mut heads) = (vec![None; count], needed);
     // For the first and last block of each chain, the other of the two.
     let mut other_end: Vec<usize> = (0..count).collect();
     for &(from, to) in jumps {
-        if is_head[to] && other_end[to] != from {
-            (next[from], is_head[to]) = (Some(to), false);
+        if heads.contains(to) && other_end[to] != from {
+            next[from] = Some(to);
+            heads.remove(to);
             let (head, tail) = (other_end[from], other_end[to]);
             (other_end[head], other_end[tail]) = (tail, head);
         }
     }
-    let mut heads: Vec<usize> = (0..count).filter(|&index| is_head[index]).collect();
+    let mut heads: Vec<usize> = heads.iter().collect();
     heads.sort_by_key(|&head| head != 0 && other_end[head] == count - 1);
     let order = heads
         .into_iter()
         .flat_map(|head| std::iter::successors(Some(head), |&index| next[index]))
         .collect();
-    (order, next.iter().map(Option::is_some).collect())
+    (order, (0..count).filter(|&index| next[index].is_some()).collect())
 }
 
-fn copy_targets(blocks: &mut [Block], jumps: &[(usize, usize)], falls: &[bool]) {
+fn copy_targets(blocks: &mut [Block], jumps: &[(usize, usize)], falls: &BitSet) {
     let mut budget = 200 + blocks.iter().map(|block| block.code.len() + 1).sum::<usize>();
     for &(from, to) in jumps {
         let follower = |&index: &usize| {
-            if let (Transfer::Jump(next), true) = (blocks[index].end, falls[index]) {
+            if let (Transfer::Jump(next), true) = (blocks[index].end, falls.contains(index)) {
                 Some(next)
             } else {
                 None
@@ -160,7 +162,7 @@ fn copy_targets(blocks: &mut [Block], jumps: &[(usize, usize)], falls: &[bool]) 
         if size <= LONGEST_COPY.min(budget)
             && end != Transfer::Leave
             && !run.contains(&from)
-            && !falls[run[run.len() - 1]]
+            && !falls.contains(run[run.len() - 1])
         {
             budget -= size;
             let copy: Vec<Instruction> =

@@ -6,7 +6,7 @@
 //! [True. A |False. B]         [True. B |False. A]
 //! ```
 
-use floey_base::{Comparison, Diagnostic, IdVec, Notation, Prim, Span};
+use floey_base::{Comparison, Diagnostic, IdSet, IdVec, Notation, Prim, Span};
 use floey_tree::{
     Assign, Atom, End, Flow, Function, Node, NodeId, Op, Outcome, Program, Type, TypeId, Var,
 };
@@ -187,7 +187,7 @@ impl Expander<'_> {
 /// Swaps the branches of a `case` on a negation, and removes the negations that this leaves unread.
 fn absorb_negations(function: &mut Function, order: &[NodeId]) {
     let mut negated: IdVec<Var, Option<Atom>> = IdVec::filled(None, function.vars.len());
-    let mut is_read = IdVec::filled(false, function.vars.len());
+    let mut is_read = IdSet::new(function.vars.len());
     for &id in order {
         let node = &mut function[id];
         for assign in node.assigns.iter().filter(|assign| assign.op == Op::Prim(Prim::Not)) {
@@ -199,7 +199,7 @@ fn absorb_negations(function: &mut Function, order: &[NodeId]) {
             *subject = operand;
             branches.reverse();
         }
-        node.each_operand(|atom| atom.var().into_iter().for_each(|var| is_read[var] = true));
+        node.each_operand(|atom| is_read.extend(atom.var()));
     }
     for &id in order {
         function[id].assigns.retain(|assign| is_read[assign.var] || negated[assign.var].is_none());

@@ -10,7 +10,7 @@
 //! ```
 
 use floey_base::{Prim, Span};
-use floey_graph::{Dominators, Edges, Graph, LoopNest};
+use floey_graph::{BitSet, Dominators, Edges, Graph, LoopNest};
 use floey_tree::{Op, TypeId};
 
 use super::blocks::{Action, Block, Blocks, Edge, Local, Transfer};
@@ -28,19 +28,19 @@ pub(super) fn dispatch(graph: &mut Blocks, edges: &Edges, dominators: &Dominator
     let is_irregular = |from, to| goes_back(from, to) && !dominators.dominates(to, from);
 
     // A loop that the new header will enter in the middle can no longer be a loop of its own.
-    let (mut needs_header, mut is_broken) =
-        (vec![false; regions.len()], vec![false; regions.len()]);
+    let (mut needs_header, mut broken) = (BitSet::default(), BitSet::default());
     for &(_, to) in all.iter().filter(|&&((from, _), to)| is_irregular(from, to)) {
-        needs_header[regions[to]] = true;
+        needs_header.insert(regions[to]);
         let mut around = loops.outer(to);
-        while let Some(header) = around.filter(|&header| !is_broken[header]) {
-            (is_broken[header], around) = (true, loops.outer(header));
+        while let Some(header) = around.filter(|&header| !broken.contains(header)) {
+            broken.insert(header);
+            around = loops.outer(header);
         }
     }
     let mut rerouted = all;
     rerouted.retain(|&((from, _), to)| {
-        let goes_round = is_irregular(from, to) || goes_back(from, to) && is_broken[to];
-        needs_header[regions[to]] && (regions[from] != regions[to] || goes_round)
+        let goes_round = is_irregular(from, to) || goes_back(from, to) && broken.contains(to);
+        needs_header.contains(regions[to]) && (regions[from] != regions[to] || goes_round)
     });
     rerouted.sort_by_key(|&(_, to)| (regions[to], to));
 

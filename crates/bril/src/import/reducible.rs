@@ -9,7 +9,7 @@
 //! a → b → a        →    a → b → a;  b' → a
 //! ```
 
-use floey_graph::{Dominators, Edges};
+use floey_graph::{BitSet, Dominators, Edges};
 
 use hashbrown::HashMap;
 
@@ -113,15 +113,17 @@ impl Finder {
     }
 }
 
-/// One round of copying, of the innermost loops that need it. Tells whether any was affordable.
+/// One round of copying, of the innermost loops that need it. Tells whether the budget allowed any.
 fn split(graph: &mut Blocks, edges: &Edges, budget: &mut usize) -> bool {
     let mut finder = Finder::new(graph, edges);
     let (count, before) = (graph.blocks.len(), *budget);
-    let mut holds_irreducible = vec![false; count];
+    let mut holds_irreducible = BitSet::default();
     for header in std::mem::take(&mut finder.order).into_iter().rev() {
         let Some(found) = finder.collapse(header) else { continue };
-        let must_wait = found.members.iter().any(|&member| holds_irreducible[member]);
-        holds_irreducible[header] = must_wait || !found.side_entries.is_empty();
+        let must_wait = found.members.iter().any(|&member| holds_irreducible.contains(member));
+        if must_wait || !found.side_entries.is_empty() {
+            holds_irreducible.insert(header);
+        }
         if must_wait || found.side_entries.is_empty() {
             continue;
         }

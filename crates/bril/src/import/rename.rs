@@ -4,7 +4,7 @@
 //! A block with several ways in becomes an entry. Any other continues the node of its predecessor,
 //! or is one of that node's branches.
 
-use floey_base::{Id, IdVec, Name, Span};
+use floey_base::{Id, IdSet, IdVec, Name, Span};
 use floey_graph::Edges;
 use floey_tree::{Assign, Atom, End, Function, Node, NodeId, Op, Outcome, TypeId, Var};
 
@@ -169,7 +169,7 @@ impl Renamer<'_> {
 
 /// Removes the parameters of entries that are only ever passed on to others like them.
 fn remove_unread_params(function: &mut Function) {
-    let mut is_read = IdVec::filled(false, function.vars.len());
+    let mut is_read = IdSet::new(function.vars.len());
     // For each parameter, a linked list in `passed` of the variables that exits give it.
     let mut latest = IdVec::filled(u32::MAX, function.vars.len());
     let mut passed: Vec<(Var, u32)> = Vec::new();
@@ -184,14 +184,14 @@ fn remove_unread_params(function: &mut Function) {
             }
         }
         let read = node.assigns.iter().flat_map(|assign| &assign.args).chain(operands);
-        read.filter_map(|atom| atom.var()).for_each(|var| is_read[var] = true);
+        is_read.extend(read.filter_map(|atom| atom.var()));
     }
     let mut pending: Vec<u32> =
         latest.iter().filter(|&(var, _)| is_read[var]).map(|(_, &first)| first).collect();
     while let Some(position) = pending.pop() {
         if let Some(&(arg, earlier)) = passed.get(position as usize) {
             pending.push(earlier);
-            pending.extend((!std::mem::replace(&mut is_read[arg], true)).then(|| latest[arg]));
+            pending.extend(is_read.insert(arg).then(|| latest[arg]));
         }
     }
     for id in function.nodes.ids() {

@@ -3,7 +3,7 @@
 //! It can if some run might finish. `brili` finds a fault only when it gets there, so an instruction
 //! that must fail is no reason to refuse a program that can go round it.
 
-use floey_base::{Diagnostic, Id, IdVec, Name, Severity, Span};
+use floey_base::{Diagnostic, Id, IdSet, IdVec, Name, Severity, Span};
 use floey_tree::FuncId;
 use hashbrown::{HashMap, HashSet};
 
@@ -129,7 +129,7 @@ fn failures_on_the_way(
             module.functions.iter().map(move |it| (it, module, callees, module.label_places(it)))
         })
         .collect();
-    let mut returns = IdVec::filled(false, functions.len());
+    let mut returns = IdSet::new(functions.len());
     // The places after calls of each function, which are reached once it is known to return.
     let mut waiting: IdVec<FuncId, Vec<_>> = IdVec::filled(Vec::new(), functions.len());
     let (mut pending, mut seen, mut failures) = (vec![(entry, 0)], HashSet::new(), HashSet::new());
@@ -140,7 +140,7 @@ fn failures_on_the_way(
         let (function, module, callees, places) = &functions[id];
         let instruction = function.instructions.get(at).filter(|it| it.opcode != Opcode::Return);
         let Some(instruction) = instruction else {
-            returns[id] = true;
+            returns.insert(id);
             pending.append(&mut waiting[id]);
             continue;
         };

@@ -136,10 +136,10 @@ impl<'a> Interference<'a> {
             in_tight_loop: false,
             hottest_call: 0.0,
         };
-        let (frequencies, is_tight) = (shape.frequencies(function), shape.tight_loops(function));
+        let (frequencies, loose) = (shape.frequencies(function), shape.loose_loops(function));
         for id in shape.edges.order().rev().map(BlockId::new) {
             walk.in_tight_loop =
-                shape.loops.innermost(id.index()).is_some_and(|header| is_tight[header]);
+                shape.loops.innermost(id.index()).is_some_and(|header| !loose.contains(header));
             walk.frequency =
                 frequencies[id.index()] * if walk.in_tight_loop { TIGHT_LOOP } else { 1.0 };
             walk.block(function, &liveness, id)?;

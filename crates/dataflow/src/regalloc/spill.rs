@@ -8,6 +8,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use floey_base::Id;
+use floey_graph::BitSet;
 use floey_rtl::{Class, Function, Instr, Kind, Machine, Op, Operand, Reg};
 use smallvec::SmallVec;
 
@@ -21,7 +22,7 @@ pub(super) struct Spiller {
     pub has_relieved: bool,
     /// The registers of the paths that need no frame.
     quick: Range<usize>,
-    temporaries: Vec<bool>,
+    temporaries: BitSet,
 }
 
 /// For each pseudo-register that is only ever set once, to a constant, the operation that does it.
@@ -51,12 +52,12 @@ enum Home {
 
 impl Spiller {
     pub(super) fn new(quick: Range<usize>) -> Spiller {
-        Spiller { slot_count: 0, has_relieved: false, quick, temporaries: Vec::new() }
+        Spiller { slot_count: 0, has_relieved: false, quick, temporaries: BitSet::default() }
     }
 
     #[inline]
     pub(super) fn is_temporary(&self, reg: Reg) -> bool {
-        self.temporaries.get(reg.index()) == Some(&true)
+        self.temporaries.contains(reg.index())
     }
 
     /// Whether merging two pseudo-registers would undo no split and no spill.
@@ -157,8 +158,7 @@ impl Spiller {
                 function[id].instrs = new;
             }
         }
-        self.temporaries.resize(first_temporary, false);
-        self.temporaries.resize(function.pseudo_count, true);
+        (first_temporary..function.pseudo_count).for_each(|index| self.temporaries.insert(index));
     }
 }
 

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use floey_base::{Id, Span};
-use floey_graph::Edges;
+use floey_graph::{BitSet, Edges};
 use floey_rtl::{BlockId, Function, Instr, Op, Reg};
 
 use crate::Liveness;
@@ -59,21 +59,20 @@ pub(super) fn split_loops(
     liveness: &Liveness,
     spilled: &[Reg],
 ) -> bool {
-    let mut is_spilled = vec![false; function.pseudo_count];
-    spilled.iter().for_each(|reg| is_spilled[reg.index()] = true);
-    let mut is_outer = vec![false; function.blocks.len()];
+    let in_memory: BitSet = spilled.iter().map(|reg| reg.index()).collect();
+    let mut outer = BitSet::default();
     shape
         .loops
         .headers()
         .filter_map(|header| shape.loops.outer(header))
-        .for_each(|it| is_outer[it] = true);
+        .for_each(|it| outer.insert(it));
     let mut splitter = Splitter::new(function);
     let count = function.pseudo_count;
-    for header in shape.loops.headers().filter(|&header| !is_outer[header]) {
+    for header in shape.loops.headers().filter(|&header| !outer.contains(header)) {
         let region: Vec<BlockId> = shape.loops.members(header).map(BlockId::new).collect();
         let instrs = region.iter().flat_map(|&block| &function[block].instrs);
         let mut mentioned = instrs.flat_map(|instr| instr.uses().chain(instr.dest));
-        if mentioned.any(|reg| reg.is_pseudo() && is_spilled[reg.index()]) {
+        if mentioned.any(|reg| reg.is_pseudo() && in_memory.contains(reg.index())) {
             drop(mentioned);
             let contains = |block: BlockId| shape.loops.contains(header, block.index());
             let ways_in = shape.edges.predecessors(header).map(BlockId::new);

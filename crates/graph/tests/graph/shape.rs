@@ -1,7 +1,7 @@
-//! Dominators and loops against their definitions.
+//! Dominators, loops and components against their definitions.
 
 use fastrand::Rng;
-use floey_graph::{Dominators, Edges, LoopNest};
+use floey_graph::{Components, Dominators, Edges, LoopNest, frequencies};
 use pretty_assertions::assert_eq;
 
 use crate::random_graph;
@@ -65,4 +65,41 @@ fn a_deep_nest_needs_no_stack() {
         (0..depth).map(header).chain((depth..2 * depth).map(latch)).chain([vec![]]).collect();
     let edges = Edges::new(&graph);
     assert_eq!(LoopNest::new(&edges, &Dominators::new(&edges)).depth(depth), depth);
+}
+
+#[test]
+fn components_meet_their_definition() {
+    for seed in 0..3000 {
+        let graph = random_graph(&mut Rng::with_seed(seed));
+        let (components, edges) = (Components::new(&graph), Edges::new(&graph));
+        let reaches: Vec<_> = (0..graph.len()).map(|node| reached(&graph, node, None)).collect();
+        let (order, firsts): (Vec<usize>, _) =
+            (components.bottom_up().collect(), edges.components());
+        assert_eq!(order.len(), graph.len());
+        for (at, &a) in order.iter().enumerate() {
+            for &b in &order[at..] {
+                // Only a member of its own group may come after a node that reaches it.
+                let together = components.leader(a) == components.leader(b);
+                assert_eq!(
+                    [reaches[a][b], reaches[a][b] && reaches[b][a]],
+                    [together; 2],
+                    "seed {seed}"
+                );
+            }
+            let first = edges.order().find(|&other| reaches[a][other] && reaches[other][a]);
+            assert_eq!(firsts[a], first.unwrap_or(a), "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn frequencies_split_at_branches_and_grow_in_loops() {
+    // 0 goes to 3, directly or through the loop 1 → 2 → 1. Nothing reaches 4.
+    let graph: Vec<Vec<usize>> = vec![vec![1, 3], vec![2], vec![1, 3], vec![], vec![3]];
+    let runs = |node, entered: f64| if node == 1 { 8.0 * entered } else { entered };
+    let taken = |from: usize, _, known: &[f64]| known[from] / [2.0, 1.0, 8.0][from];
+    assert_eq!(
+        frequencies(&graph, Edges::new(&graph).order(), runs, taken),
+        [1.0, 4.0, 4.0, 1.0, 0.0]
+    );
 }

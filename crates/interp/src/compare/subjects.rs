@@ -5,6 +5,7 @@ use floey_tree::{self as tree, TypeId};
 
 use super::inputs::{self, Kind, Types};
 use super::trace::Trace;
+use crate::start::Start;
 use crate::{Interpreter, RtlInterpreter};
 
 /// A function that is called from outside.
@@ -21,17 +22,16 @@ impl<Function> Root<Function> {
     }
 }
 
-pub(super) trait Subject {
-    type Function: Copy;
-
+pub(super) trait Subject: Start {
     fn roots(&self) -> Vec<Root<Self::Function>>;
     fn inputs(&self, function: Self::Function) -> Vec<Vec<String>>;
-    fn trace(&self, function: Self::Function, args: &[String], fuel: u64) -> Option<Trace>;
+
+    fn trace(&self, function: Self::Function, args: &[String], fuel: u64) -> Option<Trace> {
+        Trace::record(fuel, |output| self.start(function, args, fuel, output))
+    }
 }
 
 impl Subject for Interpreter<'_> {
-    type Function = tree::FuncId;
-
     fn roots(&self) -> Vec<Root<tree::FuncId>> {
         let tree::Program { decls, functions, main, .. } = self.program;
         let root = |function: tree::FuncId| {
@@ -47,10 +47,6 @@ impl Subject for Interpreter<'_> {
             function.params().iter().map(|&param| function.vars[param].ty).collect();
         let tree::Declarations { names, types, .. } = &self.program.decls;
         inputs::generate(TreeTypes { names, types: types.clone() }, &params)
-    }
-
-    fn trace(&self, function: tree::FuncId, args: &[String], fuel: u64) -> Option<Trace> {
-        Trace::record(fuel, |output| self.run_within(fuel, function, args, output))
     }
 }
 
@@ -81,8 +77,6 @@ impl Types for TreeTypes<'_> {
 }
 
 impl Subject for RtlInterpreter<'_> {
-    type Function = rtl::FuncId;
-
     fn roots(&self) -> Vec<Root<rtl::FuncId>> {
         let main = self.program.main.as_ref().map(|main| main.function);
         let root = |(function, code): (rtl::FuncId, &rtl::Function)| Root {
@@ -97,10 +91,6 @@ impl Subject for RtlInterpreter<'_> {
     fn inputs(&self, function: rtl::FuncId) -> Vec<Vec<String>> {
         let params: Vec<rtl::Type> = self.signature(function).0.iter().map(|it| it.1).collect();
         inputs::generate(self.program, &params)
-    }
-
-    fn trace(&self, function: rtl::FuncId, args: &[String], fuel: u64) -> Option<Trace> {
-        Trace::record(fuel, |output| self.run_within(fuel, function, args, output))
     }
 }
 

@@ -12,6 +12,7 @@ use std::io::Write;
 use floey_rtl::{FuncId, Machine, Program, Type};
 
 use self::execute::{Execution, Registers};
+use crate::start::{Start, read_arguments};
 use crate::{BadArguments, Run};
 
 /// Runs a [well-formed](floey_rtl::check) Rtl program, any number of times.
@@ -44,32 +45,7 @@ impl<'a> RtlInterpreter<'a> {
         args: &[impl AsRef<str>],
         output: &mut dyn Write,
     ) -> Result<Run, BadArguments> {
-        self.run_within(self.fuel, function, args, output)
-    }
-
-    pub(crate) fn run_within(
-        &self,
-        fuel: u64,
-        function: FuncId,
-        args: &[impl AsRef<str>],
-        output: &mut dyn Write,
-    ) -> Result<Run, BadArguments> {
-        let (params, result) = self.signature(function);
-        let bad = |problem| {
-            let params: Vec<String> =
-                params.iter().map(|(name, ty)| format!("{name}: {ty}")).collect();
-            BadArguments { problem, expected: format!("({})", params.join(", ")) }
-        };
-        if args.len() != params.len() {
-            return Err(bad(format!("the number of arguments is {}", args.len())));
-        }
-        let mut execution = Execution::new(self, fuel, output);
-        let words = args.iter().map(AsRef::as_ref).zip(&params).map(|(text, &(_, ty))| {
-            let word = values::read(self.program, &mut execution.memory, text, ty);
-            word.ok_or_else(|| bad(format!("`{text}` is not a value of type {ty}")))
-        });
-        let words: Vec<u64> = words.collect::<Result<_, _>>()?;
-        Ok(execution.run(function, words, result))
+        self.start(function, args, self.fuel, output)
     }
 
     /// The names and types of the arguments that [`RtlInterpreter::run`] takes for `function`, and
@@ -83,5 +59,25 @@ impl<'a> RtlInterpreter<'a> {
         let params =
             function.params.iter().map(|&param| (self.machine.name(param), ty(param.class())));
         (params.collect(), function.result.map_or(Type::Unit, ty))
+    }
+}
+
+impl Start for RtlInterpreter<'_> {
+    type Function = FuncId;
+
+    fn start(
+        &self,
+        function: FuncId,
+        args: &[impl AsRef<str>],
+        fuel: u64,
+        output: &mut dyn Write,
+    ) -> Result<Run, BadArguments> {
+        let (params, result) = self.signature(function);
+        let mut execution = Execution::new(self, fuel, output);
+        let read =
+            |at: usize, text| values::read(self.program, &mut execution.memory, text, params[at].1);
+        let param = |at: usize| (params[at].0.clone(), params[at].1.to_string());
+        let words = read_arguments(args, params.len(), read, param)?;
+        Ok(execution.run(function, words, result))
     }
 }

@@ -5,43 +5,22 @@ use floey_tree::{Dialect, FuncId, Program, Type, TypeId, Types};
 
 use super::heap::{Heap, Shape};
 use crate::BadArguments;
+use crate::start::read_arguments;
 
 pub(super) fn parse(
     program: &Program,
     id: FuncId,
-    args: &[&str],
+    args: &[impl AsRef<str>],
     heap: &mut Heap,
 ) -> Result<Vec<u64>, BadArguments> {
-    let function = &program.functions[id];
-    let bad = |problem| BadArguments { problem, expected: expected(program, id) };
-    if args.len() != function.params().len() {
-        let plural = if args.len() == 1 { "" } else { "s" };
-        return Err(bad(format!("the program was given {} argument{plural}", args.len())));
-    }
-    let mut reader = Reader { program, types: None, heap, rest: "" };
-    let values = args.iter().zip(function.params()).map(|(&text, &param)| {
-        let ty = function.vars[param].ty;
-        let problem =
-            || bad(format!("`{text}` is not a value of type {}", program.decls.type_name(ty)));
-        reader.argument(text, ty).ok_or_else(problem)
-    });
-    values.collect()
-}
-
-fn expected(program: &Program, id: FuncId) -> String {
     let (function, decls) = (&program.functions[id], &program.decls);
-    let params = function.params().iter().map(|&param| {
-        let variable = function.vars[param];
-        format!(
-            "{}: {}",
-            variable.name.map_or("_", |name| &decls.names[name]),
-            decls.type_name(variable.ty)
-        )
-    });
-    match params.collect::<Vec<_>>().join(", ") {
-        none if none.is_empty() => "none".into(),
-        params => format!("({params})"),
-    }
+    let variable = |at: usize| function.vars[function.params()[at]];
+    let mut reader = Reader { program, types: None, heap, rest: "" };
+    let read = |at, text| reader.argument(text, variable(at).ty);
+    read_arguments(args, function.params().len(), read, |at| {
+        let name = variable(at).name.map_or("_", |name| &decls.names[name]);
+        (name.into(), decls.type_name(variable(at).ty))
+    })
 }
 
 struct Reader<'a> {

@@ -12,6 +12,7 @@ use floey_tree::{FuncId, Program};
 
 use self::code::Code;
 use self::machine::Machine;
+use crate::start::Start;
 use crate::{BadArguments, Run};
 
 /// Runs a [well-formed](floey_tree::check) program, any number of times.
@@ -42,19 +43,22 @@ impl<'a> Interpreter<'a> {
         args: &[impl AsRef<str>],
         output: &mut dyn Write,
     ) -> Result<Run, BadArguments> {
-        self.run_within(self.fuel, function, args, output)
+        self.start(function, args, self.fuel, output)
     }
+}
 
-    pub(crate) fn run_within(
+impl Start for Interpreter<'_> {
+    type Function = FuncId;
+
+    fn start(
         &self,
-        fuel: u64,
         function: FuncId,
         args: &[impl AsRef<str>],
+        fuel: u64,
         output: &mut dyn Write,
     ) -> Result<Run, BadArguments> {
         let mut machine = Machine::new(self.program, &self.code, output);
-        let args: Vec<&str> = args.iter().map(AsRef::as_ref).collect();
-        let args = arguments::parse(self.program, function, &args, &mut machine.heap)?;
+        let args = arguments::parse(self.program, function, args, &mut machine.heap)?;
         Ok(machine.run(function, &args, fuel))
     }
 }

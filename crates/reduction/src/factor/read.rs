@@ -1,6 +1,6 @@
 //! Reads the trees of a function, from one entry to the next, as shapes, and factors them bottom-up.
 
-use floey_base::{Effect, Id, IdVec, Obstacle};
+use floey_base::{Effect, Id, IdSet, IdVec, Obstacle};
 use floey_tree::analysis::{Decision, Question};
 use floey_tree::edit::fold;
 use floey_tree::{Atom, Context, End, Flow, Function, NodeId, Op, Var};
@@ -26,7 +26,8 @@ pub(super) struct Point {
     pub(super) tree: NodeId,
     /// The last ordered decision, the node's own end included.
     pub(super) effects: Term,
-    pub(super) pins: Term,
+    /// The variables defined so far that code beyond this tree reads, as a chain of [`Kind::LiveOut`].
+    pub(super) live_out: Term,
     /// The decision that the node ends in, and the last ordered decision before it.
     decision: Option<(Term, Term)>,
 }
@@ -49,10 +50,11 @@ impl Reading {
         let mut shapes = Shapes::default();
         shapes.fuel = context.effort(2000 + FUEL_PER_NODE * function.nodes.len());
         let nothing = shapes.terms.given(Atom::UNIT);
-        let start = |tree: NodeId| Point { tree, effects: nothing, pins: nothing, decision: None };
+        let start =
+            |tree: NodeId| Point { tree, effects: nothing, live_out: nothing, decision: None };
         let mut points: IdVec<NodeId, Point> = function.nodes.ids().map(start).collect();
         let mut homes: IdVec<Var, NodeId> = IdVec::filled(NodeId::ROOT, function.vars.len());
-        let mut escapes: IdVec<Var, bool> = IdVec::filled(false, function.vars.len());
+        let mut escapes = IdSet::new(function.vars.len());
         for node in flow.order() {
             let continues = !flow.is_join(node)
                 || loops == Loops::FirstIteration && flow.ways_in(node).count() == 1;
@@ -60,9 +62,8 @@ impl Reading {
                 flow.parent(node).filter(|_| continues).map_or(node, |parent| points[parent].tree);
             points[node].tree = tree;
             function[node].definitions().for_each(|var| homes[var] = tree);
-            function[node].each_operand(|atom| {
-                atom.var().into_iter().for_each(|var| escapes[var] |= homes[var] != tree)
-            });
+            function[node]
+                .each_operand(|atom| escapes.extend(atom.var().filter(|&var| homes[var] != tree)));
         }
         let mut reader = Reader {
             function,
@@ -116,7 +117,7 @@ struct Reader<'a> {
     /// The tree that defines each variable.
     homes: IdVec<Var, NodeId>,
     /// Whether another tree uses the variable.
-    escapes: IdVec<Var, bool>,
+    escapes: IdSet<Var>,
     values: IdVec<Var, Term>,
     terms: &'a mut Terms,
 }
@@ -148,8 +149,9 @@ impl Reader<'_> {
             };
         }
         for var in node.definitions().filter(|&var| self.escapes[var]) {
-            let operands = Operands::from_slice(&[point.pins, self.values[var]]);
-            point.pins = self.terms.intern(Kind::Pin(var), operands, Effect::NONE, Sample::None);
+            let operands = Operands::from_slice(&[point.live_out, self.values[var]]);
+            point.live_out =
+                self.terms.intern(Kind::LiveOut(var), operands, Effect::NONE, Sample::None);
         }
         if let Some(question) = Question::of_end(&node.end) {
             let before = point.effects;
@@ -217,7 +219,7 @@ impl Reader<'_> {
     ) -> Option<Form> {
         let (end, point) = (&self.function[node].end, points[node]);
         self.terms.tree = Some(point.tree);
-        let (leaf, pins) = match *end {
+        let (leaf, live_out) = match *end {
             End::Case { .. } | End::Control { .. } => return None,
             End::Exit { target, .. }
                 if points[target].tree != target && flow.parent(target) == Some(node) =>
@@ -230,7 +232,7 @@ impl Reader<'_> {
                     .parent(target)
                     .map(|parent| points[parent])
                     .filter(|above| above.tree == point.tree);
-                (Leaf::Exit(target), above.map_or(nothing, |above| above.pins))
+                (Leaf::Exit(target), above.map_or(nothing, |above| above.live_out))
             }
             End::Return(_) => (Leaf::Return, nothing),
             End::TailCall { callee, .. } => (Leaf::TailCall(callee), nothing),
@@ -239,7 +241,7 @@ impl Reader<'_> {
         Some(Form::Leaf {
             leaf,
             effects: point.effects,
-            pins,
+            live_out,
             args: self.operands(end.operands(), point.tree),
         })
     }

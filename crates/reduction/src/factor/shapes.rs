@@ -28,7 +28,7 @@ pub(super) enum Leaf {
 /// In each, `effects` is the last ordered decision that comes before.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Form {
-    Leaf { leaf: Leaf, effects: Term, pins: Term, args: Operands },
+    Leaf { leaf: Leaf, effects: Term, live_out: Term, args: Operands },
     Decision { subject: Term, effects: Term, branches: Branches },
 }
 
@@ -192,9 +192,9 @@ impl Shapes {
         let mut pending = vec![shape];
         while let Some(shape) = pending.pop() {
             let mentioned = match &self.facts[shape].form {
-                Form::Leaf { effects, pins, args, .. } => {
+                Form::Leaf { effects, live_out, args, .. } => {
                     self.terms.mention(args, decision, &mut self.fuel)
-                        || self.terms.mention(&[*effects, *pins], decision, &mut self.fuel)
+                        || self.terms.mention(&[*effects, *live_out], decision, &mut self.fuel)
                 }
                 Form::Decision { subject, branches, .. } => {
                     pending.extend(branches);

@@ -22,8 +22,9 @@ pub(super) enum Kind {
     Ordered(Question),
     /// What branch `.0` of the operand carries in position `.1`.
     Field(u32, u32),
-    /// An entry needs this variable to hold the second operand; the first is the earlier such need.
-    Pin(Var),
+    /// An entry reads this variable, so it must be set to the second operand. The first operand is
+    /// the previous such term, which makes a list of them.
+    LiveOut(Var),
 }
 
 /// Code that has a term, from which to take names, types and spans.

@@ -1,7 +1,7 @@
 //! Turns a better shape back into code. Each value is computed where a path first needs it, so no
 //! path runs an operation that it did not run before.
 
-use floey_base::{Id, IdVec, Obstacle};
+use floey_base::{Id, IdSet, IdVec, Obstacle};
 use floey_tree::analysis::Question;
 use floey_tree::{Assign, Atom, Atoms, Context, End, Flow, Function, Node, NodeId, Op};
 
@@ -32,16 +32,17 @@ pub(super) fn rewrite(
     }
     let held = IdVec::filled(None, reading.shapes.terms.definitions.len());
     let mut writer =
-        Writer { flow, reading, held, trail: Vec::new(), top: NodeId::ROOT, pinned: false };
+        Writer { flow, reading, held, trail: Vec::new(), top: NodeId::ROOT, redefines: false };
     // Attempts that the budget refuses cost time too.
     let mut patience = context.effort(2000 + 4 * function.size());
     let mut rewritten: Vec<(NodeId, NodeId)> = Vec::new();
-    let mut is_replaced: IdVec<NodeId, bool> = IdVec::filled(false, function.nodes.len());
+    let mut is_replaced = IdSet::new(function.nodes.len());
     for node in flow.order() {
-        is_replaced[node] = flow
+        let is_below = flow
             .parent(node)
             .is_some_and(|parent| is_replaced[parent] && reading.in_one_tree(parent, node));
-        if is_replaced[node] {
+        if is_below {
+            is_replaced.insert(node);
             continue;
         }
         writer.hold_values_of(function, node);
@@ -54,9 +55,9 @@ pub(super) fn rewrite(
             context.left(span, RULE, MESSAGE, Obstacle::OutOfBudget);
             continue;
         };
-        context.afford(function, size.saturating_sub(old_size), (span, RULE, MESSAGE));
+        context.try_grow(function, size.saturating_sub(old_size), (span, RULE, MESSAGE));
         rewritten.push((node, code));
-        is_replaced[node] = true;
+        is_replaced.insert(node);
     }
     // Only now, because the old decisions served as samples.
     for &(node, code) in &rewritten {
@@ -64,7 +65,7 @@ pub(super) fn rewrite(
         function[node].assigns.extend(code.assigns);
         (function[node].end, function[node].span) = (code.end, code.span);
     }
-    if writer.pinned {
+    if writer.redefines {
         function.restore_single_definitions();
     }
     !rewritten.is_empty()
@@ -89,7 +90,8 @@ struct Writer<'a> {
     trail: Vec<Term>,
     /// The node whose decision is being replaced.
     top: NodeId,
-    pinned: bool,
+    /// Whether a variable has got a second definition, for code beyond its tree to read.
+    redefines: bool,
 }
 
 impl Writer<'_> {
@@ -100,8 +102,10 @@ impl Writer<'_> {
             function[node].definitions().map(|var| (self.reading.terms[var], Atom::Var(var)));
         // A control statement with effects has been run once one of its branches is entered.
         let above = self.flow.parent(node).filter(|&parent| self.reading.in_one_tree(parent, node));
-        let done =
-            above.map(|parent| self.reading.points[parent].effects).into_iter().chain([point.pins]);
+        let done = above
+            .map(|parent| self.reading.points[parent].effects)
+            .into_iter()
+            .chain([point.live_out]);
         for (term, atom) in values.chain(done.map(|term| (term, Atom::UNIT))) {
             if self.holder(term).is_none() {
                 self.held[term] = Some((atom, node));
@@ -153,8 +157,8 @@ impl Writer<'_> {
             let facts = &self.reading.shapes.facts[shape];
             function[node].span = function[facts.sample].span;
             function[node].end = match &facts.form {
-                Form::Leaf { leaf, effects, pins, args } => {
-                    self.compute(function, node, &[*effects, *pins]);
+                Form::Leaf { leaf, effects, live_out, args } => {
+                    self.compute(function, node, &[*effects, *live_out]);
                     let args = self.compute(function, node, args);
                     match *leaf {
                         Leaf::Exit(target) => End::Exit { target, args },
@@ -191,7 +195,7 @@ impl Writer<'_> {
         if size > most {
             function.nodes.truncate(first.index());
             function.vars.truncate(old_vars);
-            function.testify(|witness| witness.vars.truncate(old_vars));
+            function.update_witness(|witness| witness.vars.truncate(old_vars));
             return None;
         }
         Some((first, size))
@@ -217,8 +221,8 @@ impl Writer<'_> {
                 args.remove(0);
             }
             let (var, op, span) = match (definition.kind, definition.sample) {
-                (Kind::Pin(var), _) => {
-                    self.pinned = true;
+                (Kind::LiveOut(var), _) => {
+                    self.redefines = true;
                     (var, Op::Copy, function.vars[var].span)
                 }
                 (

@@ -57,7 +57,7 @@ pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
             .map(|&node| function[node].size())
             .sum::<usize>()
             + plans.len() * found.size;
-        if context.afford(function, size, (span, rule, message)) {
+        if context.try_grow(function, size, (span, rule, message)) {
             copy(function, &survey.flow, found.header, &plans, &mut copies);
         }
     }

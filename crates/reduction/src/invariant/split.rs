@@ -9,7 +9,7 @@
 //!   … exit both(x+3, y) … exit both(t, y+1) } ⇒    w <- y*y. … exit inner(x+3) … exit outer(t, y+1) } }
 //! ```
 
-use floey_base::{IdVec, Prim, Span};
+use floey_base::{IdSet, IdVec, Prim, Span};
 use floey_tree::analysis::Loop;
 use floey_tree::{Atom, Atoms, Context, End, Flow, Function, Goal, NodeId, Op, Var};
 
@@ -31,7 +31,7 @@ pub fn split(function: &mut Function, context: &mut Context<'_>) -> bool {
     let flow = function.flow();
     let mut kept_by: IdVec<Var, Option<(NodeId, Exits)>> = IdVec::new();
     let mut homes = IdVec::new();
-    let mut is_changed: IdVec<NodeId, bool> = IdVec::filled(false, function.nodes.len());
+    let mut is_changed = IdSet::new(function.nodes.len());
     let mut changed = false;
     for found in Loop::all(function, &flow) {
         if is_changed[found.header] {
@@ -56,7 +56,7 @@ pub fn split(function: &mut Function, context: &mut Context<'_>) -> bool {
                     "loop splitting",
                     "split a loop so that a computation is invariant in the inner one",
                 );
-                is_changed[found.start] = merged.start != found.start;
+                is_changed.set(found.start, merged.start != found.start);
                 rebuild(function, found.header, merged, inner);
                 changed = true;
                 break;

@@ -36,7 +36,7 @@ pub fn unswitch(function: &mut Function, context: &mut Context<'_>) -> bool {
             continue;
         };
         let size = found.size * (function[node].end.branches().len() - 1);
-        if context.afford(function, size, (function[node].span, RULE, MESSAGE)) {
+        if context.try_grow(function, size, (function[node].span, RULE, MESSAGE)) {
             move_decision(function, &survey.flow, found, node, &mut copies);
         }
     }

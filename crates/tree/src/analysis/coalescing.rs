@@ -9,8 +9,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use bitvec::vec::BitVec;
-use floey_base::{Id, IdVec};
+use floey_base::{Id, IdSet, IdVec};
 use floey_graph::SharedSet;
 
 use super::live_out;
@@ -64,9 +63,9 @@ struct Lives {
 
 impl Lives {
     fn new(function: &Function, flow: &Flow, copies: &[(Var, Var)]) -> Lives {
-        let mut is_wanted: BitVec = BitVec::repeat(false, function.vars.len());
-        copies.iter().flat_map(|&(a, b)| [a, b]).for_each(|var| is_wanted.set(var.index(), true));
-        let wanted = |var: Var| is_wanted[var.index()].then_some(var);
+        let mut is_wanted = IdSet::new(function.vars.len());
+        is_wanted.extend(copies.iter().flat_map(|&(a, b)| [a, b]));
+        let wanted = |var: Var| is_wanted[var].then_some(var);
         let mut lives = Lives {
             live_out: live_out(function, flow, wanted),
             ends: IdVec::filled(0, function.nodes.len()),

@@ -5,12 +5,14 @@ mod coalescing;
 mod decision;
 mod liveness;
 mod memory;
+mod scoped;
 mod stretches;
 
 pub use coalescing::coalesce;
 pub use decision::{Decision, Question};
 pub use liveness::live_out;
 pub use memory::{Memory, Version};
+pub use scoped::Scoped;
 pub use stretches::Stretches;
 
 use floey_base::IdVec;

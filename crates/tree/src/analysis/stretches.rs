@@ -1,6 +1,6 @@
 //! Nodes that always run together.
 
-use floey_base::IdVec;
+use floey_base::{IdSet, IdVec};
 
 use crate::{Flow, Function, NodeId};
 
@@ -18,7 +18,7 @@ impl Stretches {
         let mut escape: IdVec<NodeId, usize> = IdVec::filled(usize::MAX, function.nodes.len());
         let mut last_child: IdVec<NodeId, Option<NodeId>> =
             IdVec::filled(None, function.nodes.len());
-        let mut leaks: IdVec<NodeId, bool> = IdVec::filled(false, function.nodes.len());
+        let mut leaks = IdSet::new(function.nodes.len());
         for node in flow.order().rev() {
             let depths = function[node].end.successors().iter().map(|&next| flow.depth(next));
             escape[node] = escape[node].min(depths.min().unwrap_or(0));
@@ -26,7 +26,8 @@ impl Stretches {
                 escape[parent] = escape[parent].min(escape[node]);
                 match last_child[parent] {
                     None => last_child[parent] = Some(node),
-                    Some(_) => leaks[parent] |= escape[node] < flow.depth(node),
+                    Some(_) if escape[node] < flow.depth(node) => leaks.set(parent, true),
+                    Some(_) => {}
                 }
             }
         }

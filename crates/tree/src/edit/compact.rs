@@ -31,7 +31,7 @@ impl Function {
         }
         self.nodes = nodes;
         self.vars = kept.values().iter().map(|&var| self.vars[var]).collect();
-        self.testify(|witness| {
+        self.update_witness(|witness| {
             witness.nodes = flow.order().map(|node| witness.origin(node)).collect();
             witness.vars = kept.values().iter().map(|&var| witness.source_var(var)).collect();
         });

@@ -119,7 +119,7 @@ impl Copies {
 impl Function {
     fn copy_node(&mut self, node: NodeId) -> NodeId {
         let copy = self.nodes.push(self[node].clone());
-        self.testify(|witness| witness.set_origin(copy, witness.origin(node)));
+        self.update_witness(|witness| witness.set_origin(copy, witness.origin(node)));
         copy
     }
 }

@@ -70,14 +70,14 @@ impl Function {
     /// A new variable with the name, type and meaning of `var`, which the caller must define.
     pub fn copy_var(&mut self, var: Var) -> Var {
         let copy = self.vars.push(self.vars[var]);
-        self.testify(|witness| witness.set_source_var(copy, witness.source_var(var)));
+        self.update_witness(|witness| witness.set_source_var(copy, witness.source_var(var)));
         copy
     }
 
     /// Adds `node`, which is reached where `next` would be, and leaves `next` still to be run.
     pub fn add_node_before(&mut self, next: NodeId, node: Node) -> NodeId {
         let added = self.nodes.push(node);
-        self.testify(|witness| {
+        self.update_witness(|witness| {
             let origin = witness.origin(next).node().map_or(Origin::Unknown, Origin::Before);
             witness.set_origin(added, origin);
         });

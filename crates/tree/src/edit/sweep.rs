@@ -1,7 +1,6 @@
 //! One forward pass that folds constants, propagates copies and skips what that makes unreachable.
 
-use bitvec::vec::BitVec;
-use floey_base::Id;
+use floey_base::IdSet;
 
 use super::Substitution;
 use crate::{Assign, Atom, Context, Dialect, End, Flow, Function, NodeId, Op, TypeId};
@@ -37,13 +36,12 @@ pub enum Rewrite {
     Replaced(Atom),
 }
 
-/// The state of a forward pass. For each node in [`Flow::order`], call [`Sweep::enter`], and if
-/// that says so, [`Sweep::assigns`] and [`Sweep::leave`].
+/// The state of a forward pass, which [`Sweep::run`] takes through a function.
 #[derive(Debug)]
 pub struct Sweep<'a> {
     flow: &'a Flow,
     substitution: Substitution,
-    reached: BitVec,
+    reached: IdSet<NodeId>,
     /// Whether the function has changed.
     pub changed: bool,
 }
@@ -51,19 +49,37 @@ pub struct Sweep<'a> {
 impl<'a> Sweep<'a> {
     /// A pass over `function` that starts with the replacements in `substitution`.
     pub fn new(function: &Function, flow: &'a Flow, substitution: Substitution) -> Sweep<'a> {
-        let mut reached = BitVec::repeat(false, function.nodes.len());
-        reached.set(NodeId::ROOT.index(), true);
+        let mut reached = IdSet::new(function.nodes.len());
+        reached.insert(NodeId::ROOT);
         Sweep { flow, substitution, reached, changed: false }
+    }
+
+    /// Visits each node that can still be reached, in [`Flow::order`], between [`Sweep::enter`] and
+    /// [`Sweep::leave`]. `visit` must call [`Sweep::assigns`]. Tells whether the function has changed.
+    #[inline]
+    pub fn run(
+        mut self,
+        function: &mut Function,
+        context: &mut Context<'_>,
+        mut visit: impl FnMut(&mut Sweep<'a>, &mut Function, NodeId, &mut Context<'_>),
+    ) -> bool {
+        for node in self.flow.order() {
+            if self.enter(function, node) {
+                visit(&mut self, function, node, context);
+                self.leave(function, node, context);
+            }
+        }
+        self.changed
     }
 
     /// Tells whether `node` can still be reached. A parameter of an entry that always gets the same
     /// value gives way to that value.
     pub fn enter(&mut self, function: &Function, node: NodeId) -> bool {
-        if !self.reached[node.index()] {
+        if !self.reached[node] {
             return false;
         }
         if !function[node].params.is_empty() && !self.flow.is_header(node) {
-            let live = self.flow.predecessors(node).filter(|from| self.reached[from.index()]);
+            let live = self.flow.predecessors(node).filter(|&from| self.reached[from]);
             let mut exits = live.filter_map(|from| match &function[from].end {
                 End::Exit { args, .. } => Some(args),
                 _ => None,
@@ -106,7 +122,7 @@ impl<'a> Sweep<'a> {
                     Rewrite::Changed => (Atom::Var(assign.var), true),
                     Rewrite::Replaced(value) => (value, false),
                 };
-                function.testify(|witness| {
+                function.update_witness(|witness| {
                     witness.values.extend(witness.source_var(assign.var).zip(Some(value)))
                 });
                 if stays {
@@ -146,7 +162,7 @@ impl<'a> Sweep<'a> {
             self.take_branch(function, node, tag as usize, &[]);
         }
         for next in function[node].end.successors() {
-            self.reached.set(next.index(), true);
+            self.reached.insert(*next);
         }
     }
 }

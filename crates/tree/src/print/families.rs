@@ -5,7 +5,8 @@
 //! is declared one *layer* further in, inside a function that wraps the rest of the program, and the
 //! hidden constructors are reached through helper functions declared beside them.
 
-use floey_base::{Id, IdVec, Name};
+use floey_base::{Id, IdSet, IdVec, Name};
+use floey_graph::BitSet;
 use hashbrown::HashMap;
 
 use super::spelling::{Taken, upper};
@@ -61,11 +62,11 @@ pub(super) fn families(program: &Program, printed: Vec<TypeId>, prefix: &str) ->
     }
 
     let outside = program.main.map_or(Vec::new(), |main| signature(&program.functions[main]));
-    let needed_outside = mentioned(types, outside.clone()).iter().rposition(|&is| is).unwrap_or(0);
+    let needed_outside = mentioned(types, outside.clone()).iter().last().unwrap_or(0);
     // A library has no main function to wrap, so its clashes can only be renamed.
     let mut keeps_names =
         mentioned(types, if program.main.is_some() { [printed, outside].concat() } else { vec![] });
-    keeps_names[..Family::BUILT_IN].fill(true);
+    (0..Family::BUILT_IN).for_each(|family| keeps_names.insert(family));
     rename_constructors(&mut families, &keeps_names);
     assign_layers(types, &mut families, needed_outside, prefix);
     families
@@ -77,16 +78,18 @@ fn signature(function: &crate::Function) -> Vec<TypeId> {
     function.params().iter().map(|&param| function.vars[param].ty).chain(result).collect()
 }
 
-/// For each family, whether a value of one of the `pending` types can hold one of it.
-fn mentioned(types: &Types, mut pending: Vec<TypeId>) -> Vec<bool> {
-    let mut found = vec![false; Family::BUILT_IN + types.data.len()];
-    let mut seen = IdVec::filled(false, types.count());
+/// The families that a value of one of the `pending` types can hold a value of.
+fn mentioned(types: &Types, mut pending: Vec<TypeId>) -> BitSet {
+    let mut found = BitSet::default();
+    let mut seen = IdSet::new(types.count());
     while let Some(ty) = pending.pop() {
-        if let (false, Type::Data(data, arguments)) =
-            (std::mem::replace(&mut seen[ty], true), &types[ty])
+        if seen.insert(ty)
+            && let Type::Data(data, arguments) = &types[ty]
         {
             pending.extend(arguments);
-            if !std::mem::replace(&mut found[Family::BUILT_IN + data.index()], true) {
+            let family = Family::BUILT_IN + data.index();
+            if !found.contains(family) {
+                found.insert(family);
                 pending.extend(types.constructors(ty).iter().flat_map(|each| &each.fields));
             }
         }
@@ -94,11 +97,11 @@ fn mentioned(types: &Types, mut pending: Vec<TypeId>) -> Vec<bool> {
     found
 }
 
-fn rename_constructors(families: &mut [Family], keeps_names: &[bool]) {
+fn rename_constructors(families: &mut [Family], keeps_names: &BitSet) {
     let (mut taken, mut renamable) = (Taken::default(), Vec::new());
-    for (family, &keeps) in families.iter_mut().zip(keeps_names) {
+    for (at, family) in families.iter_mut().enumerate() {
         for (name, _) in &mut family.constructors {
-            if keeps {
+            if keeps_names.contains(at) {
                 taken.reserve(name);
             } else {
                 renamable.push(name);

@@ -7,7 +7,7 @@
 
 use std::borrow::Cow;
 
-use floey_base::{IdVec, Span};
+use floey_base::{IdSet, IdVec, Span};
 
 use crate::analysis::homes;
 use crate::{End, Flow, Function, Node, NodeId, Var};
@@ -20,7 +20,7 @@ pub(super) struct Layout<'a> {
     /// The variables that each entry takes after its own parameters.
     pub(super) extras: IdVec<NodeId, Vec<Var>>,
     /// Whether a node is written as an entry. A loop with several ways in is wrapped in one.
-    pub(super) is_entry: IdVec<NodeId, bool>,
+    pub(super) is_entry: IdSet<NodeId>,
 }
 
 impl<'a> Layout<'a> {
@@ -35,13 +35,14 @@ impl<'a> Layout<'a> {
 
     fn empty(function: Cow<'a, Function>) -> Layout<'a> {
         let (flow, count) = (Flow::new(&function), function.nodes.len());
-        let mut is_entry = IdVec::filled(false, count);
+        let mut is_entry = IdSet::new(count);
         for node in flow.order() {
             if let End::Exit { target, .. } = function[node].end {
-                is_entry[target] = true;
+                is_entry.insert(target);
             }
         }
-        flow.headers().for_each(|header| is_entry[header] = flow.ways_in(header).nth(1).is_some());
+        flow.headers()
+            .for_each(|header| is_entry.set(header, flow.ways_in(header).nth(1).is_some()));
         let (entries, extras) =
             (IdVec::filled(Vec::new(), count), IdVec::filled(Vec::new(), count));
         Layout { function, flow, entries, extras, is_entry }
@@ -54,7 +55,7 @@ impl<'a> Layout<'a> {
         let lister = |entry| flow.outer_loop(entry).unwrap_or(NodeId::ROOT);
         // The root or entry in whose text each node stands.
         let mut holders = IdVec::filled(NodeId::ROOT, function.nodes.len());
-        let mut is_param = IdVec::filled(false, function.vars.len());
+        let mut is_param = IdSet::new(function.vars.len());
         let (mut uses, mut budget) = (Vec::new(), 20_000_usize);
         for node in flow.order() {
             holders[node] =
@@ -62,7 +63,7 @@ impl<'a> Layout<'a> {
             if self.is_entry[node] {
                 self.entries[lister(node)].push(node);
             }
-            function[node].params.iter().for_each(|&param| is_param[param] = true);
+            is_param.extend(function[node].params.iter().copied());
             function[node]
                 .each_operand(|atom| uses.extend(atom.var().map(|var| (var, holders[node]))));
             budget += 4 * (function[node].size() + function[node].end.operands().len());

@@ -2,6 +2,7 @@
 
 mod check;
 mod print;
+mod scoped;
 
 use floey_base::Prim;
 use floey_tree::{Atom, Builder, Program, TypeId};

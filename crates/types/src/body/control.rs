@@ -2,6 +2,7 @@
 
 use floey_ast::{BlockId, BodyId, Branch, Ending, ExprId, Ident};
 use floey_base::{Diagnostic, Name, Span};
+use floey_graph::BitSet;
 use floey_tree::{Atoms, End, Node, NodeId, Op, Outcome, TypeId};
 use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
@@ -65,10 +66,12 @@ impl BodyChecker<'_> {
     }
 
     fn refuse_cycles(&mut self, count: usize, list: &EntryList) {
-        let group = cycles::groups(count, &list.exits);
-        let mut reported = vec![false; count];
+        let groups = cycles::groups(count, &list.exits);
+        let mut reported = BitSet::default();
         for (&(from, to), target) in list.exits.iter().zip(&list.targets) {
-            if group[from] == group[to] && !std::mem::replace(&mut reported[group[to]], true) {
+            let group = groups.leader(to);
+            if groups.leader(from) == group && !reported.contains(group) {
+                reported.insert(group);
                 let name = &self.checker.names[target.name];
                 let message = format!("this exit to `{name}` makes a cycle of entries");
                 self.checker.error(
