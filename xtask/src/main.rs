@@ -20,7 +20,7 @@ usage: cargo xtask COMMAND
   prove [PART…]          check the Coq theories, and hold the compiler against them
   tidy                   the house rules alone
   bless [FILTER]         rewrite the expectations in testsuite/ from what the compiler does now
-  alone                  build against each stage crate alone, outside the workspace
+  alone                  build each README's examples with that crate as the only dependency
   api                    compile a client of each release against today's crates
   freeze NUMBER COMMIT   write that client for a new release
   package                package every crate, install the command from git, and run it elsewhere
@@ -38,7 +38,7 @@ fn main() -> ExitCode {
             run(cargo("test --package floey-testsuite --test programs -- --bless").args(filter))
         }
         Some(("bench", folders)) => bench::bench(folders),
-        Some(("alone", [])) => outside::each_stage_alone(),
+        Some(("alone", [])) => outside::each_crate_alone(),
         Some(("api", [])) => release::check(),
         Some(("freeze", [number, commit])) => release::freeze(number, commit),
         Some(("package", [])) => outside::package_and_install(),
@@ -60,7 +60,7 @@ fn test_all() -> Result {
     run(cargo("doc --workspace --no-deps --lib").env("RUSTDOCFLAGS", "-D warnings"))?;
     run(&mut cargo("test --workspace --quiet"))?;
     release::check()?;
-    outside::each_stage_alone()
+    outside::each_crate_alone()
 }
 
 fn root() -> &'static Path {

@@ -3,42 +3,62 @@
 use std::fs;
 use std::process::Command;
 
-use crate::workspace::{Kind, packages};
+use crate::workspace::{Kind, Package, packages};
 use crate::{Result, cargo, output, root, run};
 
-/// Builds one project for each stage and judge, which depends on that crate only, and checks that
-/// it pulls in no other.
-pub(crate) fn each_stage_alone() -> Result {
-    let is_alone = |name: &str| matches!(Kind::of(name), Kind::Stage | Kind::Judge);
-    for package in packages()?.iter().filter(|package| is_alone(&package.name)) {
-        let (name, project) = (&package.name, tempfile::tempdir()?);
+/// Makes one project for each published crate, which depends on that crate only and holds the
+/// examples of its README. Checks that they compile, and that no stage or judge pulls in another.
+pub(crate) fn each_crate_alone() -> Result {
+    let mut published = packages()?;
+    published.retain(|package| package.is_published);
+    // One workspace holds them all, so what they share is compiled once.
+    let (target, workspace) = (root().join("target/alone"), tempfile::tempdir()?);
+    let manifest = workspace.path().join("Cargo.toml");
+    fs::write(&manifest, "[workspace]\nresolver = \"3\"\nmembers = [\"uses-*\"]\n")?;
+    fs::copy(root().join("Cargo.lock"), workspace.path().join("Cargo.lock"))?;
+    for Package { name, folder, .. } in &published {
+        let project = workspace.path().join(format!("uses-{name}"));
+        fs::create_dir(&project)?;
         let manifest = format!(
-            "[package]\nname = \"user\"\nedition = \"2024\"\n[lib]\npath = \"lib.rs\"\n[workspace]\n\
-             [dependencies]\nstage = {{ package = {name:?}, path = {:?} }}\n",
-            package.folder
+            "[package]\nname = \"uses-{name}\"\nedition = \"2024\"\n[lib]\npath = \"lib.rs\"\n\
+             [dependencies]\n{name} = {{ path = {folder:?}, default-features = false }}\n"
         );
-        fs::write(project.path().join("Cargo.toml"), manifest)?;
-        fs::write(project.path().join("lib.rs"), "pub use stage::*;\n")?;
-        fs::copy(root().join("Cargo.lock"), project.path().join("Cargo.lock"))?;
-        let there = |words| {
-            let mut command = cargo(words);
-            command.arg("--manifest-path").arg(project.path().join("Cargo.toml"));
-            output(command.env("CARGO_TARGET_DIR", root().join("target/alone")))
-        };
-        there("check --offline")?;
-        let tree = there("tree --offline --prefix none")?;
-        let pulled = tree
-            .lines()
-            .filter_map(|line| line.split(' ').next())
-            .filter(|used| used.starts_with("floey"));
-        if let Some(other) =
-            pulled.into_iter().find(|&used| used != name && !Kind::Stage.may_use(Kind::of(used)))
-        {
-            return Err(format!("{name} pulls in {other}").into());
+        fs::write(project.join("Cargo.toml"), manifest)?;
+        fs::write(
+            project.join("lib.rs"),
+            examples(&fs::read_to_string(folder.join("README.md"))?),
+        )?;
+    }
+    let there = |words: &str| {
+        output(cargo(words).arg("--manifest-path").arg(&manifest).env("CARGO_TARGET_DIR", &target))
+    };
+    there("check --offline --workspace --keep-going")?;
+    for Package { name, .. } in &published {
+        if matches!(Kind::of(name), Kind::Stage | Kind::Judge) {
+            let tree = there(&format!("tree --offline --prefix none --package uses-{name}"))?;
+            let mut pulled = (tree.lines().filter_map(|line| line.split(' ').next()))
+                .filter(|used| used.starts_with("floey"));
+            if let Some(other) =
+                pulled.find(|&used| used != name && !Kind::Stage.may_use(Kind::of(used)))
+            {
+                return Err(format!("{name} pulls in {other}").into());
+            }
         }
         eprintln!("{name} builds alone");
     }
     Ok(())
+}
+
+/// Each block of Rust in `readme` as a function, with the lines that rustdoc hides.
+fn examples(readme: &str) -> String {
+    let blocks = readme.split("\n```rust\n").skip(1).filter_map(|rest| rest.split("\n```").next());
+    let function = |(number, block): (usize, &str)| {
+        let code = block.replace("\n# ", "\n");
+        let result =
+            if code.ends_with("(())") { " -> Result<(), impl std::fmt::Debug>" } else { "" };
+        format!("pub fn example_{number}(){result} {{\n{code}\n}}\n")
+    };
+    blocks.enumerate().map(function).collect()
 }
 
 /// Packages and builds every crate as a registry would get it. Then installs the committed state
@@ -63,5 +83,19 @@ pub(crate) fn package_and_install() -> Result {
     match [installed("bin/floey", "run p.floey 7")?, installed("p", "7")?] {
         answers if answers == ["42\n"; 2] => Ok(()),
         answers => Err(format!("the installed command answered {answers:?}").into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_example_becomes_a_function() {
+        let readme =
+            "# a\n```rust\nf();\n```\n```sh\nls\n```\n```rust\ng()?;\n# Ok::<(), E>(())\n```\n";
+        assert_eq!(
+            super::examples(readme),
+            "pub fn example_0() {\nf();\n}\n\
+             pub fn example_1() -> Result<(), impl std::fmt::Debug> {\ng()?;\nOk::<(), E>(())\n}\n"
+        );
     }
 }

@@ -29,6 +29,9 @@ pub(crate) fn check() -> Result {
                 package.name
             ));
         }
+        if package.is_published {
+            faults.extend(export_faults(&package, &lib));
+        }
         for path in files(&package.folder, "rs")? {
             let name = path.strip_prefix(root())?.display();
             faults.extend(
@@ -44,6 +47,19 @@ fn dependency_faults(package: &Package) -> impl Iterator<Item = String> {
     (package.uses.iter().filter(move |used| !kind.may_use(Kind::of(used)))).map(move |used| {
         format!("{} ({kind:?}) may not depend on {used} ({:?})", package.name, Kind::of(used))
     })
+}
+
+/// Whoever depends on one crate alone must be able to name the spans and the forms that it takes.
+fn export_faults(package: &Package, lib: &str) -> impl Iterator<Item = String> {
+    let exports = lib.split("\npub use ").skip(1).filter_map(|rest| rest.split(';').next());
+    let exported: Vec<&str> =
+        exports.flat_map(|list| list.split(['{', ',', '}'])).map(str::trim).collect();
+    let needed =
+        package.uses.iter().filter(|used| *used == "floey-base" || Kind::of(used) == Kind::Data);
+    needed
+        .map(|used| used.replace('-', "_"))
+        .filter(move |used| !exported.contains(&used.as_str()))
+        .map(|used| format!("{}: its lib.rs must have `pub use {used};`", package.name))
 }
 
 fn source_faults(text: &str) -> impl Iterator<Item = String> {
@@ -69,6 +85,17 @@ mod tests {
         let faults: Vec<String> = dependency_faults(&package).collect();
         assert_eq!(faults.len(), 2);
         assert_eq!(faults[0], "floey-new (Stage) may not depend on floey-syntax (Stage)");
+    }
+
+    #[test]
+    fn a_crate_exports_the_forms_that_it_uses() {
+        let uses =
+            ["floey-base", "floey-graph", "floey-rtl", "floey-tree"].map(String::from).into();
+        let package =
+            Package { name: "floey-new".into(), folder: root().into(), is_published: true, uses };
+        let lib = "mod a;\npub use floey_rtl::Reg;\npub use {floey_base, floey_tree};\n";
+        let faults: Vec<String> = export_faults(&package, lib).collect();
+        assert_eq!(faults, ["floey-new: its lib.rs must have `pub use floey_rtl;`"]);
     }
 
     #[test]

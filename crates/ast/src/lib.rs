@@ -11,3 +11,6 @@ pub use declaration::{
     Alternative, Decl, DeclId, DeclKind, Ident, Import, Module, Outcome, Param, Routine, Type,
     TypeId, TypeKind,
 };
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use floey_base;

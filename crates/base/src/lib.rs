@@ -12,6 +12,7 @@ mod literal;
 mod name;
 mod prim;
 mod remark;
+mod report;
 mod source;
 mod span;
 
@@ -25,5 +26,6 @@ pub use literal::Literal;
 pub use name::{Name, Names};
 pub use prim::{Comparison, Failure, Notation, Prim, Sort};
 pub use remark::{Obstacle, Remark, Remarks};
+pub use report::{Report, printable};
 pub use source::{Location, SourceFile, Sources, is_blank};
 pub use span::Span;

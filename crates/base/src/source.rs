@@ -54,6 +54,13 @@ impl Sources {
     }
 }
 
+/// A compilation of one file.
+impl From<SourceFile> for Sources {
+    fn from(file: SourceFile) -> Sources {
+        Sources { files: vec![file] }
+    }
+}
+
 /// One decoded file. Its lines end in `\n` and it has no byte-order mark.
 #[derive(Clone, Debug)]
 pub struct SourceFile {

@@ -12,3 +12,6 @@ pub use export::export;
 pub use import::{Checked, Loaded, check, import};
 pub use module::{Import, Module};
 pub use parse::parse;
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_tree};

@@ -12,3 +12,6 @@ pub use inline::inline;
 pub use prune::prune;
 pub use recursion::recursion;
 pub use unfold::unfold;
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_tree};

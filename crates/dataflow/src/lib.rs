@@ -22,3 +22,6 @@ pub use floey_graph::{
 pub use layout::lay_out;
 pub use liveness::Liveness;
 pub use regalloc::{AllocationError, Colouring, Interference, allocate, allocate_with, colour};
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_graph, floey_rtl};

@@ -1,6 +1,6 @@
 //! Why a command did not do its work.
 
-use floey_base::{Diagnostic, Diagnostics, Span};
+use floey_base::{Diagnostic, Diagnostics, Report, Sources, Span};
 
 /// Why a command did not do its work. Each kind has its own exit status.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -59,6 +59,12 @@ impl Error {
             | Error::Unproved(diagnostic)
             | Error::Fault { diagnostic, .. } => std::slice::from_ref(diagnostic),
         }
+    }
+
+    /// This error, to be displayed as the command does: with its file, line and source.
+    /// [`Files::sources`](crate::Files::sources) has the files.
+    pub fn report<'a>(&'a self, sources: &'a Sources) -> Report<'a> {
+        Report::new(sources, self.diagnostics())
     }
 
     pub(crate) fn refused(message: impl Into<String>, help: impl Into<String>) -> Error {

@@ -20,7 +20,9 @@ pub use compilation::{Options, Snapshot, Step, Summary, Target};
 pub use error::{Error, Reproducer};
 pub use input::{Code, Files, Format, Input};
 pub use pipeline::Pipeline;
+pub use {floey_base as base, floey_dataflow as dataflow, floey_rtl as rtl, floey_tree as tree};
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
 pub use {
-    floey_base as base, floey_dataflow as dataflow, floey_object as object, floey_rtl as rtl,
-    floey_tree as tree,
+    floey_base, floey_dataflow, floey_object, floey_rtl, floey_tree, floey_verify, floey_x64,
 };

@@ -11,3 +11,6 @@ pub use compare::{Disagreement, Excerpt, Runs, compare_rtl_runs, compare_tree_ru
 pub use outcome::{BadArguments, Fault, Outcome, Run};
 pub use rtl::RtlInterpreter;
 pub use tree::Interpreter;
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_rtl, floey_tree};

@@ -7,3 +7,6 @@ mod unroll;
 pub use induction::induction;
 pub use rotate::rotate;
 pub use unroll::unroll;
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_tree};

@@ -12,6 +12,9 @@ pub use crate::header::c_header;
 pub use crate::passes::{PASSES, Pass};
 pub use crate::translate::translate;
 
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_rtl, floey_tree};
+
 /// The whole lowering for the default target: [`translate()`], and then each of [`PASSES`].
 pub fn lower(program: &floey_tree::Program) -> Program {
     let machine = &Machine::x86_64();

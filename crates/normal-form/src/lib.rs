@@ -14,6 +14,9 @@ use floey_tree::{Context, Flow, Function};
 
 use crate::entries::Tidied;
 
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_tree};
+
 /// Each round is linear. A further round is needed only when removing a branch makes a loop's
 /// binding unchanged, so this many are enough for all but contrived programs.
 const MOST_ROUNDS: usize = 16;

@@ -22,4 +22,6 @@ pub use image::{Image, Libraries, LoadError};
 pub use listing::{Listing, listing};
 pub use module::{Code, Module};
 pub use start::Start;
-pub use {floey_base as base, floey_rtl as rtl};
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_rtl};

@@ -14,3 +14,6 @@ pub use invariant::{hoist, peel, split, unswitch};
 pub use repeat::repeat;
 pub use sink::sink;
 pub use thread::thread;
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_tree};

@@ -1,7 +1,7 @@
 //! The well-formedness check: targets, arities, classes, the machine's demands, and no read of an
 //! unset register.
 
-use floey_base::{Id, Span};
+use floey_base::{Diagnostic, Id, Report, Sources, Span};
 use floey_graph::{Analysis, Direction, SharedSet, solve};
 
 use crate::{
@@ -20,6 +20,13 @@ pub struct IllFormed {
     pub span: Span,
     /// The rule.
     pub fault: Fault,
+}
+
+impl IllFormed {
+    /// This fault, to be displayed with its file, line and source.
+    pub fn report<'a>(&self, sources: &'a Sources) -> Report<'a> {
+        Report::new(sources, vec![Diagnostic::error(self.span, self.to_string())])
+    }
 }
 
 /// A rule of well-formed Rtl that is broken.

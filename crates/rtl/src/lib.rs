@@ -25,3 +25,6 @@ pub use program::{
 pub use reg::{Class, Kind, Reg, RegSet};
 pub use routine::Routine;
 pub use witness::Witness;
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_graph, smallvec};

@@ -10,6 +10,9 @@ mod token;
 use floey_ast::Module;
 use floey_base::{Diagnostics, Limit, SourceFile};
 
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_ast, floey_base};
+
 /// The syntax tree of `file`, or every syntax error in it.
 pub fn parse(file: &SourceFile) -> Result<Module, Diagnostics> {
     let tokens = lexer::lex(file)?;

@@ -1,16 +1,18 @@
 //! Writing a function one operation at a time.
 
-use floey_base::{Prim, Sort, Span};
+use floey_base::{Id, Prim, Sort, Span};
 
+use crate::check::{check_ended, check_function};
 use crate::{
-    Assign, Atom, End, FuncId, Function, Node, NodeId, Op, Outcome, Program, Type, TypeId, Var,
+    Assign, Atom, End, FuncId, Function, Malformed, Node, NodeId, Op, Outcome, Program, Type,
+    TypeId, Var,
 };
 
 /// Writes the code of one function of a program.
 ///
 /// Code goes into the *current* node, at first the root. End each node once, and move on with
-/// [`Builder::switch_to`]. The builder infers result types and checks nothing: run
-/// [`check`](crate::check) on the finished program.
+/// [`Builder::switch_to`]. The builder infers result types, and checks nothing until
+/// [`Builder::finish`]. [`check`](crate::check) does the same for a whole program.
 /// The [crate's example](crate) uses it.
 #[derive(Debug)]
 pub struct Builder<'a> {
@@ -32,6 +34,7 @@ impl<'a> Builder<'a> {
         let id = program.functions.push(Function::new(name, Outcome::Value(result), Span::NONE));
         let mut builder = Builder::resume(program, id);
         builder.add_params(NodeId::ROOT, params);
+        builder.code().unended.insert(NodeId::ROOT.index());
         builder
     }
 
@@ -112,6 +115,7 @@ impl<'a> Builder<'a> {
     /// Ends the current node in any way.
     pub fn end(&mut self, end: End) {
         let (node, span) = (self.node, self.span);
+        self.code().unended.remove(node.index());
         let node = &mut self.code()[node];
         (node.end, node.span) = (end, span);
     }
@@ -146,6 +150,16 @@ impl<'a> Builder<'a> {
         (yes, no)
     }
 
+    /// Checks that every node was ended and that the function is [well-formed](crate::check_function).
+    ///
+    /// A node without an end returns `Unit`. So [`check`](crate::check) reports it too, except in a
+    /// function whose result is `Unit`.
+    pub fn finish(self) -> Result<FuncId, Malformed> {
+        let function = &self.program.functions[self.id];
+        check_ended(self.program, function)?;
+        check_function(self.program, function).map(|()| self.id)
+    }
+
     fn code(&mut self) -> &mut Function {
         &mut self.program.functions[self.id]
     }
@@ -157,7 +171,10 @@ impl<'a> Builder<'a> {
     fn add_node(&mut self, params: &[TypeId]) -> NodeId {
         let mut node = Node::vacant();
         node.params = params.iter().map(|&ty| self.add_var(ty)).collect();
-        self.code().nodes.push(node)
+        node.span = self.span;
+        let node = self.code().nodes.push(node);
+        self.code().unended.insert(node.index());
+        node
     }
 
     fn add_params(&mut self, node: NodeId, params: &[(&str, TypeId)]) {

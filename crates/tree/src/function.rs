@@ -4,7 +4,7 @@ use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
 use floey_base::{Id, IdVec, Name, Span};
-use floey_graph::Graph;
+use floey_graph::{BitSet, Graph};
 
 use crate::context::Growth;
 use crate::{Atom, Flow, Node, NodeId, TypeId, Var, Witness};
@@ -30,6 +30,8 @@ pub struct Function {
     pub witness: Option<Box<Witness>>,
     pub(crate) growth: Growth,
     pub(crate) flow: Option<Arc<Flow>>,
+    /// The nodes that a [`Builder`](crate::Builder) has added and not yet ended.
+    pub(crate) unended: BitSet,
 }
 
 /// How a function or control operation ends.
@@ -75,6 +77,7 @@ impl Function {
             witness: None,
             growth: Growth::default(),
             flow: None,
+            unended: BitSet::default(),
         }
     }
 
@@ -91,6 +94,11 @@ impl Function {
     /// The [size](Node::size) of all its nodes, garbage included.
     pub fn size(&self) -> usize {
         self.nodes.values().iter().map(Node::size).sum()
+    }
+
+    /// Whether a builder left `node` without an end, and nothing has given it one since.
+    pub(crate) fn is_unended(&self, node: NodeId) -> bool {
+        self.unended.contains(node.index()) && self[node].end == Node::vacant().end
     }
 
     /// The type of an operand.

@@ -25,3 +25,6 @@ pub use print::print;
 pub use program::{Array, ArrayId, Declarations, Dialect, Extern, ExternId, FuncId, Program};
 pub use types::{Constructor, Data, DataId, Type, TypeId, Types};
 pub use witness::{CallSite, Origin, Witness};
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_graph, hashbrown, smallvec};

@@ -16,6 +16,9 @@ use floey_tree::Program;
 
 use crate::checker::{Checker, File};
 
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_ast, floey_base, floey_tree};
+
 /// A program that passed the check.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

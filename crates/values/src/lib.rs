@@ -12,3 +12,6 @@ pub use algebra::algebra;
 pub use cells::cells;
 pub use dead_stores::dead_stores;
 pub use ranges::ranges;
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_tree};

@@ -5,3 +5,6 @@ pub mod tree;
 mod verdict;
 
 pub use verdict::{Objection, Verdict};
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_rtl, floey_tree};

@@ -1,6 +1,6 @@
 //! The checker's answers.
 
-use floey_base::Span;
+use floey_base::{Diagnostic, Report, Sources, Span};
 
 /// The answer for one function and one pass.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,5 +30,10 @@ impl Objection {
     /// An objection at `place`.
     pub fn new(place: impl Into<String>, span: Span, reason: impl Into<String>) -> Objection {
         Objection { place: place.into(), span, reason: reason.into() }
+    }
+
+    /// This objection, to be displayed with its file, line and source.
+    pub fn report<'a>(&self, sources: &'a Sources) -> Report<'a> {
+        Report::new(sources, vec![Diagnostic::error(self.span, self.to_string())])
     }
 }

@@ -16,9 +16,11 @@ use floey_object::{Architecture, Encoded, Listing, Start, Unwind};
 pub use floey_object::{Image, Libraries, LoadError};
 pub use floey_object::{ObjectError, ObjectOptions};
 use floey_rtl::{Function, Machine, Program};
-pub use {floey_base as base, floey_object as object, floey_rtl as rtl};
 
 use crate::inst::{Inst, RSP, dwarf_number};
+
+// The crates that the signatures use, so that this one is the only dependency that a user needs.
+pub use {floey_base, floey_object, floey_rtl};
 
 /// The machine code of one function.
 pub type Code = floey_object::Code<X86_64>;

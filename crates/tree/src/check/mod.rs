@@ -2,7 +2,7 @@
 
 mod typing;
 
-use floey_base::{Id, IdVec, Name, Span};
+use floey_base::{Diagnostic, Id, IdVec, Name, Report, Sources, Span};
 
 use crate::{Atom, End, Flow, Function, NodeId, Op, Outcome, Program, Type, TypeId, Var};
 
@@ -17,6 +17,13 @@ pub struct Malformed {
     pub span: Span,
     /// The rule that is broken.
     pub reason: String,
+}
+
+impl Malformed {
+    /// This fault, to be displayed with its file, line and source.
+    pub fn report<'a>(&self, sources: &'a Sources) -> Report<'a> {
+        Report::new(sources, vec![Diagnostic::error(self.span, self.to_string())])
+    }
 }
 
 /// Checks the declarations and every function.
@@ -34,12 +41,7 @@ pub fn check(program: &Program) -> Result<(), Malformed> {
 /// - nothing leads to the root, and nothing but its own decision leads to a branch;
 /// - every cycle is entered through one node.
 pub fn check_function(program: &Program, function: &Function) -> Result<(), Malformed> {
-    let name = program.decls.names.get(function.name).unwrap_or("?");
-    let at = |Fault { node, span, reason }| {
-        let label = function.nodes.get(node).and_then(|node| program.decls.names.get(node.label?));
-        let label = label.map_or(String::new(), |label| format!(" (`{label}`)"));
-        Malformed { place: format!("`{name}`, node {}{label}", node.index()), span, reason }
-    };
+    let at = |fault: Fault| fault.placed(program, function);
     let whole = |reason| at(Fault { node: NodeId::ROOT, span: function.span, reason });
     check_signature(program, function).map_err(whole)?;
     check_edges(function).map_err(at)?;
@@ -54,6 +56,27 @@ struct Fault {
     node: NodeId,
     span: Span,
     reason: String,
+}
+
+impl Fault {
+    fn placed(self, program: &Program, function: &Function) -> Malformed {
+        let (Fault { node, span, reason }, names) = (self, &program.decls.names);
+        let name = names.get(function.name).unwrap_or("?");
+        let label = function.nodes.get(node).and_then(|node| names.get(node.label?));
+        let label = label.map_or(String::new(), |label| format!(" (`{label}`)"));
+        Malformed { place: format!("`{name}`, node {}{label}", node.index()), span, reason }
+    }
+}
+
+const NEVER_ENDED: &str = "the node was never ended; give it an exit, a return or a decision";
+
+/// Fails if a [`Builder`](crate::Builder) has left a node of `function` without an end.
+pub(crate) fn check_ended(program: &Program, function: &Function) -> Result<(), Malformed> {
+    let Some(node) = function.nodes.ids().find(|&node| function.is_unended(node)) else {
+        return Ok(());
+    };
+    Err(Fault { node, span: function[node].span, reason: NEVER_ENDED.into() }
+        .placed(program, function))
 }
 
 fn require(holds: bool, reason: impl FnOnce() -> String) -> Checked {
@@ -179,6 +202,7 @@ fn check_code(program: &Program, function: &Function, flow: &Flow) -> Result<(),
         (scope
             .read(node.end.operands(), id)
             .and_then(|()| typing::end(program, function, &node.end)))
+        .map_err(|reason| if function.is_unended(id) { NEVER_ENDED.into() } else { reason })
         .map_err(at(node.span))?;
     }
     Ok(())

@@ -1,8 +1,8 @@
 use fastrand::Rng;
-use floey_base::{Id, Name, Prim};
+use floey_base::{Id, Name, Prim, SourceFile, Sources};
 use floey_tree::{
-    Access, ArrayId, Atom, End, ExternId, FuncId, Function, Node, NodeId, Op, Outcome, TypeId, Var,
-    check, print,
+    Access, ArrayId, Atom, Builder, End, ExternId, FuncId, Function, Node, NodeId, Op, Outcome,
+    Program, TypeId, Var, check, print,
 };
 
 use crate::sum;
@@ -50,6 +50,32 @@ fn each_rule_is_enforced_and_names_its_place() {
         damage(&mut program.functions[FuncId::new(0)]);
         let message = check(&program).unwrap_err().to_string();
         assert!(message.starts_with("in `sum`, node ") && message.contains(words), "{message}");
+    }
+}
+
+#[test]
+fn a_node_that_was_never_ended_is_reported_as_that() {
+    let file = SourceFile::new("f.tiny", "f(c) =\n  if c then 1");
+    let (span, sources) = (file.span(9..11), Sources::from(file));
+    for (result, value) in [(TypeId::INT, Atom::int(1)), (TypeId::UNIT, Atom::UNIT)] {
+        let mut program = Program::default();
+        let mut f = Builder::function(&mut program, "f", &[("c", TypeId::BOOL)], result);
+        f.set_span(span);
+        let ((yes, no), id) = (f.branch(f.params()[0]), f.id());
+        f.switch_to(yes);
+        f.return_value(value);
+        let fault = f.finish().unwrap_err();
+        let text = fault.report(&sources).to_string();
+        assert!(text.starts_with("error: in `f`, node 2: the node was never ended"), "{text}");
+        assert!(text.contains("f.tiny:2:3") && text.contains("if c then 1"), "{text}");
+        assert_eq!(check(&program).err(), (result == TypeId::INT).then_some(fault));
+
+        // An end of the wrong type is another fault.
+        let mut f = Builder::resume(&mut program, id);
+        f.switch_to(no);
+        f.return_value(Atom::UNIT);
+        let says_unended = f.finish().map_err(|fault| fault.reason.contains("never ended"));
+        assert_eq!(says_unended, if result == TypeId::UNIT { Ok(id) } else { Err(false) });
     }
 }
 
