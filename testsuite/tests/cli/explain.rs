@@ -4,6 +4,7 @@ use std::io::Write;
 
 use floey_testsuite::{Answer, entries, suite};
 use pretty_assertions::assert_eq;
+use serde_json::Value;
 
 use crate::{Desk, FLOEY};
 
@@ -48,22 +49,77 @@ fn the_page_shows_each_view_and_keeps_text_as_text() {
         "href=\"#source/0/",
         "operations executed",
         "verified 1 of 1 functions",
+        "class=\"summary\">Reuse ",
+        "that changed nothing</button>",
+        "Rtl: instructions executed",
     ];
     assert_eq!(marks.iter().find(|mark| !passes.contains(*mark)), None, "{passes}");
-    let positions =
-        [">reduce<", ">sink<", ">invariant<", ">regalloc<"].map(|pass| passes.find(pass).unwrap());
+    let positions = [">reduce<", ">sink<", ">lower<", ">translate<", ">regalloc<"]
+        .map(|pass| passes.find(pass).unwrap());
     assert!(positions.is_sorted());
+    assert!(!passes.contains(">invariant<"), "a pass that changed nothing is folded away");
     let graphs = shown(&desk, "graphs").unwrap();
     assert_eq!(
         graphs.matches("viewBox").count(),
         5,
         "two trees, the flow, interference and live ranges"
     );
+    assert_eq!(graphs.matches("class=\"legend\"").count(), 5);
     let source = shown(&desk, "source/0/9").unwrap();
     assert!(source.contains(
         "class=\"marked\">    byAir &lt;- weight * 9 + 40. -- &lt;/script&gt;&lt;b&gt;bold"
     ));
     assert!(source.contains("&lt;img src=x") && !source.contains("<img"));
+}
+
+/// What `page.html` gives its script.
+fn data(desk: &Desk) -> Value {
+    let page = desk.read("page.html");
+    let (_, rest) = page.split_once("id=\"data\">").unwrap();
+    serde_json::from_str(rest.split_once("</script>").unwrap().0).unwrap()
+}
+
+const BRIL: &str = "# ARGS: 5
+@main(v1: int) { v12: int = add v1 v1; v12: int = mul v12 v1; print v12; }";
+
+#[test]
+fn arguments_come_from_the_comment_unless_others_are_given() {
+    let desk = Desk::with("p.bril", BRIL);
+    for (words, used) in [("", "5"), (" -- 7", "7")] {
+        desk.floey(&format!("explain p.bril -o page.html{words}")).success();
+        let data = data(&desk);
+        assert_eq!((&data["args"][0], &data["versions"][0]["count"]), (&used.into(), &3.into()));
+    }
+    desk.write("p.bril", BRIL.replace('5', "five"));
+    let answer = desk.floey("explain p.bril -o page.html");
+    assert!(answer.status == 0 && answer.err.contains("`five` is not a value"), "{}", answer.err);
+    assert_eq!(data(&desk)["versions"][0]["count"], Value::Null);
+}
+
+#[test]
+fn each_step_says_what_it_does_and_a_group_spans_its_members() {
+    let desk = Desk::with("p.bril", BRIL);
+    desk.floey("explain p.bril -o page.html").success();
+    let data = data(&desk);
+    let steps = data["steps"].as_array().unwrap();
+    assert_eq!(steps.iter().find(|step| step["summary"] == ""), None);
+    let lowering: Vec<&Value> =
+        steps.iter().filter(|step| step["pass"].as_str().unwrap().starts_with("lower")).collect();
+    let [lower, first, .., last] = lowering[..] else { panic!("{lowering:?}") };
+    assert_eq!([&lower["before"], &lower["after"]], [&first["before"], &last["after"]]);
+    let form = |side: &str| &data["versions"][lower[side].as_u64().unwrap() as usize]["form"];
+    assert_eq!([form("before"), form("after")], ["Tree", "Rtl"]);
+}
+
+#[test]
+fn drawings_keep_names_that_end_in_digits_readable() {
+    let desk = Desk::with("p.bril", BRIL);
+    desk.floey("explain p.bril -o page.html").success();
+    let drawing = data(&desk)["drawings"][0]["svg"].to_string();
+    assert!(
+        drawing.contains(">v12 ← v1 + v1<") && drawing.contains(">v12#2 ← v12 * v1<"),
+        "{drawing}"
+    );
 }
 
 #[test]

@@ -207,7 +207,8 @@ pub(super) struct Explain {
     #[arg(short, value_name = "OUT.html")]
     pub(super) output: PathBuf,
     pub(super) file: PathBuf,
-    /// Arguments with which to count the operations executed after each pass
+    /// Arguments with which to count the operations executed after each pass [default: those in
+    /// its `-- run:` or `# ARGS:` line]
     #[arg(value_name = "ARG", last = true)]
     pub(super) args: Vec<String>,
 }

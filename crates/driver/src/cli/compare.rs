@@ -150,7 +150,7 @@ fn programs(path: &Path) -> Result<Vec<PathBuf>, Error> {
 }
 
 /// The words of the first `-- run:` or `# ARGS:` comment.
-fn written_arguments(text: &str) -> Vec<String> {
+pub(super) fn written_arguments(text: &str) -> Vec<String> {
     let comments = text.lines().filter_map(|line| {
         line.trim_start().strip_prefix("--").or(line.trim_start().strip_prefix('#'))
     });

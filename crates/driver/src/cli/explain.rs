@@ -3,11 +3,13 @@
 use floey_base::{Diagnostic, Span};
 
 use super::arguments::Explain;
+use super::compare::written_arguments;
 use super::protect::Writing;
 use super::trace::Watch;
 use super::{Session, output};
-use crate::Error;
 use crate::explain::explain;
+use crate::measure::Measured;
+use crate::{Code, Error};
 
 impl Session<'_> {
     /// A pass that is refuted still gets its page, which is when one is most wanted.
@@ -19,14 +21,30 @@ impl Session<'_> {
             let warning = Diagnostic::warning(Span::NONE, "nothing is dumped by `explain`");
             self.warn(&[warning.with_help("the page shows the program after each pass")]);
         }
-        let (page, fault) = explain(
-            self.pipeline,
-            self.files.sources(),
-            code,
-            command.compile.options(),
-            &command.args,
-        )?;
+        let args = if command.args.is_empty() {
+            &self.usable_written_arguments(&code)
+        } else {
+            &command.args
+        };
+        let (page, fault) =
+            explain(self.pipeline, self.files.sources(), code, command.compile.options(), args)?;
         output::write(Some(&command.output), page.as_bytes())?;
         fault.map_or(Ok(()), Err)
+    }
+
+    /// The arguments in the program's comment. Wrong ones cost the page only its counts.
+    fn usable_written_arguments(&self, code: &Code) -> Vec<String> {
+        let args = written_arguments(self.files.sources().files()[0].text());
+        match Measured::new(code.into(), &args, 0) {
+            Err(error) if !args.is_empty() => {
+                let message =
+                    format!("the arguments in the program's comment are not used: {error}");
+                self.warn(&[
+                    Diagnostic::warning(Span::NONE, message).with_help("give others after `--`")
+                ]);
+                Vec::new()
+            }
+            _ => args,
+        }
     }
 }

@@ -11,7 +11,7 @@ use floey_base::{Id, Sources};
 use floey_tree::FuncId;
 use serde_json::{Value, json};
 
-use self::steps::Recorder;
+use self::steps::{Recorder, Version};
 use crate::backend::{self, Native};
 use crate::{Code, Error, Options, Pipeline, Step, Target};
 
@@ -29,7 +29,7 @@ pub(crate) fn explain(
     args: &[String],
 ) -> Result<(String, Option<Error>), Error> {
     (options.verify, options.remarks) = (true, true);
-    let mut recorder = Recorder::new(sources, &code, args)?;
+    let mut recorder = Recorder::new(pipeline, sources, &code, args)?;
     let mut drawings = Vec::new();
     if let Code::Tree(source) = &code {
         drawings.extend(decision_trees(source, "Decision tree of the source"));
@@ -44,7 +44,7 @@ pub(crate) fn explain(
         for function in program.functions.values().iter().take(MOST_DRAWN) {
             let drawn = rtl_drawings::all(program, function, &machine).into_iter();
             drawings.extend(drawn.map(
-                |(title, svg)| json!({"function": function.name, "title": title, "svg": svg}),
+                |(kind, title, svg)| json!({"function": function.name, "kind": kind, "title": title, "svg": svg}),
             ));
         }
     }
@@ -72,6 +72,7 @@ pub(crate) fn explain(
         "verdict": verdict,
         "sound": fault.is_none() && doubts.is_empty(),
         "doubts": doubts,
+        "versions": recorder.versions.iter().map(Version::described).collect::<Vec<_>>(),
         "steps": recorder.steps,
         "drawings": drawings,
         "assembly": clipped(&assembly),
@@ -85,7 +86,8 @@ pub(crate) fn explain(
 fn decision_trees(program: &floey_tree::Program, title: &str) -> Vec<Value> {
     let drawn = (0..program.functions.len().min(MOST_DRAWN)).map(FuncId::new).map(|id| {
         let name = &program.decls.names[program.functions[id].name];
-        json!({"function": name, "title": title, "svg": tree_drawing::decision_tree(program, id)})
+        let svg = tree_drawing::decision_tree(program, id);
+        json!({"function": name, "kind": "tree", "title": title, "svg": svg})
     });
     drawn.collect()
 }

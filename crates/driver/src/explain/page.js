@@ -30,9 +30,21 @@ function listing(lines, marked) {
   return make("table", { className: "code" }, rows);
 }
 
+const columns = (...titles) =>
+  make("table", { className: "code diff" }, make("tr", {}, titles.map(title => make("th", { colSpan: 2 }, title))));
+
+/** Two forms of one program, whose lines do not correspond. */
+function translation(before, after) {
+  const [left, right] = [before, after].map(version => linesOf(version.text));
+  const table = columns(`before: ${before.form}`, `after: ${after.form}`);
+  for (let at = 0; at < Math.max(left.length, right.length); at++) {
+    table.append(make("tr", {}, cells(at + 1, left[at]), cells(at + 1, right[at])));
+  }
+  return table;
+}
+
 function sideBySide(before, after, changes) {
-  const heading = text => make("th", { colSpan: 2 }, text);
-  const table = make("table", { className: "code diff" }, make("tr", {}, heading("before"), heading("after")));
+  const table = columns("before", "after");
   let [left, right] = [0, 0];
   for (const [isEqual, removed, added] of changes) {
     const rows = Array.from({ length: Math.max(removed, added) }, (_, at) => make("tr", {},
@@ -58,37 +70,93 @@ function remarks(all) {
   return make("div", { className: "remarks" }, make("table", {}, rows));
 }
 
+const UNITS = { Tree: "operations", Rtl: "instructions" };
 const firstChange = () => Math.max(0, data.steps.findIndex(step => step.changes && step.remarks.length));
+const doubtsOf = step => data.doubts.filter(doubt => doubt.startsWith(`\`${step.pass}\``));
+const isIdle = step => step.before === step.after;
+const number = count => count.toLocaleString("en");
+let showsIdle = false;
+
+/** A pass's summary as a sentence, with what stands between backticks as code. */
+function sentence(summary) {
+  const text = summary && `${summary[0].toUpperCase()}${summary.slice(1)}.`;
+  return make("p", { className: "summary" }, text.split("`").map((part, at) => at % 2 ? make("code", {}, part) : part));
+}
+
+/** The passes in order, each with the count of a run after it. Those that changed nothing are folded away. */
+function listPasses(current) {
+  let [form, group] = [];
+  data.steps.forEach((step, at) => {
+    const after = data.versions[step.after];
+    if (!step.member) group = step.pass;
+    if (isIdle(step) && !showsIdle && at !== current && !doubtsOf(step).length) return;
+    if (after.form !== form) {
+      form = after.form;
+      list.append(faint(after.count == null ? form : `${form}: ${UNITS[form]} executed`));
+    }
+    const name = step.member && step.pass.startsWith(`${group}.`) ? step.pass.slice(group.length + 1) : step.pass;
+    const count = make("span", { className: "count" }, isIdle(step) || after.count == null ? "" : number(after.count));
+    const className = `${step.member ? "member" : ""} ${isIdle(step) ? "idle" : ""}`;
+    list.append(Object.assign(link(`#passes/${at}`, at === current, className, name, count), { title: step.summary }));
+  });
+  const idle = data.steps.filter(isIdle).length;
+  const onclick = () => {
+    showsIdle = !showsIdle;
+    show();
+    list.querySelector("button").focus();
+  };
+  if (idle) list.append(make("button", { onclick }, `${showsIdle ? "hide" : "show"} ${idle} that changed nothing`));
+}
+
+/** For each kind of drawing: what it is, and what each of its marks means. */
+const LEGENDS = {
+  tree: ["Each box is a node of Tree. Its last line says how it ends.", {
+    entry: "the start, or an entry, where exits meet",
+    loop: "the header of a loop",
+    branch: "a branch of the decision above it",
+    back: "an exit that goes round a loop",
+  }, "x#2 is the second variable that the source calls x, and #1 has no name there."],
+  flow: ["The Rtl just before register allocation.", {
+    branch: "a block",
+    edge: "a jump or a branch",
+    back: "one that goes round a loop",
+  }],
+  interference: ["Each circle is a pseudo-register, with the machine register that it gets. Equal colours share one.", {
+    conflict: "live at the same time, so they cannot share",
+    move: "one is copied to the other, so sharing saves a move",
+    spilled: "no register is left: it goes on the stack",
+  }],
+  ranges: ["A bar runs beside the instructions during which a pseudo-register holds a value that may still be read. "
+    + "The colours are those of the interference graph.", {}],
+};
+
+function legend(kind) {
+  const [about, marks, ...notes] = LEGENDS[kind];
+  const keys = Object.entries(marks).map(([mark, meaning]) => make("li", {}, make("span", { className: `key ${mark}` }), meaning));
+  return make("div", { className: "legend" }, faint([about, ...notes].join(" ")), make("ul", {}, keys));
+}
 
 const views = {
   passes(index = firstChange()) {
-    let unit;
-    data.steps.forEach((step, at) => {
-      if (step.unit && step.unit !== unit) {
-        unit = step.unit;
-        const form = unit === "operations" ? "Tree" : "Rtl";
-        list.append(faint(step.count == null ? form : `${form}: ${unit} executed`));
-      }
-      const count = make("span", { className: "count" }, step.count?.toLocaleString("en") ?? "");
-      const className = `${step.member ? "member" : ""} ${step.text === undefined ? "idle" : ""}`;
-      list.append(link(`#passes/${at}`, at === index, className, step.pass, count));
-    });
+    listPasses(index);
     const step = data.steps[index] ?? data.steps[0];
-    const before = data.steps.slice(0, index).findLast(earlier => earlier.text !== undefined);
-    const counted = step.count != null && before?.count != null && before.unit === step.unit;
-    view.append(make("h2", {}, step.pass + (counted ? `: ${before.count} → ${step.count} ${step.unit}` : "")));
-    view.append(...data.doubts.filter(doubt => doubt.startsWith(`\`${step.pass}\``)).map(faint), remarks(step.remarks));
-    if (step.changes) view.append(sideBySide(linesOf(before.text), linesOf(step.text), step.changes));
-    else if (step.text !== undefined) view.append(listing(linesOf(step.text)));
-    else view.append(faint(data.steps[index + 1]?.member ? "It runs the passes below it." : "It left the text as it was."));
+    const [before, after] = [data.versions[step.before], data.versions[step.after]];
+    const counted = !isIdle(step) && after.count != null && before?.count != null && before.form === after.form;
+    const counts = counted ? `: ${number(before.count)} → ${number(after.count)} ${UNITS[after.form]}` : "";
+    view.append(make("h2", {}, step.pass + counts), sentence(step.summary));
+    if (!step.member && data.steps[index + 1]?.member) view.append(faint("This is the work of all the passes listed under it."));
+    view.append(...doubtsOf(step).map(faint), remarks(step.remarks));
+    if (isIdle(step)) view.append(faint("It left the text as it was."));
+    else if (step.changes) view.append(sideBySide(linesOf(before.text), linesOf(after.text), step.changes));
+    else view.append(before ? translation(before, after) : listing(linesOf(after.text)));
   },
 
   graphs(index = 0) {
     const names = [...new Set(data.drawings.map(drawing => drawing.function))];
     list.append(faint("Functions"), ...names.map((name, at) => link(`#graphs/${at}`, at === index, "", name)));
-    const figures = data.drawings.filter(drawing => drawing.function === names[index]).map(({ title, svg }) =>
+    const figures = data.drawings.filter(drawing => drawing.function === names[index]).map(({ kind, title, svg }) =>
       make("section", {}, make("h2", {}, title),
-        svg ? make("div", { innerHTML: svg }) : faint("Too large to draw here; `floey opt --emit dot` has no limit.")));
+        svg ? [legend(kind), make("div", { innerHTML: svg })] : faint("Too large to draw here; `floey opt --emit dot` has no limit.")));
     view.append(make("div", { className: "figures" }, figures));
   },
 

@@ -13,12 +13,12 @@ use super::svg::{LETTER, LINE, MOST_NODES, Node, Svg, boxes, shortened};
 const MOST_REGISTERS: usize = 120;
 const MOST_INSTRUCTIONS: usize = 400;
 
-/// Each drawing of a function that is not allocated, with its title.
+/// Each drawing of a function that is not allocated, with the kind of its legend and its title.
 pub(super) fn all(
     program: &rtl::Program,
     function: &rtl::Function,
     machine: &Machine,
-) -> [(&'static str, Option<String>); 3] {
+) -> [(&'static str, &'static str, Option<String>); 3] {
     let printer = Printer::new(program, machine);
     let nodes = function.blocks.iter().map(|(id, block)| {
         let lines = block.instrs.iter().map(|instr| printer.instr(instr, block).to_string());
@@ -36,14 +36,17 @@ pub(super) fn all(
         .map(|graph| (colour(&graph), graph));
     [
         (
+            "flow",
             "Control-flow graph",
             (function.blocks.len() <= MOST_NODES).then(|| boxes(nodes.collect())),
         ),
         (
+            "interference",
             "Interference graph",
             coloured.as_ref().map(|(colouring, graph)| interference(graph, colouring)),
         ),
         (
+            "ranges",
             "Live ranges",
             coloured.as_ref().map(|(colouring, graph)| live_ranges(graph, colouring, printer)),
         ),
@@ -65,7 +68,7 @@ fn place(graph: &Interference<'_>, colouring: &Colouring, reg: Reg) -> (String, 
 fn interference(graph: &Interference<'_>, colouring: &Colouring) -> String {
     const SIZE: f64 = 21.0;
     let registers: Vec<Reg> = graph.registers().collect();
-    let radius = (registers.len() as f64 * 2.3 * SIZE / TAU).max(2.0 * SIZE);
+    let radius = (registers.len() as f64 * 2.6 * SIZE / TAU).max(4.0 * SIZE);
     let centre = |reg| {
         let angle =
             TAU * registers.iter().position(|&each| each == reg)? as f64 / registers.len() as f64;

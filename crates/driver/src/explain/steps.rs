@@ -6,30 +6,46 @@ use similar::{DiffTag, TextDiff};
 
 use super::{MOST_LINES, clipped};
 use crate::measure::Measured;
-use crate::{Code, Error, Snapshot, Step};
+use crate::{Code, Error, Pipeline, Snapshot, Step};
 
 /// A run after one pass is stopped after this many operations.
 const FUEL: u64 = 100_000_000;
 const MOST_REMARKS: usize = 300;
 
+/// The program between two passes. The page has each text once, and steps refer to it by position.
+pub(super) struct Version {
+    text: String,
+    form: &'static str,
+    /// What a run executes.
+    count: Option<u64>,
+}
+
+impl Version {
+    pub(super) fn described(&self) -> Value {
+        json!({"text": self.text, "form": self.form, "count": self.count})
+    }
+}
+
 pub(super) struct Recorder<'a> {
+    pipeline: &'a Pipeline,
     sources: &'a Sources,
     /// `None` if the program needs arguments and has none, or runs too long to be counted.
     args: Option<&'a [String]>,
-    /// The program as the last recorded step left it.
-    text: String,
+    /// The source first, and last the program as it is now.
+    pub(super) versions: Vec<Version>,
     /// The members of a group are not shown one by one for a large program.
     shows_members: bool,
     remarks: Vec<Value>,
     pub(super) steps: Vec<Value>,
-    /// Where the members of the group that is running start in `steps`.
-    first_member: usize,
+    /// For the group that is running: where its members start in `steps`, and the version before it.
+    group: (usize, usize),
     pub(super) last_tree: Option<floey_tree::Program>,
     pub(super) last_unallocated: Option<floey_rtl::Program>,
 }
 
 impl<'a> Recorder<'a> {
     pub(super) fn new(
+        pipeline: &'a Pipeline,
         sources: &'a Sources,
         source: &Code,
         args: &'a [String],
@@ -39,20 +55,20 @@ impl<'a> Recorder<'a> {
             measured => measured.ok().flatten().and_then(Measured::count),
         };
         let text = clipped(&Snapshot::from(source).to_string());
-        let (last_unallocated, unit) = match source {
-            Code::Tree(_) => (None, "operations"),
-            Code::Rtl(program) => (Some((**program).clone()), "instructions"),
+        let (last_unallocated, form) = match source {
+            Code::Tree(_) => (None, "Tree"),
+            Code::Rtl(program) => (Some((**program).clone()), "Rtl"),
         };
+        let summary = format!("the program as it was read into {form}, before any pass");
         Ok(Recorder {
+            pipeline,
             sources,
             args: count.map(|_| args),
             shows_members: text.lines().count() <= MOST_LINES,
+            versions: vec![Version { text, form, count }],
             remarks: Vec::new(),
-            steps: vec![
-                json!({"pass": "source", "text": text, "count": count, "unit": unit, "remarks": []}),
-            ],
-            text,
-            first_member: 1,
+            steps: vec![json!({"pass": "source", "summary": summary, "after": 0, "remarks": []})],
+            group: (1, 0),
             last_tree: None,
             last_unallocated,
         })
@@ -65,38 +81,49 @@ impl<'a> Recorder<'a> {
         if step.is_member && !self.shows_members {
             return;
         }
-        let mut entry = json!({"pass": step.pass, "member": step.is_member, "remarks": std::mem::take(&mut self.remarks)});
-        match step.program {
-            _ if !step.changed => return self.add(entry),
+        let before = if step.is_member { self.versions.len() - 1 } else { self.group.1 };
+        if step.changed {
+            self.add_version(step.program);
+        }
+        let after = self.versions.len() - 1;
+        let [old, new] = [before, after].map(|at| &self.versions[at]);
+        let entry = json!({
+            "pass": step.pass,
+            "summary": self.pipeline.summary_of(step.pass),
+            "member": step.is_member,
+            "before": before,
+            "after": after,
+            // Tree and Rtl have no line in common.
+            "changes": (before != after && old.form == new.form).then(|| changes(&old.text, &new.text)),
+            "remarks": std::mem::take(&mut self.remarks),
+        });
+        if step.is_member {
+            self.steps.push(entry);
+        } else {
+            // A group finishes after its members, but is listed before them.
+            self.steps.insert(self.group.0, entry);
+            self.group = (self.steps.len(), after);
+        }
+    }
+
+    fn add_version(&mut self, program: Snapshot<'_>) {
+        let form = match program {
             Snapshot::Tree(program) => {
-                (self.last_tree, entry["unit"]) = (Some(program.clone()), "operations".into())
+                self.last_tree = Some(program.clone());
+                "Tree"
             }
             Snapshot::Rtl(program) => {
-                entry["unit"] = "instructions".into();
                 if program.functions.values().iter().all(|function| !function.allocated) {
                     self.last_unallocated = Some(program.clone());
                 }
+                "Rtl"
             }
-        }
-        let text = clipped(&step.program.to_string());
-        if text != self.text || !self.shows_members {
-            let run =
-                self.args.and_then(|args| Measured::new(step.program, args, 10 * FUEL).ok()?);
-            entry["count"] = run.and_then(Measured::count).into();
-            entry["changes"] = changes(&self.text, &text);
-            entry["text"] = text.as_str().into();
-            self.text = text;
-        }
-        self.add(entry);
-    }
-
-    /// A group finishes after its members, but is listed before them.
-    fn add(&mut self, entry: Value) {
-        if entry["member"] == true {
-            self.steps.push(entry);
-        } else {
-            self.steps.insert(self.first_member, entry);
-            self.first_member = self.steps.len();
+        };
+        let text = clipped(&program.to_string());
+        // A large program may have changed past the end of its text.
+        if !self.shows_members || self.versions.last().is_none_or(|last| last.text != text) {
+            let run = self.args.and_then(|args| Measured::new(program, args, 10 * FUEL).ok()?);
+            self.versions.push(Version { text, form, count: run.and_then(Measured::count) });
         }
     }
 }

@@ -1,17 +1,21 @@
 //! A function's Tree as boxes and arrows.
 
-use floey_base::{Id, Literal, Notation};
-use floey_tree::{Assign, Atom, End, Flow, FuncId, Function, Op, Outcome, Program, Type, TypeId};
+use floey_base::{IdVec, Literal, Notation};
+use floey_tree::{
+    Assign, Atom, End, Flow, FuncId, Function, Op, Outcome, Program, Type, TypeId, Var,
+};
+use hashbrown::HashMap;
 
 use super::svg::{MOST_NODES, Node, boxes};
 
 /// `None` if it would be too large to read.
 pub(super) fn decision_tree(program: &Program, id: FuncId) -> Option<String> {
     let function = &program.functions[id];
-    let (flow, words) = (Flow::new(function), Words { program, function });
+    let flow = Flow::new(function);
     if flow.order().len() > MOST_NODES {
         return None;
     }
+    let words = Words { program, function, names: variable_names(program, function, &flow) };
     let nodes = flow.order().map(|id| {
         let node = &function[id];
         let label = node.label.map_or("", |label| &program.decls.names[label]);
@@ -38,10 +42,25 @@ pub(super) fn decision_tree(program: &Program, id: FuncId) -> Option<String> {
     Some(boxes(nodes.collect()))
 }
 
+/// Each variable has its name from the source, whatever that ends in. Later ones of the same name
+/// are `x#2`, `x#3` and so on, and those without a name are `#1`, `#2` and so on.
+fn variable_names(program: &Program, function: &Function, flow: &Flow) -> IdVec<Var, String> {
+    let (mut names, mut counts) =
+        (IdVec::filled(String::new(), function.vars.len()), HashMap::new());
+    for var in flow.order().flat_map(|node| function[node].definitions()) {
+        let name = function.vars[var].name.map_or("", |name| &program.decls.names[name]);
+        let count = counts.entry(name).and_modify(|count| *count += 1).or_insert(1);
+        names[var] =
+            if *count == 1 && !name.is_empty() { name.into() } else { format!("{name}#{count}") };
+    }
+    names
+}
+
 /// Tree in few words. Unlike the printer's text, this shows each node as it is.
 struct Words<'a> {
     program: &'a Program,
     function: &'a Function,
+    names: IdVec<Var, String>,
 }
 
 impl Words<'_> {
@@ -124,17 +143,7 @@ impl Words<'_> {
 
     fn atom(&self, atom: Atom) -> String {
         match atom {
-            Atom::Var(var) => {
-                // Variables may share a name, so each shows its number.
-                let number = var.index().to_string();
-                let lowered = number
-                    .bytes()
-                    .filter_map(|digit| char::from_u32('₀' as u32 + u32::from(digit - b'0')));
-                let name = self.function.vars[var]
-                    .name
-                    .map_or("t", |name| &self.program.decls.names[name]);
-                name.chars().chain(lowered).collect()
-            }
+            Atom::Var(var) => self.names[var].clone(),
             Atom::Undefined(_) => "undefined".into(),
             Atom::Const(ty, word) => match self.program.decls.types[ty] {
                 Type::Int => word.cast_signed().to_string(),
