@@ -34,13 +34,13 @@ pub fn lay_out(function: &mut Function) -> Witness {
     }
     let is_warm = |&node: &usize| node == 0 || !function[BlockId::new(node)].cold;
     let (mut order, cold): (Vec<usize>, Vec<usize>) = order.into_iter().partition(is_warm);
-    turn_loops(function, &shape, &mut order);
+    rotate_loops(function, &shape, &mut order);
     Witness::Origins(function.keep_blocks(order.into_iter().chain(cold).map(BlockId::new)))
 }
 
 /// Where an innermost loop ends in a jump to its header, moves its last test of whether to leave,
 /// and the blocks before that, to the end.
-fn turn_loops(function: &Function, shape: &Shape, order: &mut [usize]) {
+fn rotate_loops(function: &Function, shape: &Shape, order: &mut [usize]) {
     let block = |node| &function[BlockId::new(node)];
     let loops = &shape.loops;
     for stretch in order.chunk_by_mut(|&a, &b| loops.innermost(a) == loops.innermost(b)) {

@@ -61,7 +61,7 @@ impl Crossing {
         self.numbers.get(reg.key()).filter(|&&number| number != LOCAL).map(|&it| it as usize)
     }
 
-    fn exposed(&self, block: usize) -> &[u32] {
+    fn upward_exposed(&self, block: usize) -> &[u32] {
         let start = block.checked_sub(1).map_or(0, |previous| self.exposed_ends[previous]);
         &self.exposed[start as usize..self.exposed_ends[block] as usize]
     }
@@ -121,7 +121,7 @@ impl Analysis for Read<'_> {
         written
             .filter_map(|dest| self.crossing.number(dest))
             .for_each(|number| live.remove(number));
-        self.crossing.exposed(node).iter().for_each(|&number| live.insert(number as usize));
+        self.crossing.upward_exposed(node).iter().for_each(|&number| live.insert(number as usize));
     }
 }
 

@@ -37,7 +37,7 @@ pub(super) fn main_wrapper(program: &Program) -> Option<Function> {
 /// The result has no tail call, no `case` but on a `Bool`, and no negation that a branch can absorb.
 pub(super) fn function(program: &Program, source: &Function) -> Result<Function, Vec<Diagnostic>> {
     let Outcome::Value(result) = source.outcome else {
-        return Err(vec![lacks(
+        return Err(vec![missing_in_bril(
             source.span,
             "control operations",
             "`-O2` inlines those that are not recursive",
@@ -74,13 +74,13 @@ pub(super) fn function(program: &Program, source: &Function) -> Result<Function,
         function[id] = node;
     }
     errors.extend(types.into_iter().find_map(|(ty, span)| match program.decls.types[ty] {
-        Type::Data(..) => Some(lacks(
+        Type::Data(..) => Some(missing_in_bril(
             span,
             &format!("data types, such as `{}`", program.decls.type_name(ty)),
             "keep data in memory from `alloc`",
         )),
         Type::Variable(_) => {
-            Some(lacks(span, "polymorphic functions", "export the function at one type"))
+            Some(missing_in_bril(span, "polymorphic functions", "export the function at one type"))
         }
         _ => None,
     }));
@@ -91,7 +91,7 @@ pub(super) fn function(program: &Program, source: &Function) -> Result<Function,
     Ok(function)
 }
 
-fn lacks(span: Span, what: &str, help: &str) -> Diagnostic {
+fn missing_in_bril(span: Span, what: &str, help: &str) -> Diagnostic {
     Diagnostic::error(span, format!("Bril cannot express {what}")).with_help(help)
 }
 
@@ -105,10 +105,14 @@ impl Expander<'_> {
     fn assign(&mut self, assign: Assign) -> Result<(), Diagnostic> {
         let prim = match assign.op {
             Op::Get(_) | Op::Put(_) => {
-                return Err(lacks(self.span, "arrays", "use `alloc`, `load` and `store`"));
+                return Err(missing_in_bril(
+                    self.span,
+                    "arrays",
+                    "use `alloc`, `load` and `store`",
+                ));
             }
             Op::Extern(_) => {
-                return Err(lacks(
+                return Err(missing_in_bril(
                     self.span,
                     "calls of C functions",
                     "write the function in Floey",
@@ -119,7 +123,7 @@ impl Expander<'_> {
                 if types().any(|ty| ty == TypeId::UNIT || prim == Prim::Print && ty != TypeId::INT)
                 {
                     let what = "Floey's way of printing anything but an `Int`";
-                    return Err(lacks(
+                    return Err(missing_in_bril(
                         self.span,
                         what,
                         "use `printBril`, and let the main function return `Unit`",
@@ -138,7 +142,7 @@ impl Expander<'_> {
             let (Notation::Infix(text) | Notation::Prefix(text) | Notation::Call(text)) =
                 prim.notation();
             let on = if matches!(prim.notation(), Notation::Call(_)) { "" } else { " on integers" };
-            lacks(
+            missing_in_bril(
                 self.span,
                 &format!("`{text}`{on}"),
                 "it has no such operation; write one from those that it has",

@@ -22,7 +22,9 @@ pub(crate) fn program(
     errors: &[Diagnostic],
 ) -> Option<Result<Vec<Diagnostic>, Vec<Diagnostic>>> {
     let mut findings = Findings::default();
-    modules.iter_mut().for_each(|module| remove_namesakes(module, &mut findings.warnings));
+    modules
+        .iter_mut()
+        .for_each(|module| remove_duplicate_functions(module, &mut findings.warnings));
     let entry = separate_entry(&mut modules[0], &mut findings.warnings)?;
     let mut unlinked = Vec::new();
     let callees = link(modules, sources, &mut unlinked);
@@ -73,7 +75,7 @@ pub(crate) fn program(
 }
 
 /// A call of a function that is defined twice fails.
-fn remove_namesakes(module: &mut Module, warnings: &mut Vec<Diagnostic>) {
+fn remove_duplicate_functions(module: &mut Module, warnings: &mut Vec<Diagnostic>) {
     let (mut seen, mut repeated) = (HashSet::new(), HashSet::new());
     for function in module.functions.iter().filter(|function| !seen.insert(function.name)) {
         let message = format!("`@{}` is defined twice", &module.names[function.name]);

@@ -34,12 +34,12 @@ pub fn colour(graph: &Interference) -> Colouring {
         state.hold_back(&moves, &remaining);
         remaining.iter().for_each(|&node| state.simplify(node));
         let tried = moves.len();
-        moves.retain_mut(|next| !state.settle(next));
+        moves.retain_mut(|next| !state.try_coalesce(next));
         remaining.retain(|&node| state.is_present(node));
         if moves.len() < tried && (moves.is_empty() || retries < MOST_RETRIES) {
             retries += 1;
         } else {
-            state.give_way(&mut remaining, moves.is_empty());
+            state.remove_held(&mut remaining, moves.is_empty());
         }
     }
     state.select(graph)
@@ -193,7 +193,7 @@ impl Colourer {
     }
 
     /// Merges the ends of a move if that is safe. Says whether the move needs no further try.
-    fn settle(&mut self, next: &mut Move) -> bool {
+    fn try_coalesce(&mut self, next: &mut Move) -> bool {
         let [a, b] = next.ends.map(|end| self.find(end));
         if a == b || !self.is_present(a) || !self.is_present(b) {
             return true;
@@ -264,7 +264,7 @@ impl Colourer {
 
     /// Removes easy nodes that were held, the least important first: all of them if `finish`, and
     /// otherwise a share of the graph. If there are too few, removes candidates for spilling.
-    fn give_way(&mut self, remaining: &mut Vec<u32>, finish: bool) {
+    fn remove_held(&mut self, remaining: &mut Vec<u32>, finish: bool) {
         let share = remaining.len().div_ceil(if remaining.len() > LARGE { 3 } else { 8 });
         let before = self.stack.len();
         let importance =

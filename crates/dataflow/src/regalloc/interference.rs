@@ -363,7 +363,7 @@ impl Walk<'_> {
             self.set(dest, copied, instr.is_constant());
         }
         match (dest, copied) {
-            (Some(dest), Some(source)) => self.attract(dest, source, 1.0, true),
+            (Some(dest), Some(source)) => self.add_affinity(dest, source, 1.0, true),
             (_, Some(_)) => {}
             _ => self.demands(instr, dest),
         }
@@ -384,11 +384,11 @@ impl Walk<'_> {
             fixed |= RegSet::of(place);
             pinned |= 1 << at.min(7);
             if let Some(reg) = instr.args[at].reg().filter(|reg| reg.is_pseudo()) {
-                self.attract(reg, place, 1.0, false);
+                self.add_affinity(reg, place, 1.0, false);
             }
         });
         if let Some((dest, place)) = dest.zip(constraints.result) {
-            self.attract(dest, place, 1.0, false);
+            self.add_affinity(dest, place, 1.0, false);
         }
         let taken = constraints.clobbers | fixed;
         match instr.op.call() {
@@ -447,7 +447,7 @@ impl Walk<'_> {
         };
         for operand in candidates.filter_map(pseudo) {
             if !self.is_live(operand) {
-                self.attract(dest, operand, weight, required);
+                self.add_affinity(dest, operand, weight, required);
             }
         }
         if constraints.tie == Tie::First {
@@ -460,7 +460,7 @@ impl Walk<'_> {
     }
 
     #[inline]
-    fn attract(&mut self, reg: Reg, other: Reg, weight: f32, may_coalesce: bool) {
+    fn add_affinity(&mut self, reg: Reg, other: Reg, weight: f32, may_coalesce: bool) {
         if other.in_memory() || reg == other {
             return;
         }
@@ -480,7 +480,7 @@ impl Walk<'_> {
         self.clock += 2;
         for (param, place) in params {
             self.set(param, None, false);
-            self.attract(param, place, 1.0, false);
+            self.add_affinity(param, place, 1.0, false);
         }
     }
 }

@@ -74,21 +74,21 @@ pub fn compare_rtl_runs(
 struct Case<'a, S: Subject> {
     root: &'a Root<S::Function>,
     /// The same function in the second program.
-    heir: Option<S::Function>,
+    counterpart: Option<S::Function>,
     args: Vec<String>,
     /// The latest attempt, if only one program ended in it.
     one_sided: Option<Disagreement>,
 }
 
 fn compare<S: Subject>(before: &S, after: &S) -> Runs {
-    let (roots, heirs) = (before.roots(), after.roots());
-    let heirs: hashbrown::HashMap<Option<&str>, S::Function> =
-        heirs.iter().map(|heir| (heir.key(), heir.function)).collect();
+    let (roots, counterparts) = (before.roots(), after.roots());
+    let counterparts: hashbrown::HashMap<Option<&str>, S::Function> =
+        counterparts.iter().map(|counterpart| (counterpart.key(), counterpart.function)).collect();
     let (mut runs, mut open) = (Runs::default(), Vec::new());
     for root in &roots {
-        let heir = heirs.get(&root.key()).copied();
+        let counterpart = counterparts.get(&root.key()).copied();
         let inputs = before.inputs(root.function).into_iter();
-        let cases = inputs.map(|args| Case { root, heir, args, one_sided: None });
+        let cases = inputs.map(|args| Case { root, counterpart, args, one_sided: None });
         let (tried, _untried) = run_round([before, after], cases.collect(), &SHORT, &mut runs);
         open.extend(tried);
     }
@@ -126,7 +126,8 @@ fn run_round<'a, S: Subject>(
             true => (LEAD * expected.cost()).clamp(round.fuel, 2 * round.total),
             false => round.fuel / LEAD,
         };
-        let actual = case.heir.and_then(|heir| after.trace(heir, &case.args, fuel));
+        let actual =
+            case.counterpart.and_then(|counterpart| after.trace(counterpart, &case.args, fuel));
         spent += expected.cost() + actual.as_ref().map_or(0, Trace::cost);
         let finding = actual.as_ref().map_or(Finding::Differs, |actual| actual.judge(&expected));
         let disagreement = || {

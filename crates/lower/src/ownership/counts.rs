@@ -37,7 +37,7 @@ struct Spare {
 
 /// What a node leaves to the successors that have no other way in.
 #[derive(Clone, Default)]
-struct Legacy {
+struct Outgoing {
     held: SharedSet,
     spares: SmallVec<[Spare; MOST_SPARES]>,
 }
@@ -59,10 +59,10 @@ pub(super) fn place(owners: Owners, flow: &Flow, plan: &mut Plan) {
         moment: Moment::ARRIVAL,
         spares: SmallVec::new(),
     };
-    let mut legacies = IdVec::filled(Legacy::default(), function.nodes.len());
+    let mut outgoing = IdVec::filled(Outgoing::default(), function.nodes.len());
     for node in planner.cleanups.order() {
         let parent = flow.parent(node).filter(|_| !flow.is_join(node));
-        legacies[node] = planner.node(node, parent.map(|it| &legacies[it]), &live_out[node]);
+        outgoing[node] = planner.node(node, parent.map(|it| &outgoing[it]), &live_out[node]);
     }
 }
 
@@ -117,11 +117,11 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    fn node(&mut self, id: NodeId, legacy: Option<&Legacy>, live_out: &SharedSet) -> Legacy {
+    fn node(&mut self, id: NodeId, incoming: Option<&Outgoing>, live_out: &SharedSet) -> Outgoing {
         let node = &self.owners.function[id];
         (self.node, self.moment) = (id, Moment::ARRIVAL);
         let live = self.live_before_each(live_out);
-        self.arrive(legacy, &live[0]);
+        self.arrive(incoming, &live[0]);
         for (position, assign) in node.assigns.iter().enumerate() {
             self.assign(assign, position, [&live[position], &live[position + 1]]);
         }
@@ -164,14 +164,14 @@ impl Planner<'_> {
     }
 
     /// At the start of a node: takes up its parameters, and releases what only other paths need.
-    fn arrive(&mut self, legacy: Option<&Legacy>, live: &SharedSet) {
+    fn arrive(&mut self, incoming: Option<&Outgoing>, live: &SharedSet) {
         let function = self.owners.function;
-        let mut held = legacy.map_or(live, |legacy| &legacy.held).clone();
-        self.spares = legacy.map(|legacy| legacy.spares.clone()).unwrap_or_default();
+        let mut held = incoming.map_or(live, |incoming| &incoming.held).clone();
+        self.spares = incoming.map(|incoming| incoming.spares.clone()).unwrap_or_default();
         let builds = self.builds[self.node];
         self.free_spares(|fields| builds >> fields & 1 == 0);
 
-        let subject = match legacy.and(self.flow.parent(self.node)).map(|it| &function[it].end) {
+        let subject = match incoming.and(self.flow.parent(self.node)).map(|it| &function[it].end) {
             Some(End::Case { subject, .. }) => Some(*subject),
             _ => None,
         };
@@ -191,7 +191,7 @@ impl Planner<'_> {
             }
         }
         self.cleanups.enter(self.node);
-        match legacy.and_then(|_| self.cleanups.too_many_to_release(&held, live)) {
+        match incoming.and_then(|_| self.cleanups.too_many_to_release(&held, live)) {
             Some(dying) => self.postpone(dying, &held, live),
             None => self.release_dying(&held, live),
         }
@@ -245,7 +245,7 @@ impl Planner<'_> {
     }
 
     /// Before the end of a node: provides the references that it takes.
-    fn depart(&mut self, end: &End, before: &SharedSet, after: &SharedSet) -> Legacy {
+    fn depart(&mut self, end: &End, before: &SharedSet, after: &SharedSet) -> Outgoing {
         let owners = self.owners;
         let held = self.hand_over(end.operands(), before, after.clone(), |at| match end {
             End::Exit { target, .. } => owners.owns(owners.function[*target].params[at]),
@@ -259,9 +259,9 @@ impl Planner<'_> {
             self.free_spares(|_| true);
         }
         for var in self.cleanups.leave(self.node, self.plan) {
-            self.add(Step::Release(Release { var, heirs: Vec::new(), parts: None }));
+            self.add(Step::Release(Release { var, live_fields: Vec::new(), parts: None }));
         }
-        Legacy { held, spares: std::mem::take(&mut self.spares) }
+        Outgoing { held, spares: std::mem::take(&mut self.spares) }
     }
 
     /// Provides a reference for each of `args` that `is_taken`. Returns what stays held meanwhile:
@@ -289,7 +289,9 @@ impl Planner<'_> {
                 && !self.loans.is_lent(var, before);
             self.share(var, equal.len() - usize::from(moves));
             if moves {
-                self.heirs(var, &kept).into_iter().for_each(|heir| self.add(Step::Share(heir)));
+                self.live_fields(var, &kept)
+                    .into_iter()
+                    .for_each(|field| self.add(Step::Share(field)));
             }
         }
         kept
@@ -312,17 +314,17 @@ impl Planner<'_> {
     }
 
     /// A reference for each of `live` that only `lender` keeps alive.
-    fn heirs(&self, lender: Var, live: &SharedSet) -> Vec<Share> {
+    fn live_fields(&self, lender: Var, live: &SharedSet) -> Vec<Share> {
         let fields = self.opening(lender).map_or(&[][..], |it| &self.owners.function[it].params);
-        let mut heirs = Vec::new();
+        let mut live_fields = Vec::new();
         for &field in fields {
             if live.contains(field.index()) {
-                heirs.extend(self.sharing(field, 1));
+                live_fields.extend(self.sharing(field, 1));
             } else if self.owners.owns(field) {
-                heirs.extend(self.heirs(field, live));
+                live_fields.extend(self.live_fields(field, live));
             }
         }
-        heirs
+        live_fields
     }
 
     fn release_dying(&mut self, held: &SharedSet, live: &SharedSet) {
@@ -339,9 +341,9 @@ impl Planner<'_> {
 
     /// `None` if `var` is known to be a constructor without fields.
     fn release(&mut self, var: Var, live: &SharedSet) -> Option<Release> {
-        let heirs = self.heirs(var, live);
+        let live_fields = self.live_fields(var, live);
         let Some(branch) = self.opening(var).filter(|&it| self.fields(it) <= WIDEST_REUSED) else {
-            return Some(Release { var, heirs, parts: None });
+            return Some(Release { var, live_fields, parts: None });
         };
         let fields = Some(self.fields(branch)).filter(|&fields| fields > 0)?;
         let is_wanted =
@@ -353,7 +355,7 @@ impl Planner<'_> {
                 dead.extend(self.release(field, live).map(|release| (at, release)));
             }
         }
-        Some(Release { var, heirs, parts: Some(Parts { fields, dead, spare }) })
+        Some(Release { var, live_fields, parts: Some(Parts { fields, dead, spare }) })
     }
 
     fn keep_spare(&mut self, ty: TypeId, branch: NodeId) -> SpareId {

@@ -78,7 +78,7 @@ pub(crate) struct Release {
     pub var: Var,
     /// The live variables that were read out of it. They get references of their own, unless the
     /// cell is taken apart and so hands them its own.
-    pub heirs: Vec<Share>,
+    pub live_fields: Vec<Share>,
     /// `None` if its constructor is not known.
     pub parts: Option<Parts>,
 }

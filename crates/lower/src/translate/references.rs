@@ -42,7 +42,7 @@ impl<'a> References<'a> {
 
     fn release(&self, writer: &mut Writer, release: &Release, value: Reg) {
         let Some(parts) = &release.parts else {
-            release.heirs.iter().for_each(|heir| share(writer, heir));
+            release.live_fields.iter().for_each(|field| share(writer, field));
             let unboxed = unboxed(writer, release.var);
             return writer.context.heap.drop(&mut writer.out, value, unboxed);
         };
@@ -63,7 +63,7 @@ impl<'a> References<'a> {
 
         writer.out.current = shared;
         cells::change_count(&mut writer.out, value, count, -1);
-        release.heirs.iter().for_each(|heir| share(writer, heir));
+        release.live_fields.iter().for_each(|field| share(writer, field));
         self.clear_spares(writer, parts);
         writer.out.jump(after);
         writer.out.current = after;

@@ -34,7 +34,7 @@ pub(super) fn rewrite(
     let mut writer =
         Writer { flow, reading, held, trail: Vec::new(), top: NodeId::ROOT, redefines: false };
     // Attempts that the budget refuses cost time too.
-    let mut patience = context.effort(2000 + 4 * function.size());
+    let mut fuel = context.effort(2000 + 4 * function.size());
     let mut rewritten: Vec<(NodeId, NodeId)> = Vec::new();
     let mut is_replaced = IdSet::new(function.nodes.len());
     for node in flow.order() {
@@ -49,9 +49,9 @@ pub(super) fn rewrite(
         let Some(shape) = reading.gains[node] else { continue };
         let (span, old_size) =
             (function[node].span, tree_sizes[node] - function[node].assigns.len());
-        let most = old_size.saturating_add(context.allowance(function)).min(patience);
+        let most = old_size.saturating_add(context.allowance(function)).min(fuel);
         let Some((code, size)) = writer.write(function, shape, most) else {
-            patience -= most;
+            fuel -= most;
             context.left(span, RULE, MESSAGE, Obstacle::OutOfBudget);
             continue;
         };

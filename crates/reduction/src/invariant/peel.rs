@@ -36,8 +36,10 @@ pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
         {
             continue;
         }
-        let invariant =
-            found.own.iter().find_map(|&node| informed_by(function, &survey, found, node, context));
+        let invariant = found
+            .own
+            .iter()
+            .find_map(|&node| nodes_after_invariant(function, &survey, found, node, context));
         let Some((span, informed)) = invariant.or_else(|| awaited.remove(&found.header)) else {
             continue;
         };
@@ -118,7 +120,7 @@ fn can_move_without_peeling(
 }
 
 /// If `node` has an invariant: its span, and the nodes of the loop in which its outcome is known.
-fn informed_by(
+fn nodes_after_invariant(
     function: &Function,
     survey: &Survey,
     found: &Loop,

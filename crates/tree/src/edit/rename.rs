@@ -96,7 +96,7 @@ struct Renamer<'a> {
 
 /// Where the value of a variable at some node comes from. Later variants are nearer.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Supply {
+enum Reach {
     Parameter,
     Definition,
 }
@@ -119,9 +119,9 @@ impl Renamer<'_> {
     }
 
     fn at_start(&mut self, function: &mut Function, var: Var, node: NodeId) -> Atom {
-        match self.nearest_supply(var, node) {
-            Some((Supply::Definition, site)) => Atom::Var(self.at_end[&(var, site)]),
-            Some((Supply::Parameter, join)) => {
+        match self.nearest_definition(var, node) {
+            Some((Reach::Definition, site)) => Atom::Var(self.at_end[&(var, site)]),
+            Some((Reach::Parameter, join)) => {
                 Atom::Var(*self.at_start.entry((var, join)).or_insert_with(|| {
                     let param = function.copy_var(var);
                     function[join].params.push(param);
@@ -133,36 +133,36 @@ impl Renamer<'_> {
         }
     }
 
-    fn nearest_supply(&self, var: Var, node: NodeId) -> Option<(Supply, NodeId)> {
+    fn nearest_definition(&self, var: Var, node: NodeId) -> Option<(Reach, NodeId)> {
         let flow = self.flow;
         // Most uses are a step or two below their definition, however many definitions there are.
         let mut above = node;
         for _ in 0..4 {
             let Some(parent) = flow.parent(above).filter(|_| !flow.is_join(above)) else { break };
             if self.at_end.contains_key(&(var, parent)) {
-                return Some((Supply::Definition, parent));
+                return Some((Reach::Definition, parent));
             }
             above = parent;
         }
-        let supplies = self.sites[&var].iter().filter_map(|&site| self.supply_from(site, node));
-        supplies.max_by_key(|&(supply, place)| (flow.depth(place), supply))
+        let reaches = self.sites[&var].iter().filter_map(|&site| self.reach_of(site, node));
+        reaches.max_by_key(|&(reach, place)| (flow.depth(place), reach))
     }
 
     /// The last dominator of `node` at which the definition in `site` can arrive.
-    fn supply_from(&self, site: NodeId, node: NodeId) -> Option<(Supply, NodeId)> {
+    fn reach_of(&self, site: NodeId, node: NodeId) -> Option<(Reach, NodeId)> {
         let flow = self.flow;
         if site != node && flow.dominates(site, node) {
-            return Some((Supply::Definition, site));
+            return Some((Reach::Definition, site));
         }
         let fork = flow.common_dominator(site, node);
         if flow.position(site) < flow.position(node) {
             let towards_node = flow.dominator_at(node, flow.depth(fork) + 1);
             if flow.is_join(towards_node) {
-                return Some((Supply::Parameter, towards_node));
+                return Some((Reach::Parameter, towards_node));
             }
         }
         let mut around =
             std::iter::successors(flow.loop_of(fork), |&header| flow.outer_loop(header));
-        around.find(|&header| flow.in_loop(header, site)).map(|header| (Supply::Parameter, header))
+        around.find(|&header| flow.in_loop(header, site)).map(|header| (Reach::Parameter, header))
     }
 }
