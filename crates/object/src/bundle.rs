@@ -21,7 +21,12 @@ pub(crate) fn add<A: Architecture>(out: &mut Elf, runtime: &[u8]) -> Result<(), 
     let section_names = header.section_strings_index(Little, runtime).and_then(strings);
     let section_names = section_names.map_err(ObjectError::new)?;
     let names = strings(symbols.string_section()).map_err(ObjectError::new)?;
-    let name_of = |symbol: &elf::Sym64<Little>| string_at(names, symbol.st_name(Little));
+    // The library's own search first asks the processor what it can do, which in a virtual machine
+    // takes longer than all of this.
+    let name_of = |symbol: &elf::Sym64<Little>| {
+        let name = CStr::from_bytes_until_nul(from(names, symbol.st_name(Little)));
+        name.map(CStr::to_bytes).map_err(ObjectError::new)
+    };
 
     let mut places: Vec<Option<Place>> = Vec::with_capacity(sections.len());
     for section in sections.iter() {
@@ -31,7 +36,7 @@ pub(crate) fn add<A: Architecture>(out: &mut Elf, runtime: &[u8]) -> Result<(), 
         let to = match section.sh_type(Little) {
             _ if !has(elf::SHF_ALLOC) => None,
             elf::SHT_NOBITS => Some(out.zeros),
-            _ if string_at(section_names, section.sh_name(Little))? == b".eh_frame" => {
+            _ if from(section_names, section.sh_name(Little)).starts_with(b".eh_frame\0") => {
                 Some(out.frames)
             }
             _ if has(elf::SHF_WRITE) => Some(out.object.section_id(StandardSection::Data)),
@@ -98,9 +103,6 @@ pub(crate) fn add<A: Architecture>(out: &mut Elf, runtime: &[u8]) -> Result<(), 
     Ok(())
 }
 
-/// The `object` crate's own search first asks the processor what it can do, which in a virtual
-/// machine takes longer than all of the copying.
-fn string_at(table: &[u8], offset: u32) -> Result<&[u8], ObjectError> {
-    let rest = table.get(offset as usize..).unwrap_or_default();
-    CStr::from_bytes_until_nul(rest).map(CStr::to_bytes).map_err(ObjectError::new)
+fn from(strings: &[u8], offset: u32) -> &[u8] {
+    strings.get(offset as usize..).unwrap_or_default()
 }
