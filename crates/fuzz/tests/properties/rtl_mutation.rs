@@ -163,6 +163,18 @@ fn a_constant_switch_is_a_jump_only_within_its_targets() {
 }
 
 #[test]
+fn a_call_through_a_register_keeps_the_class_of_its_result() {
+    let program = |result: &str| {
+        let text = format!(
+            "fun @f(r0, r1) {{\nb0:\n {result} = call r0()\n store8 {result}, [r1]\n return\n}}"
+        );
+        read(&text, &Machine::x86_64())
+    };
+    assert_eq!(verdict_on_first(&program("r2"), &program("r3")), Verdict::Proved);
+    assert_ne!(verdict_on_first(&program("r2"), &program("f2")), Verdict::Proved);
+}
+
+#[test]
 fn a_call_destroys_the_padding_of_its_stack_arguments() {
     // `@one` takes one word on the stack and `@three` takes three. One of those is set early.
     let text = |early: &str, late: &str| {

@@ -56,8 +56,10 @@ pub(super) fn check(before: &Function, after: &Function) -> Proof {
     let mut partners: IdVec<BlockId, Option<BlockId>> = IdVec::filled(None, before.blocks.len());
     let mut origins: IdVec<BlockId, Option<BlockId>> = IdVec::filled(None, after.blocks.len());
     partners[BlockId::ENTRY] = Some(BlockId::ENTRY);
+    let mut compared = 0;
     for old in order {
         let Some(new) = partners[old] else { continue };
+        compared += 1;
         let wrong = |reason: Reason| refuted(after, new, after[new].instrs.len() - 1, reason);
         let targets = pair.blocks(old, &after[new]).map_err(wrong)?;
         let mut pairs = targets.iter().zip(&after[new].targets);
@@ -69,7 +71,13 @@ pub(super) fn check(before: &Function, after: &Function) -> Proof {
             return Err(wrong(GOES_ELSEWHERE));
         }
     }
-    Ok(())
+    // The proof does not rest on the order in which the dominator tree lists its nodes.
+    match compared == partners.values().iter().flatten().count() {
+        true => Ok(()),
+        false => {
+            Err(refuted(after, BlockId::ENTRY, 0, "a block was paired too late to be compared"))
+        }
+    }
 }
 
 fn roles(before: &Function, edges: &Edges, after: &Function) -> Vec<Role> {

@@ -166,7 +166,8 @@ impl Run {
                 let classes = instr.args.iter().map(|arg| arg.class());
                 self.effects.push(Effect::Other(instr.op, classes.zip(args).collect()));
                 self.stores += 1;
-                common.terms.intern(Node::Result(common.block, self.effects.len()))
+                let Some(dest) = instr.dest else { return Ok(()) };
+                common.terms.intern(Node::Result(common.block, self.effects.len(), dest.class()))
             }
         };
         instr.dest.into_iter().for_each(|dest| self.set(dest, result, common));

@@ -9,7 +9,7 @@ use std::hash::BuildHasher;
 use std::ops::Index;
 
 use floey_base::{Comparison, IdVec, define_id};
-use floey_rtl::{Base, Binary, BlockId, Cond, Unary, Width};
+use floey_rtl::{Base, Binary, BlockId, Class, Cond, Unary, Width};
 use hashbrown::{DefaultHashBuilder, HashTable};
 use smallvec::SmallVec;
 
@@ -34,8 +34,9 @@ pub(super) enum Node {
     Sum(Parts, u64),
     /// The pseudo-register with this index at the start of a block.
     Start(usize, BlockId),
-    /// The result of the effect with this number in a block.
-    Result(BlockId, usize),
+    /// The result of the effect with this number in a block. A call through a register can be asked
+    /// for either class, and the two come from different places.
+    Result(BlockId, usize, Class),
     /// What is at an address after so many stores of a block.
     Load(Width, Term, BlockId, usize),
     Symbol(Base),
