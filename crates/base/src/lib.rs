@@ -6,6 +6,7 @@ mod diagnostic;
 mod effect;
 mod id;
 mod id_set;
+pub mod identity;
 mod instruction_set;
 mod limit;
 mod literal;

@@ -13,7 +13,7 @@ use floey_tree::edit::{Rewrite, Substitution, Sweep, fold};
 use floey_tree::{Assign, Atom, Context, End, Function, NodeId, Op, TypeId};
 
 use crate::facts::{Definition, Facts, integer_comparison};
-use crate::identities::{Rules, Simpler};
+use crate::matching::{Rules, Simpler};
 
 /// Simplifies operations, and tells whether there were any.
 pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
@@ -30,7 +30,7 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
                 return Rewrite::Kept;
             };
             let rules = Rules { facts: &facts, uses: &uses, goal: context.settings.goal };
-            let simpler = simplify(&rules, definition).filter(|&simpler| match simpler {
+            let simpler = rules.simplify(definition).filter(|&simpler| match simpler {
                 Simpler::Computes((_, _, constant)) => context.settings.may_write(constant),
                 Simpler::Is(_) => true,
             });
@@ -95,14 +95,6 @@ fn simplify_case(
             End::Case { subject, branches: branches.iter().rev().copied().collect() };
         sweep.changed = true;
     }
-}
-
-/// The result of one rule, and of a second on that.
-fn simplify(rules: &Rules<'_>, definition: Definition) -> Option<Simpler> {
-    Some(match rules.apply(definition)? {
-        Simpler::Computes(better) => rules.apply(better).unwrap_or(Simpler::Computes(better)),
-        value => value,
-    })
 }
 
 pub(crate) fn implied(facts: &Facts<'_>, (prim, a, b): Definition) -> Option<Atom> {

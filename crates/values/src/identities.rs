@@ -1,228 +1,234 @@
-//! The algebraic rules. Each is exact on all 64-bit integers, which wrap, and on all doubles.
+//! The algebraic rules. Each is exact on all 64-bit integers, which wrap, and on all doubles:
+//! `cargo xtask prove` has z3 prove these tables.
+//!
+//! A constant stands on the right wherever operands can be exchanged, which halves the number of
+//! rules. The first rule that matches and pays is applied. Whether one pays never decides whether
+//! it is right.
 
-use floey_base::{Comparison, IdVec, Prim, Sort};
-use floey_tree::{Atom, Goal, TypeId, Var};
+use floey_base::Prim::{self, *};
+use floey_base::identity::Expr::{self, *};
+use floey_base::identity::Identity;
 
-use crate::facts::{Definition, Facts};
+use crate::outline::Outline;
 
-/// A simpler way to get a value.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Simpler {
-    Is(Atom),
-    Computes(Definition),
+/// When a rule pays. In Bril output each new constant is an instruction, so a rule pays less often.
+#[derive(Clone, Copy)]
+pub(crate) enum Pays {
+    Always,
+    /// Unless the goal is Bril.
+    ForSpeed,
+    /// If the inner operation has no other use, and so goes.
+    InnerGoes,
+    ForSpeedOrInnerGoes,
+    /// Bril has no `!=`.
+    ForSpeedAndInnerGoes,
+    /// Or the new comparison is already decided. Otherwise a loop would keep its counter's old
+    /// value alive beside the new one.
+    InnerGoesOrDecides,
+    /// For speed, unless it would divide twice.
+    DividesOnce,
+    /// For Bril, on a negative constant that a rule has just made: its opposite may be at hand.
+    AvoidsNegative,
 }
 
-use Simpler::{Computes, Is};
+use Pays::*;
 
-pub(crate) struct Rules<'a> {
-    pub(crate) facts: &'a Facts<'a>,
-    pub(crate) uses: &'a IdVec<Var, u32>,
-    pub(crate) goal: Goal,
+pub(crate) struct Rule {
+    pub(crate) identity: Identity,
+    pub(crate) pays: Pays,
+    pub(crate) outline: Outline,
 }
 
-impl Rules<'_> {
-    /// One rule's result for `prim(a, b)`, if any applies.
-    pub(crate) fn apply(&self, (prim, a, b): Definition) -> Option<Simpler> {
-        // Constants go on the right, which halves the number of rules.
-        let (prim, a, b) = match prim.swapped() {
-            Some(swapped) if a.var().is_none() => (swapped, b, a),
-            _ => (prim, a, b),
-        };
-        match prim.params().first()? {
-            Sort::Int if prim.comparison().is_some() => self.equation(prim, a, b),
-            Sort::Int => self
-                .sum(prim, a, b)
-                .or_else(|| self.product(prim, a, b))
-                .or_else(|| bits(prim, a, b)),
-            Sort::Bool => self.logic(prim, a, b),
-            Sort::Real => self.real(prim, a, b),
-            Sort::Pointer if prim == Prim::Offset => self.offset(a, b),
-            _ => None,
-        }
-    }
+/// Every identity that a pass of this crate applies.
+pub fn identities() -> impl Iterator<Item = &'static Identity> {
+    let rules = Prim::ALL.iter().flat_map(|&prim| {
+        let starts_with_prim =
+            move |rule: &&Rule| rule.identity.from.operation().is_some_and(|it| it.0 == prim);
+        rules_for(prim).iter().filter(starts_with_prim)
+    });
+    rules.chain(BY_BITS).map(|rule| &rule.identity)
+}
 
-    fn is_for_speed(&self) -> bool {
-        self.goal != Goal::BrilInstructions
-    }
-
-    /// The definition of `atom`, if looking through it cannot add an instruction to Bril output,
-    /// where each new constant is one.
-    fn through(&self, atom: Atom) -> Option<Definition> {
-        self.facts.definition(atom).filter(|_| self.is_for_speed() || self.is_used_once(atom))
-    }
-
-    fn is_used_once(&self, atom: Atom) -> bool {
-        atom.var().is_some_and(|var| self.uses[var] == 1)
-    }
-
-    fn plus(&self, base: Atom, constant: i64) -> Simpler {
-        match constant {
-            0 => Is(base),
-            ..0 if !self.is_for_speed() => {
-                Computes((Prim::IntSub, base, Atom::int(constant.wrapping_neg())))
-            }
-            _ => Computes((Prim::IntAdd, base, Atom::int(constant))),
-        }
-    }
-
-    fn sum(&self, prim: Prim, a: Atom, b: Atom) -> Option<Simpler> {
-        if let Some((base, constant)) = shifted((prim, a, b)) {
-            return match self.through(base).and_then(shifted) {
-                Some((inner, more)) => Some(self.plus(inner, constant.wrapping_add(more))),
-                None if constant == 0 || prim == Prim::IntSub && self.is_for_speed() => {
-                    Some(self.plus(base, constant))
-                }
-                None => None,
-            };
-        }
-        match (prim, self.facts.definition(a), self.facts.definition(b)) {
-            (Prim::IntSub, ..) if a == b => Some(Is(Atom::int(0))),
-            (Prim::IntSub, Some((Prim::IntAdd, x, y)), _) if x == b || y == b => {
-                Some(Is(if x == b { y } else { x }))
-            }
-            (Prim::IntSub, _, Some((Prim::IntSub, x, y))) if x == a => Some(Is(y)),
-            (Prim::IntAdd, Some((Prim::IntSub, x, y)), _) if y == b => Some(Is(x)),
-            (Prim::IntAdd, _, Some((Prim::IntSub, x, y))) if y == a => Some(Is(x)),
-            (Prim::IntAdd, _, Some((Prim::IntNeg, y, _))) => Some(Computes((Prim::IntSub, a, y))),
-            (Prim::IntSub, _, Some((Prim::IntNeg, y, _))) => Some(Computes((Prim::IntAdd, a, y))),
-            (Prim::IntNeg, Some((Prim::IntNeg, x, _)), _) => Some(Is(x)),
-            (Prim::IntSub, _, Some((Prim::IntMul, x, y))) if self.is_for_speed() => {
-                self.remainder(a, x, y).or_else(|| self.remainder(a, y, x))
-            }
-            _ => None,
-        }
-    }
-
-    /// `a - a/divisor*divisor`, unless that would divide twice.
-    fn remainder(&self, a: Atom, quotient: Atom, divisor: Atom) -> Option<Simpler> {
-        let is_cheap = self.is_used_once(quotient)
-            || divisor.as_int().is_some_and(|divisor| divisor.count_ones() == 1);
-        (is_cheap && self.facts.definition(quotient)? == (Prim::IntDiv, a, divisor))
-            .then_some(Computes((Prim::IntMod, a, divisor)))
-    }
-
-    fn product(&self, prim: Prim, a: Atom, b: Atom) -> Option<Simpler> {
-        match (prim, b.as_int()?) {
-            (Prim::IntMul, 0) | (Prim::IntMod, 1 | -1) => Some(Is(Atom::int(0))),
-            (Prim::IntMul | Prim::IntDiv, 1) => Some(Is(a)),
-            (Prim::IntMul | Prim::IntDiv, -1) if self.is_for_speed() => {
-                Some(Computes((Prim::IntNeg, a, a)))
-            }
-            (Prim::IntMul, factor) => {
-                let (Prim::IntMul, x, y) =
-                    self.facts.definition(a).filter(|_| self.is_used_once(a))?
-                else {
-                    return None;
-                };
-                let (base, inner) =
-                    y.as_int().map(|inner| (x, inner)).or(x.as_int().map(|inner| (y, inner)))?;
-                Some(Computes((Prim::IntMul, base, Atom::int(factor.wrapping_mul(inner)))))
-            }
-            _ => None,
-        }
-    }
-
-    /// Only `==` and `!=` survive moving a term across, because sums wrap.
-    fn equation(&self, prim: Prim, a: Atom, b: Atom) -> Option<Simpler> {
-        let wanted = b.as_int().filter(|_| matches!(prim, Prim::IntEq | Prim::IntNe))?;
-        let definition = self.through(a)?;
-        match (shifted(definition), definition) {
-            // On a loop's counter this would keep the old value alive beside the new one.
-            (Some((base, constant)), _)
-                if self.is_used_once(a)
-                    || self
-                        .facts
-                        .compare(Comparison::Eq, base, Atom::int(wanted.wrapping_sub(constant)))
-                        .is_some() =>
-            {
-                Some(Computes((prim, base, Atom::int(wanted.wrapping_sub(constant)))))
-            }
-            (None, (Prim::IntSub, x, y)) if wanted == 0 && self.is_used_once(a) => {
-                Some(Computes((prim, x, y)))
-            }
-            _ => None,
-        }
-    }
-
-    fn logic(&self, prim: Prim, a: Atom, b: Atom) -> Option<Simpler> {
-        let negation = Computes((Prim::Not, a, a));
-        match (prim, b.word()) {
-            (Prim::Not, _) => match self.facts.definition(a)? {
-                (Prim::Not, x, _) => Some(Is(x)),
-                (compared, x, y) => {
-                    let sort = *compared
-                        .params()
-                        .first()
-                        .filter(|sort| matches!(sort, Sort::Int | Sort::Char))?;
-                    let opposite = compared.comparison()?.negated();
-                    let is_gain =
-                        self.is_used_once(a) && (self.is_for_speed() || opposite != Comparison::Ne);
-                    Some(Computes((Prim::comparing(sort, opposite).filter(|_| is_gain)?, x, y)))
-                }
-            },
-            (Prim::BoolAnd | Prim::BoolOr, _) if a == b => Some(Is(a)),
-            (Prim::BoolXor | Prim::BoolNe | Prim::BoolEq, _) if a == b => {
-                Some(Is(Atom::bool(prim == Prim::BoolEq)))
-            }
-            (Prim::BoolAnd, Some(0)) | (Prim::BoolOr, Some(1)) => Some(Is(b)),
-            (Prim::BoolAnd | Prim::BoolEq, Some(1))
-            | (Prim::BoolOr | Prim::BoolXor | Prim::BoolNe, Some(0)) => Some(Is(a)),
-            (Prim::BoolEq, Some(0)) | (Prim::BoolXor | Prim::BoolNe, Some(1)) => Some(negation),
-            _ => None,
-        }
-    }
-
-    /// `x+0.0` and `x*0.0` are missing because of `-0.0`, infinities and NaN.
-    fn real(&self, prim: Prim, a: Atom, b: Atom) -> Option<Simpler> {
-        const FRACTION: u64 = (1 << 52) - 1;
-        let Atom::Const(TypeId::REAL, bits) = b else { return None };
-        let value = f64::from_bits(bits);
-        match prim {
-            Prim::RealMul | Prim::RealDiv if value == 1.0 => Some(Is(a)),
-            Prim::RealSub if b == Atom::real(0.0) => Some(Is(a)),
-            Prim::RealAdd if b == Atom::real(-0.0) => Some(Is(a)),
-            Prim::RealDiv
-                if self.is_for_speed()
-                    && bits & FRACTION == 0
-                    && value.is_normal()
-                    && value.recip().is_normal() =>
-            {
-                Some(Computes((Prim::RealMul, a, Atom::real(value.recip()))))
-            }
-            _ => None,
-        }
-    }
-
-    fn offset(&self, pointer: Atom, distance: Atom) -> Option<Simpler> {
-        match (distance.as_int()?, self.through(pointer)) {
-            (0, _) => Some(Is(pointer)),
-            (distance, Some((Prim::Offset, base, first))) => Some(Computes((
-                Prim::Offset,
-                base,
-                Atom::int(distance.wrapping_add(first.as_int()?)),
-            ))),
-            _ => None,
-        }
+#[inline]
+pub(crate) fn rules_for(prim: Prim) -> &'static [Rule] {
+    match prim {
+        IntAdd => SUMS,
+        IntSub => DIFFERENCES,
+        IntNeg | IntMul | IntDiv | IntMod => PRODUCTS,
+        IntAnd | IntOr | IntXor | Shl | Shr => BITS,
+        IntEq | IntNe => EQUATIONS,
+        Not => NEGATIONS,
+        BoolAnd | BoolOr | BoolXor | BoolEq | BoolNe => LOGIC,
+        RealAdd | RealSub | RealMul | RealDiv => REALS,
+        Offset => OFFSETS,
+        _ => &[],
     }
 }
 
-/// A definition as an operand plus a constant.
-fn shifted((prim, a, b): Definition) -> Option<(Atom, i64)> {
-    match (prim, a.as_int(), b.as_int()) {
-        (Prim::IntAdd, _, Some(constant)) => Some((a, constant)),
-        (Prim::IntAdd, Some(constant), _) => Some((b, constant)),
-        (Prim::IntSub, _, Some(constant)) => Some((a, constant.wrapping_neg())),
-        _ => None,
+const fn rule(from: Expr, to: Expr, pays: Pays) -> Rule {
+    rule_if(&[], from, to, pays)
+}
+
+const fn rule_if(conditions: &'static [Expr], from: Expr, to: Expr, pays: Pays) -> Rule {
+    Rule {
+        identity: Identity::new(from, to).given(conditions),
+        pays,
+        outline: Outline::of_pattern(&from),
     }
 }
 
-fn bits(prim: Prim, a: Atom, b: Atom) -> Option<Simpler> {
-    match (prim, b.as_int()) {
-        (Prim::IntAnd | Prim::IntOr, _) if a == b => Some(Is(a)),
-        (Prim::IntXor, _) if a == b => Some(Is(Atom::int(0))),
-        (Prim::IntAnd, Some(0)) | (Prim::IntOr, Some(-1)) => Some(Is(b)),
-        (Prim::IntAnd, Some(-1))
-        | (Prim::IntOr | Prim::IntXor | Prim::Shl | Prim::Shr, Some(0)) => Some(Is(a)),
-        _ => None,
-    }
+const fn add(a: &'static Expr, b: &'static Expr) -> Expr {
+    Binary(a, IntAdd, b)
 }
+
+const fn sub(a: &'static Expr, b: &'static Expr) -> Expr {
+    Binary(a, IntSub, b)
+}
+
+const fn mul(a: &'static Expr, b: &'static Expr) -> Expr {
+    Binary(a, IntMul, b)
+}
+
+const fn neg(a: &'static Expr) -> Expr {
+    Unary(IntNeg, a)
+}
+
+const fn not(a: &'static Expr) -> Expr {
+    Unary(Not, a)
+}
+
+const QUOTIENT: Expr = Binary(&X, IntDiv, &Y);
+
+static SUMS: &[Rule] = &[
+    rule(add(&X, &Int(0)), X, Always),
+    rule(add(&add(&X, &C), &D), add(&X, &add(&C, &D)), ForSpeedOrInnerGoes),
+    rule(add(&sub(&X, &C), &D), add(&X, &sub(&D, &C)), ForSpeedOrInnerGoes),
+    rule(add(&X, &C), sub(&X, &neg(&C)), AvoidsNegative),
+    rule(add(&sub(&X, &Y), &Y), X, Always),
+    rule(add(&Y, &sub(&X, &Y)), X, Always),
+    rule(add(&X, &neg(&Y)), sub(&X, &Y), Always),
+];
+
+static DIFFERENCES: &[Rule] = &[
+    rule(sub(&X, &Int(0)), X, Always),
+    rule(sub(&add(&X, &C), &D), add(&X, &sub(&C, &D)), ForSpeedOrInnerGoes),
+    rule(sub(&sub(&X, &C), &D), add(&X, &neg(&add(&C, &D))), ForSpeedOrInnerGoes),
+    rule(sub(&X, &C), add(&X, &neg(&C)), ForSpeed),
+    rule(sub(&X, &X), Int(0), Always),
+    rule(sub(&add(&X, &Y), &X), Y, Always),
+    rule(sub(&add(&X, &Y), &Y), X, Always),
+    rule(sub(&X, &sub(&X, &Y)), Y, Always),
+    rule(sub(&X, &neg(&Y)), add(&X, &Y), Always),
+    rule(sub(&X, &mul(&QUOTIENT, &Y)), Binary(&X, IntMod, &Y), DividesOnce),
+    rule(sub(&X, &mul(&Y, &QUOTIENT)), Binary(&X, IntMod, &Y), DividesOnce),
+];
+
+static PRODUCTS: &[Rule] = &[
+    rule(neg(&neg(&X)), X, Always),
+    rule(mul(&X, &Int(0)), Int(0), Always),
+    rule(mul(&X, &Int(1)), X, Always),
+    rule(mul(&X, &Int(-1)), neg(&X), ForSpeed),
+    rule(mul(&mul(&X, &C), &D), mul(&X, &mul(&C, &D)), InnerGoes),
+    rule(Binary(&X, IntDiv, &Int(1)), X, Always),
+    rule(Binary(&X, IntDiv, &Int(-1)), neg(&X), ForSpeed),
+    rule(Binary(&X, IntMod, &Int(1)), Int(0), Always),
+    rule(Binary(&X, IntMod, &Int(-1)), Int(0), Always),
+];
+
+static BITS: &[Rule] = &[
+    rule(Binary(&X, IntAnd, &X), X, Always),
+    rule(Binary(&X, IntAnd, &Int(0)), Int(0), Always),
+    rule(Binary(&X, IntAnd, &Int(-1)), X, Always),
+    rule(Binary(&X, IntOr, &X), X, Always),
+    rule(Binary(&X, IntOr, &Int(0)), X, Always),
+    rule(Binary(&X, IntOr, &Int(-1)), Int(-1), Always),
+    rule(Binary(&X, IntXor, &X), Int(0), Always),
+    rule(Binary(&X, IntXor, &Int(0)), X, Always),
+    rule(Binary(&X, Shl, &Int(0)), X, Always),
+    rule(Binary(&X, Shr, &Int(0)), X, Always),
+];
+
+/// Only `==` and `!=` survive moving a term across, because sums wrap.
+static EQUATIONS: &[Rule] = &[
+    rule(Binary(&add(&X, &C), IntEq, &D), Binary(&X, IntEq, &sub(&D, &C)), InnerGoesOrDecides),
+    rule(Binary(&sub(&X, &C), IntEq, &D), Binary(&X, IntEq, &add(&D, &C)), InnerGoesOrDecides),
+    rule(Binary(&sub(&X, &Y), IntEq, &Int(0)), Binary(&X, IntEq, &Y), InnerGoes),
+    rule(Binary(&add(&X, &C), IntNe, &D), Binary(&X, IntNe, &sub(&D, &C)), InnerGoesOrDecides),
+    rule(Binary(&sub(&X, &C), IntNe, &D), Binary(&X, IntNe, &add(&D, &C)), InnerGoesOrDecides),
+    rule(Binary(&sub(&X, &Y), IntNe, &Int(0)), Binary(&X, IntNe, &Y), InnerGoes),
+];
+
+static NEGATIONS: &[Rule] = &[
+    rule(not(&not(&X)), X, Always),
+    rule(not(&Binary(&X, IntEq, &Y)), Binary(&X, IntNe, &Y), ForSpeedAndInnerGoes),
+    rule(not(&Binary(&X, IntNe, &Y)), Binary(&X, IntEq, &Y), InnerGoes),
+    rule(not(&Binary(&X, IntLt, &Y)), Binary(&X, IntGe, &Y), InnerGoes),
+    rule(not(&Binary(&X, IntLe, &Y)), Binary(&X, IntGt, &Y), InnerGoes),
+    rule(not(&Binary(&X, IntGt, &Y)), Binary(&X, IntLe, &Y), InnerGoes),
+    rule(not(&Binary(&X, IntGe, &Y)), Binary(&X, IntLt, &Y), InnerGoes),
+    rule(not(&Binary(&X, CharEq, &Y)), Binary(&X, CharNe, &Y), ForSpeedAndInnerGoes),
+    rule(not(&Binary(&X, CharNe, &Y)), Binary(&X, CharEq, &Y), InnerGoes),
+    rule(not(&Binary(&X, CharLt, &Y)), Binary(&X, CharGe, &Y), InnerGoes),
+    rule(not(&Binary(&X, CharLe, &Y)), Binary(&X, CharGt, &Y), InnerGoes),
+    rule(not(&Binary(&X, CharGt, &Y)), Binary(&X, CharLe, &Y), InnerGoes),
+    rule(not(&Binary(&X, CharGe, &Y)), Binary(&X, CharLt, &Y), InnerGoes),
+];
+
+static LOGIC: &[Rule] = &[
+    rule(Binary(&X, BoolAnd, &X), X, Always),
+    rule(Binary(&X, BoolAnd, &Bool(false)), Bool(false), Always),
+    rule(Binary(&X, BoolAnd, &Bool(true)), X, Always),
+    rule(Binary(&X, BoolOr, &X), X, Always),
+    rule(Binary(&X, BoolOr, &Bool(false)), X, Always),
+    rule(Binary(&X, BoolOr, &Bool(true)), Bool(true), Always),
+    rule(Binary(&X, BoolXor, &X), Bool(false), Always),
+    rule(Binary(&X, BoolXor, &Bool(false)), X, Always),
+    rule(Binary(&X, BoolXor, &Bool(true)), not(&X), Always),
+    rule(Binary(&X, BoolNe, &X), Bool(false), Always),
+    rule(Binary(&X, BoolNe, &Bool(false)), X, Always),
+    rule(Binary(&X, BoolNe, &Bool(true)), not(&X), Always),
+    rule(Binary(&X, BoolEq, &X), Bool(true), Always),
+    rule(Binary(&X, BoolEq, &Bool(false)), not(&X), Always),
+    rule(Binary(&X, BoolEq, &Bool(true)), X, Always),
+];
+
+const RECIPROCAL: Expr = Binary(&Real(1.0), RealDiv, &C);
+
+/// `C` and its reciprocal are powers of two.
+const RECIPROCAL_IS_EXACT: &[Expr] = &[
+    Binary(&Binary(&Unary(RealBits, &C), IntAnd, &FractionBits), IntEq, &Int(0)),
+    Binary(&Binary(&Unary(RealBits, &RECIPROCAL), IntAnd, &FractionBits), IntEq, &Int(0)),
+    Binary(&Binary(&C, RealMul, &RECIPROCAL), RealEq, &Real(1.0)),
+];
+
+/// `x + 0.0` and `x * 0.0` are missing because of `-0.0`, infinities and NaN.
+static REALS: &[Rule] = &[
+    rule(Binary(&X, RealAdd, &Real(-0.0)), X, Always),
+    rule(Binary(&X, RealSub, &Real(0.0)), X, Always),
+    rule(Binary(&X, RealMul, &Real(1.0)), X, Always),
+    rule(Binary(&X, RealDiv, &Real(1.0)), X, Always),
+    rule_if(
+        RECIPROCAL_IS_EXACT,
+        Binary(&X, RealDiv, &C),
+        Binary(&X, RealMul, &RECIPROCAL),
+        ForSpeed,
+    ),
+];
+
+static OFFSETS: &[Rule] = &[
+    rule(Binary(&X, Offset, &Int(0)), X, Always),
+    rule(
+        Binary(&Binary(&X, Offset, &C), Offset, &D),
+        Binary(&X, Offset, &add(&C, &D)),
+        ForSpeedOrInnerGoes,
+    ),
+];
+
+const NOT_NEGATIVE: &[Expr] = &[Binary(&X, IntGe, &Int(0))];
+const LOW_BITS: Expr = sub(&TwoToTheC, &Int(1));
+
+/// For the pass that knows ranges.
+pub(crate) static BY_BITS: &[Rule] = &[
+    rule_if(NOT_NEGATIVE, Binary(&X, IntDiv, &TwoToTheC), Binary(&X, Shr, &C), Always),
+    rule_if(NOT_NEGATIVE, Binary(&X, IntMod, &TwoToTheC), Binary(&X, IntAnd, &LOW_BITS), Always),
+];

@@ -10,11 +10,12 @@
 
 use floey_base::{IdVec, Prim};
 use floey_tree::edit::{Rewrite, Substitution, Sweep};
-use floey_tree::{Assign, Atom, Context, End, Flow, Function, Goal, NodeId, Op, TypeId, Var};
+use floey_tree::{Assign, Context, End, Flow, Function, Goal, NodeId, Op, TypeId, Var};
 
 use crate::algebra::implied;
 use crate::facts::Facts;
 use crate::interval::Interval;
+use crate::matching::{Simpler, by_bits};
 
 const MOST_WIDENINGS: usize = 6;
 const NARROWINGS: usize = 2;
@@ -24,7 +25,7 @@ type Ranges = IdVec<Var, Option<Interval>>;
 /// Uses ranges where they make code faster, and tells whether they did.
 pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
     let could_gain = |assign: &Assign| {
-        matches!(assign.op, Op::Get(_) | Op::Put(_)) || power_of_two_divisor(assign).is_some()
+        matches!(assign.op, Op::Get(_) | Op::Put(_)) || divides_by_power_of_two(assign)
     };
     if context.settings.goal == Goal::BrilInstructions
         || !function.nodes.values().iter().flat_map(|node| &node.assigns).any(could_gain)
@@ -53,9 +54,9 @@ pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
     changed
 }
 
-fn power_of_two_divisor(assign: &Assign) -> Option<i64> {
-    let Op::Prim(Prim::IntDiv | Prim::IntMod) = assign.op else { return None };
-    assign.args[1].as_int().filter(|&divisor| divisor > 1 && divisor.count_ones() == 1)
+fn divides_by_power_of_two(assign: &Assign) -> bool {
+    matches!(assign.op, Op::Prim(Prim::IntDiv | Prim::IntMod))
+        && assign.args[1].as_int().is_some_and(|divisor| divisor > 1 && divisor.count_ones() == 1)
 }
 
 fn improve(assign: &mut Assign, facts: &Facts<'_>, context: &mut Context<'_>) -> Rewrite {
@@ -73,21 +74,15 @@ fn improve(assign: &mut Assign, facts: &Facts<'_>, context: &mut Context<'_>) ->
         context.did(assign.span, "ranges", "removed an index check");
         return Rewrite::Changed;
     }
-    if let Some(divisor) =
-        power_of_two_divisor(assign).filter(|_| facts.range(assign.args[0]).low >= 0)
+    let Some(definition) = facts.definition(assign.var.into()) else { return Rewrite::Kept };
+    if divides_by_power_of_two(assign)
+        && let Some(Simpler::Computes((prim, a, b))) = by_bits(definition, facts)
     {
-        let (prim, operand) = match assign.op {
-            Op::Prim(Prim::IntDiv) => (Prim::Shr, i64::from(divisor.trailing_zeros())),
-            _ => (Prim::IntAnd, divisor - 1),
-        };
-        (assign.op, assign.args[1]) = (Op::Prim(prim), Atom::int(operand));
+        *assign = Assign::prim(assign.var, prim, &[a, b], assign.span);
         context.did(assign.span, "ranges", "divided a value that is never negative by its bits");
         return Rewrite::Changed;
     }
-    facts
-        .definition(assign.var.into())
-        .and_then(|definition| implied(facts, definition))
-        .map_or(Rewrite::Kept, Rewrite::Replaced)
+    implied(facts, definition).map_or(Rewrite::Kept, Rewrite::Replaced)
 }
 
 /// A range for each integer parameter of an entry or loop, such that every exit keeps within them.

@@ -1,6 +1,7 @@
 //! Seeded property tests of the optimizer and its checker.
 
 mod aliasing;
+mod identities;
 mod insertions;
 mod mutants;
 mod mutation;

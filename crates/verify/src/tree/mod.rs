@@ -8,6 +8,7 @@
 mod align;
 mod equality;
 mod hints;
+mod identities;
 mod meeting;
 mod memory;
 mod polynomial;
@@ -27,6 +28,7 @@ use floey_tree::{
 };
 
 pub use align::align;
+pub use identities::identities;
 
 use crate::{Objection, Verdict};
 

@@ -7,6 +7,8 @@ use floey_base::Prim;
 use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
 
+use super::identities::{EXPANSIONS, rewrite};
+use super::ranges::Knowledge;
 use super::terms::{Term, Terms};
 
 const MOST_EXPANSIONS: usize = 96;
@@ -62,11 +64,10 @@ fn expand(terms: &mut Terms, aliases: &HashMap<Term, Term>, term: Term) -> Optio
         Prim::IntSub => vec![(smallvec![a], 1), (smallvec![b], MINUS)],
         Prim::IntNeg => vec![(smallvec![a], MINUS)],
         Prim::IntMul => vec![(smallvec![a, b], 1)],
-        Prim::IntDiv if matches!(terms.word(b), Some(1 | MINUS)) => vec![(smallvec![a, b], 1)],
-        Prim::IntMod => {
-            vec![(smallvec![a], 1), (smallvec![terms.prim(Prim::IntDiv, a, b), b], MINUS)]
+        Prim::IntDiv | Prim::IntMod | Prim::Shl => {
+            let equal = rewrite(EXPANSIONS, term, terms, &Knowledge::default())?;
+            vec![(smallvec![equal], 1)]
         }
-        Prim::Shl => vec![(smallvec![a], 1 << (terms.word(b)? % 64))],
         _ => return None,
     })
 }
