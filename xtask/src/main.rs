@@ -17,7 +17,7 @@ const USAGE: &str = "\
 usage: cargo xtask COMMAND
 
   test-all               format, house rules, clippy, docs, and every test
-  prove [PART…]          check the Coq theories, and hold the compiler against them
+  prove [PART…]          check the proofs in Coq and z3, and hold the compiler against them
   tidy                   the house rules alone
   bless [FILTER]         rewrite the expectations in testsuite/ from what the compiler does now
   alone                  build each README's examples with that crate as the only dependency

@@ -58,6 +58,10 @@ fn check_theories(folder: &Path) -> Result {
     let sources = root().join("crates/proofs");
     let theories = files(&sources, "v")?;
     for path in theories.iter().chain(&files(&sources, "ml")?) {
+        // The examples are among no theorem's assumptions.
+        if fs::read_to_string(path)?.contains("Admitted") {
+            return Err(format!("{}: a proof is admitted", path.display()).into());
+        }
         fs::copy(path, folder.join(path.file_name().unwrap_or_default()))?;
     }
     let tool = |name: &str| {

@@ -10,28 +10,38 @@ let covered : string list = [ "constprop"; "cse"; "deadcode"; "regalloc"; "layou
 (* One pass on one function. Its result is [None] if nothing changed. *)
 type step = { pass : string; hints : string list list; result : source option }
 
-(* Each line of facts gives a block, and the changes from the line before. *)
-let facts_by_block (change : 'a -> string list -> 'a * string list) (none : 'a) (lines : string list list) : 'a trie =
-  let rec apply facts = function [] -> facts | changes -> let facts, rest = change facts changes in apply facts rest in
-  let add (facts, blocks) = function
-    | _ :: block :: changes -> let facts = apply facts changes in (facts, put (label block) (Some facts) blocks)
+(* Each line of facts gives a block, and the changes from an earlier line's block or from none. *)
+let facts_by_block (change : 'a -> string list -> 'a * string list) (none : 'a) :
+    string list list -> 'a trie =
+  let rec apply facts = function
+    | [] -> facts
+    | changes -> let facts, rest = change facts changes in apply facts rest
+  in
+  let add blocks = function
+    | _ :: block :: "from" :: source :: changes ->
+        put (label block)
+          (Option.map (fun facts -> apply facts changes) (get (label source) blocks)) blocks
+    | _ :: block :: changes -> put (label block) (Some (apply none changes)) blocks
     | line -> unexpected line
   in
-  snd (List.fold_left add (none, Leaf) lines)
+  List.fold_left add Leaf
 
 let change_constants (known : word trie) : string list -> word trie * string list = function
   | "-" :: p :: rest -> (put (fst (place p)) None known, rest)
   | p :: "=" :: w :: rest -> (put (fst (place p)) (Some (integer w)) known, rest)
   | changes -> unexpected changes
 
-let change_holding (all : instr array) (known : holding) : string list -> holding * string list = function
-  | (("+" | "-") as sign) :: number :: rest when int_of_string number >= 0 && int_of_string number < Array.length all ->
+let change_holding (all : instr array) (known : holding) :
+    string list -> holding * string list = function
+  | (("+" | "-") as sign) :: number :: rest ->
       let number = int_of_string number in
+      if number < 0 || number >= Array.length all then failwith "there is no such equation";
       (change (if sign = "+" then Some () else None) (counted number, all.(number)) known, rest)
   | changes -> unexpected changes
 
 let witness (declared : string -> signature) (hints : string list list) : witness =
   match hints with
+  | [] -> NoWitness
   | [ "origins" :: olds ] ->
       let origin number old = if old = "-" then [] else [ (counted number, label old) ] in
       Origins (of_list (List.concat (List.mapi origin olds)))
@@ -42,12 +52,14 @@ let witness (declared : string -> signature) (hints : string list list) : witnes
       let none = { without_load = Leaf; with_load = Leaf } in
       KnownEquations (all, facts_by_block (change_holding (Array.of_list all)) none blocks)
 
-(* The steps of each function, the last first. Those of different functions may come in any order. *)
+(* The steps of each function, the last first. Those of different functions may come in
+   any order. *)
 let take_steps (input : input) : (string, step) Hashtbl.t =
   let steps = Hashtbl.create 16 in
   let rec hints taken =
     match peek input with
-    | ("origins" | "constants" | "equation" | "holding") :: _ as line -> ignore (take_line input); hints (line :: taken)
+    | ("origins" | "constants" | "equation" | "holding") :: _ as line ->
+        ignore (take_line input); hints (line :: taken)
     | _ -> List.rev taken
   in
   let rec go () =
@@ -85,14 +97,21 @@ let rec blame (p : program) (passes : (string * pass) list) : string =
       match check_pass Operations.meanings x86_64 p results with
       | Some p -> blame p later
       | None ->
-          let is_refused ((_, f), (w, g)) = Option.is_none (check_function Operations.meanings x86_64 f w g) in
+          let is_refused ((_, f), (w, g)) =
+            Option.is_none (check_function Operations.meanings x86_64 f w g)
+          in
           let (own, _), _ = List.find is_refused (List.combine p results) in
           Printf.sprintf "the result of `%s` for %s is not proved" pass (spelling own))
 
 type verdict = Accepted of { checked : string list; not_covered : string list } | Rejected of string
 
-let judge (first : program_text) (steps : (string, step) Hashtbl.t) (last : program_text) : verdict =
-  let chains = List.map (fun (own, source) -> (own, source, List.rev (Hashtbl.find_all steps own))) first.functions in
+let judge (first : program_text) (steps : (string, step) Hashtbl.t) (last : program_text)
+    : verdict =
+  let chains =
+    List.map (fun (own, source) -> (own, source, List.rev (Hashtbl.find_all steps own)))
+      first.functions
+  in
+  let final (own, source, steps) = (own, after source steps) in
   let names = List.map (fun step -> step.pass) in
   let schedule = match chains with (_, _, steps) :: _ -> steps | [] -> [] in
   let not_covered, checked = split_uncovered schedule in
@@ -100,9 +119,8 @@ let judge (first : program_text) (steps : (string, step) Hashtbl.t) (last : prog
   if List.exists (fun (_, _, steps) -> names steps <> names schedule) chains
      || Hashtbl.length steps <> List.length chains * List.length schedule
   then Rejected "the functions do not all go through the same passes"
-  else if first.declarations <> last.declarations
-          || List.map (fun (own, source, steps) -> (own, after source steps)) chains <> last.functions
-  then Rejected "the passes do not lead to the final program"
+  else if first.declarations <> last.declarations || List.map final chains <> last.functions then
+    Rejected "the passes do not lead to the final program"
   else
     match List.find_opt (fun pass -> not (List.mem pass covered)) checked with
     | Some pass -> Rejected ("`" ^ pass ^ "` has no checker, and comes after a pass that has one")
@@ -120,7 +138,9 @@ let judge (first : program_text) (steps : (string, step) Hashtbl.t) (last : prog
           ((name own, f), Array.of_list (List.map result steps))
         in
         let p, results = List.split (List.map read chains) in
-        let passes = List.mapi (fun at pass -> (pass, List.map (fun each -> each.(at)) results)) checked in
+        let passes =
+          List.mapi (fun at pass -> (pass, List.map (fun each -> each.(at)) results)) checked
+        in
         if Option.is_some (check_certificate Operations.meanings x86_64 p (List.map snd passes))
         then Accepted { checked; not_covered }
         else Rejected (blame p passes)

@@ -10,7 +10,8 @@ let report (path : string) : bool =
   let listed = function [] -> "none" | passes -> String.concat ", " passes in
   match Certificate.check path with
   | Accepted { checked; not_covered } ->
-      Printf.printf "%s: accepted; passes proved: %s; passes not covered: %s\n" path (listed checked) (listed not_covered);
+      Printf.printf "%s: accepted; passes proved: %s; passes not covered: %s\n" path
+        (listed checked) (listed not_covered);
       true
   | Rejected why ->
       Printf.printf "%s: rejected: %s\n" path why;
@@ -20,16 +21,19 @@ let rec are_exact : Proved.word list -> bool = function
   | [] -> true
   | divisor :: multiplier :: shift :: rest ->
       let is_exact = Proved.is_exact divisor multiplier shift in
-      if not is_exact then Printf.printf "the multiplier of %Ld is not exact\n" (Numbers.bits divisor);
+      if not is_exact
+      then Printf.printf "the multiplier of %Ld is not exact\n" (Numbers.bits divisor);
       are_exact rest && is_exact
   | _ -> failwith usage
 
 let command : string list -> bool = function
   | "--run" :: path :: steps :: words ->
-      List.iter (Printf.printf "%s\n") (Runner.run_main path (int_of_string steps) (List.map Reader.integer words));
+      List.iter (Printf.printf "%s\n")
+        (Runner.run_main path (int_of_string steps) (List.map Reader.integer words));
       true
   | "--exact" :: words -> are_exact (List.map Reader.integer words)
-  | first :: _ as paths when not (String.starts_with ~prefix:"-" first) -> List.for_all Fun.id (List.map report paths)
+  | first :: _ as paths when not (String.starts_with ~prefix:"-" first) ->
+      List.for_all Fun.id (List.map report paths)
   | _ -> failwith usage
 
 let () =
@@ -39,4 +43,5 @@ let () =
   match command (List.tl (Array.to_list Sys.argv)) with
   | is_good -> exit (if is_good then 0 else 1)
   | exception (Failure why | Sys_error why) -> give_up why
-  | exception Stack_overflow -> give_up "the stack is too small for this program; raise it with `ulimit -s`"
+  | exception Stack_overflow ->
+      give_up "the stack is too small for this program; raise it with `ulimit -s`"

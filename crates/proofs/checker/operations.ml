@@ -31,7 +31,8 @@ let total_operations : (string * (word list -> word)) list =
     ("fdiv", on_reals ( /. )) ]
 
 let real_conditions : (string * (float -> float -> bool)) list =
-  [ ("feq", ( = )); ("fne", ( <> )); ("flt", ( < )); ("fle", ( <= )); ("fgt", ( > )); ("fge", ( >= )) ]
+  [ ("feq", ( = )); ("fne", ( <> )); ("flt", ( < )); ("fle", ( <= )); ("fgt", ( > ));
+    ("fge", ( >= )) ]
 
 let meanings : meanings =
   { total = (fun n -> List.assoc (spelling n) total_operations);
@@ -55,7 +56,8 @@ let operator : string -> operator =
 
 let condition : string -> condition =
   let relations =
-    [ ("eq", Equal); ("ne", Unequal); ("lt", Less); ("le", AtMost); ("gt", Greater); ("ge", AtLeast) ]
+    [ ("eq", Equal); ("ne", Unequal); ("lt", Less); ("le", AtMost); ("gt", Greater);
+      ("ge", AtLeast) ]
   in
   table
     ([ ("disjoint", Disjoint); ("overlap", Overlap) ]

@@ -51,9 +51,11 @@ let rec peek (input : input) : string list =
   | "" :: _ -> ignore (take_line input); peek input
   | line :: _ -> tokens line
 
-let unexpected (found : string list) : 'a = failwith ("cannot read `" ^ String.concat " " found ^ "`")
+let unexpected (found : string list) : 'a =
+  failwith ("cannot read `" ^ String.concat " " found ^ "`")
 let expect (input : input) (wanted : string) : unit =
-  if peek input = [ wanted ] then ignore (take_line input) else failwith ("expected `" ^ wanted ^ "`")
+  if peek input = [ wanted ] then ignore (take_line input)
+  else failwith ("expected `" ^ wanted ^ "`")
 
 (* The tokens before [mark], and those after it. *)
 let split_at (mark : string) (all : string list) : string list * string list =
@@ -65,7 +67,9 @@ let split_at (mark : string) (all : string list) : string list * string list =
 
 (* ["slot12"] is [("slot", 12)]. *)
 let with_number (token : string) : string * int =
-  let rec start at = if at > 0 && token.[at - 1] >= '0' && token.[at - 1] <= '9' then start (at - 1) else at in
+  let rec start at =
+    if at > 0 && token.[at - 1] >= '0' && token.[at - 1] <= '9' then start (at - 1) else at
+  in
   let at = start (String.length token) in
   match int_of_string_opt (String.sub token at (String.length token - at)) with
   | Some number -> (String.sub token 0 at, number)
@@ -112,13 +116,15 @@ let address (inside : string list) : mode * operand list =
     | [ "]" ] -> ({ mode with factors = List.rev mode.factors }, List.rev operands)
     | "+" :: rest -> parts mode operands rest
     | [ "-"; number; "]" ] -> parts { mode with offset = integer ("-" ^ number) } operands [ "]" ]
-    | [ number; "]" ] when is_number number -> parts { mode with offset = integer number } operands [ "]" ]
+    | [ number; "]" ] when is_number number ->
+        parts { mode with offset = integer number } operands [ "]" ]
     | index :: "*" :: scale :: rest ->
         parts { mode with factors = integer scale :: mode.factors } (operand index :: operands) rest
     | "area" :: rest -> parts { mode with mode_base = Area } operands rest
     | symbol :: rest when String.contains "$@t" symbol.[0] ->
         parts { mode with mode_base = Symbol (name symbol) } operands rest
-    | base :: rest -> parts { mode with factors = one :: mode.factors } (operand base :: operands) rest
+    | base :: rest ->
+        parts { mode with factors = one :: mode.factors } (operand base :: operands) rest
     | [] -> unexpected inside
   in
   parts { mode_base = NoBase; factors = []; offset = zero } [] inside
@@ -129,13 +135,17 @@ let call (declared : string -> signature) (result : class0 option) (text : strin
   let values = match split_at ")" rest with values, [] -> values | _ -> unexpected text in
   let by called_by = { called_by; inputs = List.map class_of values; output = result } in
   match target with
-  | [ ("runtime" | "extern") as kind; routine ] -> (External (name (kind ^ " " ^ routine)), by CCall, values)
-  | [ f ] when f.[0] = '@' -> (Internal (name f), { (declared f) with inputs = List.map class_of values }, values)
+  | [ ("runtime" | "extern") as kind; routine ] ->
+      (External (name (kind ^ " " ^ routine)), by CCall, values)
+  | [ f ] when f.[0] = '@' ->
+      (Internal (name f), { (declared f) with inputs = List.map class_of values }, values)
   | [ pointer ] -> (Indirect, by FloeyCall, pointer :: values)
   | _ -> unexpected text
 
 let access (mnemonic : string) (mode : mode) : operation =
-  let sized prefix = String.starts_with ~prefix mnemonic && List.mem (snd (with_number mnemonic)) [ 1; 2; 4; 8 ] in
+  let sized prefix =
+    String.starts_with ~prefix mnemonic && List.mem (snd (with_number mnemonic)) [ 1; 2; 4; 8 ]
+  in
   let bytes () = natural (snd (with_number mnemonic)) in
   if mnemonic = "address" then Address mode
   else if sized "load" then Load (bytes (), mode)
@@ -144,21 +154,27 @@ let access (mnemonic : string) (mode : mode) : operation =
   else ComputeLoad (Operations.operator mnemonic, mode)
 
 let instr (declared : string -> signature) (line : string list) : instr =
-  let result, text = match line with d :: "=" :: text -> (Some (place d), text) | _ -> (None, line) in
+  let result, text =
+    match line with d :: "=" :: text -> (Some (place d), text) | _ -> (None, line)
+  in
   let make op values = { op; dest = Option.map fst result; args = List.map operand values } in
   let result = Option.map snd result and condition = Operations.condition in
   match text with
   | [ "nop" ] -> make Nop []
   | [ "jump"; l ] -> make (Jump (label l)) []
-  | [ "branch"; c; x; y; "->"; yes; no ] -> make (Branch (condition c, label yes, label no)) [ x; y ]
+  | [ "branch"; c; x; y; "->"; yes; no ] ->
+      make (Branch (condition c, label yes, label no)) [ x; y ]
   | "switch" :: x :: "->" :: ls -> make (Switch (List.map label ls)) [ x ]
   | "return" :: values -> make Return values
-  | "call" :: text -> let callee, s, values = call declared result text in make (Call (callee, s)) values
-  | "tailcall" :: text -> let callee, s, values = call declared result text in make (TailCall (callee, s)) values
+  | "call" :: text ->
+      let callee, s, values = call declared result text in make (Call (callee, s)) values
+  | "tailcall" :: text ->
+      let callee, s, values = call declared result text in make (TailCall (callee, s)) values
   | "set" :: c :: values -> make (Test (condition c)) values
   | "select" :: c :: values -> make (Select (condition c)) values
   | "fail" :: why :: "if" :: c :: values ->
-      make (FailIf ((if why = "division" then DivisionByZero else Other (name why)), condition c)) values
+      make (FailIf ((if why = "division" then DivisionByZero else Other (name why)), condition c))
+        values
   | [ x ] when not (is_number x) -> make Move [ x ]
   | [ x ] when result = Some Real && not (String.starts_with ~prefix:"0x" x) ->
       make (Const (word_of_real (float_of_string x))) []
@@ -179,10 +195,12 @@ let header (line : string list) : string * function0 =
     | "int" :: rest -> flags { f with sign = { f.sign with output = Some Int } } rest
     | "real" :: rest -> flags { f with sign = { f.sign with output = Some Real } } rest
     | "c" :: rest -> flags { f with sign = { f.sign with called_by = CCall } } rest
-    | "preserving" :: rest -> flags { f with sign = { f.sign with called_by = PreservingCall } } rest
+    | "preserving" :: rest ->
+        flags { f with sign = { f.sign with called_by = PreservingCall } } rest
     | "exported" :: rest -> flags f rest
     | "allocated" :: rest -> flags { f with allocated = true } rest
-    | "area" :: size :: rest -> flags { f with area_size = Npos (counted (int_of_string size - 1)) } rest
+    | "area" :: size :: rest ->
+        flags { f with area_size = Npos (counted (int_of_string size - 1)) } rest
     | _ -> unexpected line
   in
   match line with
@@ -198,7 +216,9 @@ type source = string list
 
 let take_function (input : input) : source =
   ignore (peek input);
-  let rec go taken = match take_line input with "}" -> List.rev taken | line -> go (line :: taken) in
+  let rec go taken =
+    match take_line input with "}" -> List.rev taken | line -> go (line :: taken)
+  in
   match go [] with [] -> failwith "expected a function" | source -> source
 
 let header_of (source : source) : string * function0 = header (tokens (List.hd source))
@@ -207,7 +227,8 @@ let parse_function (declared : string -> signature) (source : source) : function
   let own, f = header_of source in
   if f.sign <> declared own then failwith (own ^ " changes its signature");
   let add (blocks, code) line =
-    if line <> "" && line.[0] = 'b' then (put (label (List.hd (tokens line))) (Some code) blocks, [])
+    if line <> "" && line.[0] = 'b'
+    then (put (label (List.hd (tokens line))) (Some code) blocks, [])
     else (blocks, instr declared (tokens line) :: code)
   in
   match List.fold_left add (Leaf, []) (List.rev (List.tl source)) with
@@ -220,11 +241,13 @@ let take_program (input : input) : program_text =
   expect input "rtl";
   let rec go declarations functions =
     match peek input with
-    | ("data" | "global" | "extern" | "main") :: _ -> go (tokens (take_line input) :: declarations) functions
+    | ("data" | "global" | "extern" | "main") :: _ ->
+        go (tokens (take_line input) :: declarations) functions
     | "fun" :: own :: _ -> go declarations ((own, take_function input) :: functions)
     | _ -> { declarations = List.rev declarations; functions = List.rev functions }
   in
   go [] []
 
 let signatures (p : program_text) : string -> signature =
-  Operations.table (List.map (fun (own, source) -> (own, (snd (header_of source)).sign)) p.functions) "function"
+  Operations.table
+    (List.map (fun (own, source) -> (own, (snd (header_of source)).sign)) p.functions) "function"

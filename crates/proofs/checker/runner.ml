@@ -22,15 +22,19 @@ let rec constructors : string list -> (int64 * string * string list) list = func
   | _ -> []
 
 let rec show (p : program_text) (m : regions) (ty : string) (w : word) : string list =
-  match (ty, List.find_opt (function "data" :: own :: _ -> own = ty | _ -> false) p.declarations) with
+  let declares = function "data" :: own :: _ -> own = ty | _ -> false in
+  match (ty, List.find_opt declares p.declarations) with
   | _, Some (_ :: _ :: _ :: rest) ->
       let unboxed, boxed = List.partition (fun (_, _, fields) -> fields = []) (constructors rest) in
       let load bytes at = must (load_bytes (natural bytes) (plus w at) m) in
       let is_cell = Int64.unsigned_compare (bits w) (Int64.of_int (List.length unboxed)) >= 0 in
       let code, among = if is_cell then (load 4 4, boxed) else (w, unboxed) in
       let _, own, fields = must (List.find_opt (fun (it, _, _) -> it = bits code) among) in
-      let field at ty = (if at = 0 then "text (" else "text , ") :: show p m ty (load 8 (8 + (8 * at))) in
-      (("text " ^ own) :: List.concat (List.mapi field fields)) @ if is_cell then [ "text )" ] else []
+      let field at ty =
+        (if at = 0 then "text (" else "text , ") :: show p m ty (load 8 (8 + (8 * at)))
+      in
+      (("text " ^ own) :: List.concat (List.mapi field fields))
+      @ if is_cell then [ "text )" ] else []
   | "bool", _ -> [ (if w = zero then "text False" else "text True") ]
   | "unit", _ -> [ "text Unit" ]
   | "pointer", _ -> [ "text pointer" ]
@@ -44,20 +48,29 @@ let routine (p : program_text) (routine : string) (values : word list) (m : regi
   | [ "runtime"; "print_data" ], [ v; ty; last ] ->
       prints (show p m (Printf.sprintf "t%Ld" (Int64.logand (bits ty) 0xffffffffL)) v) last
   | [ "runtime"; "print_bril_real" ], [ v; last ] -> prints [ event "float" v ] last
-  | [ "runtime"; "print_bril_bool" ], [ v; last ] -> prints [ (if v = zero then "text false" else "text true") ] last
+  | [ "runtime"; "print_bril_bool" ], [ v; last ] ->
+      prints [ (if v = zero then "text false" else "text true") ] last
   | [ "runtime"; "print_text" ], [ v; last ] -> prints [ event "code" v ] last
   | [ "runtime"; print ], [ v; last ] when String.starts_with ~prefix:"print_" print ->
       prints (show p m (String.sub print 6 (String.length print - 6)) v) last
   | [ "runtime"; "flush" ], [] -> ([], Finished (None, m))
-  | [ "runtime"; "alloc" ], [ count; size ] when bits count > 0L -> gives (must (allocate (Z.mul count size) m))
+  | [ "runtime"; "alloc" ], [ count; size ] when bits count > 0L ->
+      gives (must (allocate (Z.mul count size) m))
   | [ "runtime"; "free" ], [ at ] -> ([], Finished (None, must (free at m)))
-  | [ "runtime"; "cells" ], [ size ] -> gives (must (allocate size m))
+  | [ "runtime"; "cells" ], [ size ] ->
+      let link (next, m) _ =
+        let cell, m = must (allocate size m) in
+        (cell, must (store_bytes (natural 8) cell next m))
+      in
+      gives (List.fold_left link (zero, m) (List.init 16 Fun.id))
   | _ -> raise Misuse
 
 let run_main (path : string) (fuel : int) (arguments : word list) : string list =
   let p = take_program (open_file path) in
   let declared = signatures p in
-  let program = List.map (fun (own, source) -> (name own, parse_function declared source)) p.functions in
+  let program =
+    List.map (fun (own, source) -> (name own, parse_function declared source)) p.functions
+  in
   let numbered index = word (Int64.add Int64.min_int (Int64.of_int index)) in
   let functions = List.mapi (fun index (own, _) -> (own, numbered index)) program in
   let declare (symbols, m) = function
@@ -67,7 +80,9 @@ let run_main (path : string) (fuel : int) (arguments : word list) : string list 
     | "data" :: own :: _ -> ((name own, numbered (snd (with_number own))) :: symbols, m)
     | _ -> (symbols, m)
   in
-  let symbols, m = List.fold_left declare (functions, no_regions) p.declarations in
+  (* The interpreter reads each argument into a region, and addresses should come out alike. *)
+  let m = List.fold_left (fun m _ -> snd (must (allocate (word 8L) m))) no_regions arguments in
+  let symbols, m = List.fold_left declare (functions, m) p.declarations in
   let world =
     with_regions
       (fun own -> List.assoc own symbols)
@@ -80,7 +95,9 @@ let run_main (path : string) (fuel : int) (arguments : word list) : string list 
     | _ -> failwith "there is no main function"
   in
   let call = Calling (Internal (name main), declared main, arguments) in
-  let events, last = run Operations.meanings x86_64 world program (natural fuel) (Between ([], call, m)) in
+  let events, last =
+    run Operations.meanings x86_64 world program (natural fuel) (Between ([], call, m))
+  in
   events
   @
   match last with

@@ -14,7 +14,7 @@ use crate::checker::Checker;
 use crate::{Result, samples};
 
 /// Instructions for one run.
-const FUEL: u64 = 10_000;
+pub(crate) const FUEL: u64 = 10_000;
 
 /// Runs each program before and after allocation, each time on another list of arguments.
 pub(crate) fn compare(checker: &Checker, seeds: Range<u64>) -> Result<String> {
@@ -55,8 +55,9 @@ pub(crate) fn agree(checker: &Checker, program: &Program, args: &[String]) -> Re
     let (last, wanted) = (events.pop().unwrap_or_default(), ending(outcome));
     let mut output = Vec::new();
     events.iter().try_for_each(|event| print(event, &mut output))?;
-    let prints_same =
-        if last == "running" { expected.starts_with(&output) } else { expected == output };
+    // The interpreter may have got further, or have printed part of a value that it cannot read.
+    let is_cut = matches!(last, "running" | "undefined");
+    let prints_same = if is_cut { expected.starts_with(&output) } else { expected == output };
     if last == wanted && prints_same {
         return Ok(wanted);
     }
@@ -74,7 +75,7 @@ fn word(text: &str, ty: Type) -> Result<i64> {
     }
 }
 
-fn ending(outcome: Outcome) -> &'static str {
+pub(crate) fn ending(outcome: Outcome) -> &'static str {
     match outcome {
         Outcome::Finished => "finished",
         Outcome::OutOfFuel => "running",

@@ -4,7 +4,11 @@ mod acceptance;
 mod agreement;
 mod checker;
 mod multipliers;
+mod mutants;
+mod rules;
 mod samples;
+mod smt;
+mod tampering;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -29,6 +33,9 @@ struct Options {
     /// The seed of the first program.
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// Only print the algebraic identities as SMT-LIB.
+    #[arg(long)]
+    smt: bool,
     /// The trials to make [default: all]
     trials: Vec<Trial>,
 }
@@ -39,14 +46,23 @@ enum Trial {
     Suite,
     /// So is that of each random program.
     Random,
+    /// No certificate of a faulty result is accepted.
+    Mutants,
+    /// Nor is one whose steps do not form a chain of covered passes.
+    Tampering,
     /// The extracted semantics and the interpreter agree.
     Semantics,
     /// The multipliers that stand for divisions meet the theorem's condition.
     Multipliers,
+    /// z3 proves the algebraic identities.
+    Rules,
 }
 
 fn main() -> ExitCode {
     let options = Options::parse();
+    if options.smt {
+        return show(rules::script());
+    }
     let checker = Checker::new(options.checker);
     let seeds = |share: u64| options.seed..options.seed + options.programs.div_ceil(share);
     let all = <Trial as clap::ValueEnum>::value_variants();
@@ -56,16 +72,24 @@ fn main() -> ExitCode {
         let report = match trial {
             Trial::Suite => acceptance::test_suite(&checker),
             Trial::Random => acceptance::random_programs(&checker, seeds(1)),
-            Trial::Semantics => agreement::compare(&checker, seeds(5)),
+            Trial::Mutants => mutants::try_mutants(&checker, seeds(8)),
+            Trial::Tampering => tampering::try_tampering(&checker),
+            Trial::Semantics => agreement::compare(&checker, seeds(1)),
             Trial::Multipliers => multipliers::check(&checker),
+            Trial::Rules => rules::prove(),
         };
-        match report {
-            Ok(report) => println!("{report} ({} s)", start.elapsed().as_secs()),
-            Err(error) => {
-                eprintln!("error: {error}");
-                status = ExitCode::FAILURE;
-            }
+        let timed = |report| format!("{report}\n  in {} s", start.elapsed().as_secs());
+        if show(report.map(timed)) == ExitCode::FAILURE {
+            status = ExitCode::FAILURE;
         }
     }
     status
+}
+
+fn show(report: Result<String>) -> ExitCode {
+    match &report {
+        Ok(report) => println!("{report}"),
+        Err(error) => eprintln!("error: {error}"),
+    }
+    ExitCode::from(u8::from(report.is_err()))
 }

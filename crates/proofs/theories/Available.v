@@ -16,7 +16,8 @@ Definition is_holding (known : holding) (e : equation) : bool :=
   has_key (fst e) (if loads (op (snd e)) then with_load known else without_load known).
 
 Definition change (x : option unit) (e : equation) (known : holding) : holding :=
-  if loads (op (snd e)) then {| without_load := without_load known; with_load := put (fst e) x (with_load known) |}
+  if loads (op (snd e))
+  then {| without_load := without_load known; with_load := put (fst e) x (with_load known) |}
   else {| without_load := put (fst e) x (without_load known); with_load := with_load known |}.
 
 (** Whether [i], once it has run, is a true equation. *)
@@ -44,7 +45,9 @@ Section Checker.
     end.
 
   Definition forget (known : holding) (i : instr) : holding :=
-    let known := if stores (op i) then {| without_load := without_load known; with_load := Leaf |} else known in
+    let known :=
+      if stores (op i) then {| without_load := without_load known; with_load := Leaf |}
+      else known in
     fold_right (change None) known match dest i with Some d => items d about | None => [] end.
 
   Definition available_analysis : analysis holding := {|
@@ -70,7 +73,8 @@ End Checker.
 Definition by_place (equations : list instr) : trie (list equation) :=
   index_by (fun e => mentions (snd e)) (numbered 1 equations).
 
-Definition check_available (equations : list instr) : trie holding -> function -> function -> bool :=
+Definition check_available (equations : list instr)
+    : trie holding -> function -> function -> bool :=
   check_lockstep (available_analysis (by_place equations)).
 
 Lemma numbered_unique instrs : forall first a b,
@@ -88,11 +92,13 @@ Lemma is_holding_change x e known e' :
   then (if x then true else false) else is_holding known e'.
 Proof.
   unfold is_holding, change, has_key.
-  destruct (loads (op (snd e))), (loads (op (snd e'))); cbn; rewrite ?get_put; now destruct (Pos.eqb _ _).
+  destruct (loads (op (snd e))), (loads (op (snd e'))); cbn; rewrite ?get_put;
+    now destruct (Pos.eqb _ _).
 Qed.
 
 Lemma is_holding_forget broken known e :
-  is_holding (fold_right (change None) known broken) e = true -> is_holding known e = true /\ ~ In e broken.
+  is_holding (fold_right (change None) known broken) e = true -> is_holding known e = true /\
+  ~ In e broken.
 Proof.
   induction broken as [| b broken IH]; cbn [fold_right In]; [tauto |]. rewrite is_holding_change.
   destruct (_ && _) eqn:H; [easy |]. intros [? ?]%IH. split; [easy |]. intros [-> |]; [| easy].
@@ -107,12 +113,17 @@ Section Soundness.
   Definition is_true_equation area rs m (i : instr) : Prop :=
     stores (op i) = false /\
     exists result, execute Ops W area i rs m = Gives result m /\
-                   match dest i with Some d => get d rs = result /\ result <> None | None => result = None end.
+                   match dest i with
+                   | Some d => get d rs = result /\ result <> None
+                   | None => result = None
+                   end.
 
   Definition all_true area (known : holding) rs m : Prop :=
-    forall e, In e (numbered 1 equations) -> is_holding known e = true -> is_true_equation area rs m (snd e).
+    forall e, In e (numbered 1 equations) -> is_holding known e = true ->
+    is_true_equation area rs m (snd e).
 
-  Lemma find_equation_sound i e : find_equation about i = Some e -> In e (numbered 1 equations) /\ snd e = i.
+  Lemma find_equation_sound i e :
+    find_equation about i = Some e -> In e (numbered 1 equations) /\ snd e = i.
   Proof.
     unfold find_equation. destruct (hd_error _); [| easy]. intros [Hin Heq]%find_some. split_tests.
     eauto using index_by_sound.
@@ -137,10 +148,12 @@ Section Soundness.
     assert (Hbefore : is_holding known e = true /\ (m' = m \/ loads (op (snd e)) = false)).
     { destruct (stores (op i)); [| auto]. unfold is_holding, has_key in *.
       destruct (loads _); cbn in Hheld; [now rewrite get_leaf in Hheld | auto]. }
-    destruct Hbefore as [Hbefore Hloads]. destruct (Hall e Hin Hbefore) as (Hstores & r & Hrun & Hdest).
+    destruct Hbefore as [Hbefore Hloads].
+    destruct (Hall e Hin Hbefore) as (Hstores & r & Hrun & Hdest).
     split; [easy |]. exists r. unfold execute, mentions in *. split.
     - rewrite (read_all_same rs) by (destruct (dest (snd e)); auto with datatypes).
-      destruct (read_all rs _); [| easy]. destruct Hloads as [-> |]; eauto using perform_ignores_memory.
+      destruct (read_all rs _); [| easy].
+      destruct Hloads as [-> |]; eauto using perform_ignores_memory.
     - destruct (dest (snd e)); [rewrite Hsame |]; auto with datatypes.
   Qed.
 
@@ -148,7 +161,8 @@ Section Soundness.
   Proof.
     split; cbn.
     - intros rs m e _. unfold is_holding, has_key. destruct (loads _); cbn; now rewrite get_leaf.
-    - intros a b rs m H Ha e Hin He. apply Ha; [easy |]. split_tests. unfold is_holding, has_key in *.
+    - intros a b rs m H Ha e Hin He. apply Ha; [easy |]. split_tests.
+      unfold is_holding, has_key in *.
       destruct (loads _); destruct (get (fst e) (_ b)) eqn:Hget; try easy.
       + exact (within_get _ _ _ _ _ H0 Hget).
       + exact (within_get _ _ _ _ _ H Hget).
@@ -156,24 +170,32 @@ Section Soundness.
         destruct (available_true _ _ _ _ _ _ Hall H) as (_ & r & Hrun & Hdest);
         unfold execute in *; cbn in *; rewrite Hrun; [now subst |].
       destruct Hdest as [-> ?]. now destruct r.
-    - intros known i rs m l _. unfold execute. destruct (read_all rs (args i)); [apply perform_goes | easy].
+    - intros known i rs m l _. unfold execute.
+      destruct (read_all rs (args i)); [apply perform_goes | easy].
     - intros known i rs m result rs' m' Hall Hrun Hassign.
-      assert (Hquiet : stores (op i) = false -> m' = m /\ execute Ops W area i rs m = Gives result m).
-      { intros Hstores. unfold execute in *. destruct (read_all rs (args i)); [| now destruct Hrun as [| []]].
+      assert (Hquiet : stores (op i) = false -> m' = m /\
+        execute Ops W area i rs m = Gives result m).
+      { intros Hstores. unfold execute in *.
+        destruct (read_all rs (args i)); [| now destruct Hrun as [| []]].
         destruct Hrun as [Hrun | [t Hrun%perform_calls]]; [| now destruct (op i)].
         now destruct (perform_keeps_memory _ _ _ _ _ _ _ _ Hstores Hrun). }
-      assert (Hrest : all_true area (forget about known i) rs' m') by (eapply forget_sound; eauto; tauto).
+      assert (Hrest : all_true area (forget about known i) rs' m')
+        by (eapply forget_sound; eauto; tauto).
       destruct (find_equation about i) as [e |] eqn:Hfind; [| easy].
       destruct (can_repeat i) eqn:Hrepeat; [| easy]. apply find_equation_sound in Hfind as [He Hi].
-      intros e' He'. rewrite is_holding_change. destruct (Pos.eqb_spec (fst e') (fst e)) as [Hnumber |]; [| now apply Hrest].
+      intros e' He'. rewrite is_holding_change.
+      destruct (Pos.eqb_spec (fst e') (fst e)) as [Hnumber |]; [| now apply Hrest].
       intros _. rewrite (proj2 (numbered_unique _ _ _ _ He') He Hnumber), Hi.
       unfold can_repeat in Hrepeat. split_tests. destruct (Hquiet H) as [-> Hgives].
       split; [easy |]. exists result. unfold execute in *. destruct (dest i) as [d |].
-      + destruct result; [injection Hassign as <- | easy]. rewrite get_put_same, (read_all_same rs); [easy |].
+      + destruct result; [injection Hassign as <- | easy].
+        rewrite get_put_same, (read_all_same rs); [easy |].
         intros p Hp. apply get_put_other. intros ->. now destruct (in_dec _ _ _).
-      + injection Hassign as <-. split; [easy |]. destruct (op i); try easy. by_cases Hgives. congruence.
+      + injection Hassign as <-. split; [easy |]. destruct (op i); try easy. by_cases Hgives.
+        congruence.
   Qed.
 
-  Theorem available_simulates claimed f g : check_available equations claimed f g = true -> simulates Ops M W f g.
+  Theorem available_simulates claimed f g :
+    check_available equations claimed f g = true -> simulates Ops M W f g.
   Proof. apply lockstep_simulates. eauto using available_sound. Qed.
 End Soundness.

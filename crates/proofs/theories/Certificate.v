@@ -4,6 +4,7 @@ From Floey Require Export Constants Available Alignment.
 
 Inductive witness :=
 | Unchanged
+| NoWitness
 | KnownConstants (claimed : trie constants)
 | KnownEquations (all : list instr) (claimed : trie holding)
 | Origins (origins : trie label).
@@ -19,6 +20,10 @@ Section Checker.
     let accept (answer : bool) := if answer then Some g else None in
     match w with
     | Unchanged => Some f
+    | NoWitness =>
+        (* Each block is taken to stand for itself, and no constant is known. *)
+        accept (check_aligned M (by_key id (blocks f)) f g
+          || check_constants Ops (by_key (fun _ => Leaf) (blocks f)) f g)
     | KnownConstants claimed => accept (check_constants Ops claimed f g)
     | KnownEquations all claimed => accept (check_available all claimed f g)
     | Origins origins => accept (check_aligned M origins f g)
@@ -44,12 +49,17 @@ Section Checker.
 
   Lemma checker_keeps {hint} (check : hint -> function -> function -> bool) p q :
     (forall w f g, check w f g = true -> simulates Ops M W f g) ->
-    Forall2 (fun a b => fst a = fst b /\ exists w, check w (snd a) (snd b) = true) p q -> keeps Ops M W p q.
-  Proof. intros Hsound H. apply simulation_keeps. induction H as [| ? ? ? ? (? & ? & ?)]; eauto. Qed.
+    Forall2 (fun a b => fst a = fst b /\ exists w, check w (snd a) (snd b) = true) p q ->
+    keeps Ops M W p q.
+  Proof.
+    intros Hsound H. apply simulation_keeps. induction H as [| ? ? ? ? (? & ? & ?)]; eauto.
+  Qed.
 
   Lemma check_function_simulates f w g h : check_function f w g = Some h -> simulates Ops M W f h.
   Proof.
     destruct w; cbn; [intros [= <-]; apply simulates_refl | ..].
+    - destruct (_ || _) eqn:H; intros [= <-].
+      apply orb_prop in H as [H | H]; [eapply aligned_simulates, H | eapply constants_simulate, H].
     - destruct (check_constants _ _ _ _) eqn:H; intros [= <-]. eapply constants_simulate, H.
     - destruct (check_available _ _ _ _) eqn:H; intros [= <-]. eapply available_simulates, H.
     - destruct (check_aligned _ _ _ _) eqn:H; intros [= <-]. eapply aligned_simulates, H.
@@ -59,11 +69,13 @@ Section Checker.
   Proof.
     intros H. apply simulation_keeps. revert results q H.
     induction p as [| [n f] p IH]; intros [| [w g] results] q; try easy; cbn; [now intros [= <-] |].
-    destruct (check_function f w g) eqn:Hf; [| easy]. destruct (check_pass p results) eqn:Hp; intros [= <-].
+    destruct (check_function f w g) eqn:Hf; [| easy].
+    destruct (check_pass p results) eqn:Hp; intros [= <-].
     constructor; [| eauto]. split; [easy | eapply check_function_simulates, Hf].
   Qed.
 
-  Theorem certificate_keeps passes : forall p q, check_certificate p passes = Some q -> keeps Ops M W p q.
+  Theorem certificate_keeps passes :
+    forall p q, check_certificate p passes = Some q -> keeps Ops M W p q.
   Proof.
     induction passes as [| results passes IH]; cbn; intros p q; [intros [= <-]; apply keeps_refl |].
     destruct (check_pass p results) eqn:H; [| easy]. eauto using keeps_trans, check_pass_keeps.

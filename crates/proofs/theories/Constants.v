@@ -13,10 +13,16 @@ Definition substitute (known : constants) (a : operand) : operand :=
 Definition literals : list operand -> option (list word) := read_all Leaf.
 
 Definition commutes (o : binary) : bool :=
-  match o with Add | Mul | And | Or | Xor => true | _ => false end.
+  match o with Add | Mul | MulHigh | And | Or | Xor => true | _ => false end.
 
 Definition mirror (r : relation) : relation :=
-  match r with Less => Greater | AtMost => AtLeast | Greater => Less | AtLeast => AtMost | _ => r end.
+  match r with
+  | Less => Greater
+  | AtMost => AtLeast
+  | Greater => Less
+  | AtLeast => AtMost
+  | _ => r
+  end.
 
 (** The condition that gives the same answer with its operands exchanged. *)
 Definition swapped (c : condition) : option condition :=
@@ -28,7 +34,10 @@ Definition swapped (c : condition) : option condition :=
 Definition all_ones : word := word_of (-1).
 Definition neutral (o : binary) : option word :=
   match o with
-  | Add | Sub | Or | Xor | Shl | Shr | Ushr => Some zero | Mul => Some one | And => Some all_ones | _ => None
+  | Add | Sub | Or | Xor | Shl | Shr | Ushr => Some zero
+  | Mul => Some one
+  | And => Some all_ones
+  | _ => None
   end.
 
 (** The normal form of [x o k]. A shift to the left counts as a product. *)
@@ -38,8 +47,18 @@ Definition with_constant (o : binary) (x : operand) (k : word) : form :=
   else if match o with Mul | And => is_left (word_eq k zero) | _ => false end then (Const zero, [])
   else (Compute (Integer o), [x; Immediate k]).
 
+Definition arithmetic (o : binary) (x y : operand) : form :=
+  match y with Immediate k => with_constant o x k | _ => (Compute (Integer o), [x; y]) end.
+
+(** Of two operands that can be exchanged, an immediate comes last. *)
+Definition out_of_order (x y : operand) : bool :=
+  match x, y with
+  | Place p, Place q => Pos.ltb q p | Immediate _, Place _ => true | _, Immediate _ => false
+  end.
+
 (** Moves the immediates of an address into its offset. *)
-Fixpoint fold_address (ks : list word) (operands : list operand) (sum : word) : list word * list operand * word :=
+Fixpoint fold_address (ks : list word) (operands : list operand) (sum : word)
+    : list word * list operand * word :=
   match ks, operands with
   | k :: ks, Immediate w :: operands =>
       fold_address ks operands (word_of (unsigned sum + unsigned k * unsigned w))
@@ -48,30 +67,31 @@ Fixpoint fold_address (ks : list word) (operands : list operand) (sum : word) : 
   | _, _ => ([], [], sum)
   end.
 
-Definition addressing (build : mode -> operation) (a : mode) (values operands : list operand) : form :=
+Definition addressing (build : mode -> operation) (a : mode) (values operands : list operand)
+    : form :=
   let '(ks, operands, sum) := fold_address (factors a) operands (offset a) in
   (build {| mode_base := mode_base a; factors := ks; offset := sum |}, values ++ operands).
 
-Definition copy (a : operand) : form := match a with Immediate w => (Const w, []) | _ => (Move, [a]) end.
+Definition copy (a : operand) : form :=
+  match a with Immediate w => (Const w, []) | _ => (Move, [a]) end.
 
 Section Checker.
   Variable Ops : meanings.
 
   (** An operation that begins with a condition: what it is once that is [decided], or else itself
-      with an immediate second. *)
+      with its operands in order. *)
   Definition deciding (build : condition -> operation) (decided : bool -> form) c x y rest : form :=
-    match x, y, swapped c with
+    match x, y, (if out_of_order x y then swapped c else None) with
     | Immediate a, Immediate b, _ => decided (holds Ops c a b)
-    | Immediate _, _, Some c => (build c, y :: x :: rest)
-    | _, _, _ => (build c, x :: y :: rest)
+    | _, _, Some c => (build c, y :: x :: rest)
+    | _, _, None => (build c, x :: y :: rest)
     end.
 
   Definition computing (o : operator) (operands : list operand) : form :=
     match (let? values := literals operands in apply Ops o values), o, operands with
     | Some (inl w), _, _ => (Const w, [])
-    | _, Integer o, [Place p; Immediate k] => with_constant o (Place p) k
-    | _, Integer o', [Immediate k; Place p] =>
-        if commutes o' then with_constant o' (Place p) k else (Compute o, operands)
+    | _, Integer o, [x; y] =>
+        if commutes o && out_of_order x y then arithmetic o y x else arithmetic o x y
     | _, _, _ => (Compute o, operands)
     end.
 
@@ -80,7 +100,8 @@ Section Checker.
     | Move, [a] => copy a
     | Compute o, _ => computing o operands
     | Test c, [x; y] => deciding Test (fun b => (Const (truth b), [])) c x y []
-    | Select c, [x; y; yes; no] => deciding Select (fun b => copy (if b then yes else no)) c x y [yes; no]
+    | Select c, [x; y; yes; no] =>
+        deciding Select (fun b => copy (if b then yes else no)) c x y [yes; no]
     | FailIf why c, [x; y] =>
         let always := (FailIf why (Unsigned Equal), [Immediate zero; Immediate zero]) in
         deciding (FailIf why) (fun b => if b then always else (Nop, [])) c x y []
@@ -103,14 +124,17 @@ Section Checker.
     may_replace known i j :=
       let (a, b) := (normal_form known i, normal_form known j) in
       operation_eq (fst a) (fst b) && list_eq_dec operand_eq (snd a) (snd b)
-      && forallb (fun p => in_dec Pos.eq_dec p (uses (args i))) (uses (args j));
+      && forallb (fun p => has_key p known || in_dec Pos.eq_dec p (uses (args i))) (uses (args j));
     learn known i :=
       match dest i with
       | Some d => put d match fst (normal_form known i) with Const w => Some w | _ => None end known
       | None => known
       end;
-    feasible known i := match targets (op i) with [] => [] | _ => targets (fst (normal_form known i)) end;
-    implies a b := within (fun w there => match there with Some v => is_left (word_eq w v) | None => false end) b a
+    feasible known i :=
+      match targets (op i) with [] => [] | _ => targets (fst (normal_form known i)) end;
+    implies a b :=
+      let is_same w there := match there with Some v => is_left (word_eq w v) | None => false end in
+      within is_same b a
   |}.
 
   Definition check_constants : trie constants -> function -> function -> bool :=
@@ -122,15 +146,17 @@ End Checker.
 Lemma calculate_commutes o a b : commutes o = true -> calculate o a b = calculate o b a.
 Proof.
   destruct o; try easy; intros _; unfold calculate; f_equal;
-    auto using Z.add_comm, Z.mul_comm, Z.land_comm, Z.lor_comm, Z.lxor_comm.
+    now rewrite 1?Z.add_comm, 1?Z.mul_comm, 1?Z.land_comm, 1?Z.lor_comm, 1?Z.lxor_comm.
 Qed.
 
 Lemma calculate_neutral o a n : neutral o = Some n -> calculate o a n = a.
 Proof.
   destruct o; intros [= <-]; unfold calculate;
-    change (shift_count zero) with 0%Z; change (unsigned zero) with 0%Z; change (unsigned one) with 1%Z;
+    change (shift_count zero) with 0%Z; change (unsigned zero) with 0%Z;
+      change (unsigned one) with 1%Z;
     change (Z.land (unsigned a) (unsigned all_ones)) with (wrap (unsigned a));
-    rewrite ?Z.add_0_r, ?Z.sub_0_r, ?Z.mul_1_r, ?Z.lor_0_r, ?Z.lxor_0_r, ?Z.shiftr_0_r, ?Z.shiftl_0_r, ?is_wrapped;
+    rewrite ?Z.add_0_r, ?Z.sub_0_r, ?Z.mul_1_r, ?Z.lor_0_r, ?Z.lxor_0_r, ?Z.shiftr_0_r,
+      ?Z.shiftl_0_r, ?is_wrapped;
     auto using word_of_unsigned, word_of_signed.
 Qed.
 
@@ -143,7 +169,8 @@ Qed.
 
 Lemma holds_swapped Ops c c' a b : swapped c = Some c' -> holds Ops c' b a = holds Ops c a b.
 Proof.
-  destruct c as [[] | [] | | |]; intros [= <-]; cbn; try easy; now rewrite 1?Z.land_comm, 1?(Z.eqb_sym (_ b)).
+  destruct c as [[] | [] | | |]; intros [= <-]; cbn; try easy;
+    now rewrite 1?Z.land_comm, 1?(Z.eqb_sym (_ b)).
 Qed.
 
 (** * The normal form does what the instruction does *)
@@ -159,21 +186,25 @@ Section Soundness.
     Definition meaning (x : form) := perform Ops W area (fst x) (map value (snd x)) m.
 
     Lemma read_all_values operands :
-      (forall p, In p (uses operands) -> get p rs <> None) -> read_all rs operands = Some (map value operands).
+      (forall p, In p (uses operands) -> get p rs <> None) ->
+      read_all rs operands = Some (map value operands).
     Proof.
       induction operands as [| [p | w] operands IH]; cbn; intros H; [easy | |]; rewrite IH; auto.
       unfold value. cbn. specialize (H p). destruct (get p rs); tauto.
     Qed.
 
-    Lemma read_all_set operands p : read_all rs operands <> None -> In p (uses operands) -> get p rs <> None.
+    Lemma read_all_set operands p :
+      read_all rs operands <> None -> In p (uses operands) -> get p rs <> None.
     Proof.
       induction operands as [| [q | w] operands IH]; cbn; [easy | |];
         try destruct (get q rs) eqn:?; destruct (read_all rs operands); intuition congruence.
     Qed.
 
-    Lemma literals_values operands : forall values, literals operands = Some values -> map value operands = values.
+    Lemma literals_values operands :
+      forall values, literals operands = Some values -> map value operands = values.
     Proof.
-      unfold literals. induction operands as [| [p | w] operands IH]; cbn; rewrite ?get_leaf; try congruence.
+      unfold literals.
+      induction operands as [| [p | w] operands IH]; cbn; rewrite ?get_leaf; try congruence.
       destruct (read_all Leaf operands); [intros ? [= <-] | easy]. now rewrite (IH _ eq_refl).
     Qed.
 
@@ -189,29 +220,38 @@ Section Soundness.
            exact (f_equal (fun w => Gives (Some w) m) (eq_sym (shift_is_product (value x) k))). }
       clear Hshift. destruct (match neutral o' with Some _ => _ | None => _ end) eqn:Hneutral.
       - destruct (neutral o') eqn:Hn; [split_tests; subst k' | easy].
-        unfold meaning, perform, computed. cbn -[calculate]. rewrite (calculate_neutral _ _ _ Hn). now destruct o'.
+        unfold meaning, perform, computed. cbn -[calculate]. rewrite (calculate_neutral _ _ _ Hn).
+        now destruct o'.
       - destruct (match o' with Mul => _ | _ => _ end) eqn:Hzero; [| easy].
-        destruct o'; try easy; split_tests; subst k'; unfold meaning, perform, computed; cbn -[calculate zero];
+        destruct o'; try easy; split_tests; subst k'; unfold meaning, perform, computed;
+          cbn -[calculate zero];
           unfold calculate; change (unsigned zero) with 0%Z; now rewrite ?Z.mul_0_r, ?Z.land_0_r.
     Qed.
 
-    Lemma computing_meaning o operands : meaning (computing Ops o operands) = meaning (Compute o, operands).
+    Lemma arithmetic_meaning o x y :
+      meaning (arithmetic o x y) = meaning (Compute (Integer o), [x; y]).
+    Proof. destruct y; [easy | apply with_constant_meaning]. Qed.
+
+    Lemma computing_meaning o operands :
+      meaning (computing Ops o operands) = meaning (Compute o, operands).
     Proof.
-      unfold computing. destruct (let? values := literals operands in apply Ops o values) as [[w | why] |] eqn:H.
+      unfold computing.
+      destruct (let? values := literals operands in apply Ops o values) as [[w | why] |] eqn:H.
       { destruct (literals operands) eqn:Hvalues; [| easy]. unfold meaning, perform, computed. cbn.
         now rewrite (literals_values _ _ Hvalues), H. }
-      all: clear H; destruct o as [o | |]; try easy; destruct operands as [| [p | j] [| [q | k] []]]; try easy.
-      all: try apply with_constant_meaning; destruct (commutes o) eqn:Ho; try easy.
-      all: rewrite with_constant_meaning; unfold meaning, perform, computed; cbn -[calculate].
+      all: clear H; destruct o as [o | |]; try easy; destruct operands as [| x [| y []]]; try easy.
+      all: destruct (commutes o && _) eqn:Ho; rewrite arithmetic_meaning; [split_tests | easy].
+      all: unfold meaning, perform, computed; cbn -[calculate].
       all: rewrite (calculate_commutes o) by easy; now destruct o.
     Qed.
 
     Lemma deciding_meaning build decided c x y rest :
-      (forall c x y, meaning (build c, x :: y :: rest) = meaning (decided (holds Ops c (value x) (value y)))) ->
+      (forall c x y, meaning (build c, x :: y :: rest) =
+        meaning (decided (holds Ops c (value x) (value y)))) ->
       meaning (deciding Ops build decided c x y rest) = meaning (build c, x :: y :: rest).
     Proof.
-      intros H. unfold deciding. destruct x, y; try easy; [| now rewrite H].
-      destruct (swapped c) eqn:Hc; [| easy]. now rewrite !H, (holds_swapped _ _ _ _ _ Hc).
+      intros H. unfold deciding. destruct x, y, (swapped c) eqn:Hc; try destruct (out_of_order _ _);
+        try easy; rewrite !H; try easy; now rewrite (holds_swapped Ops c _ _ _ Hc).
     Qed.
 
     Lemma fold_address_sum ks : forall operands sum origin,
@@ -219,21 +259,25 @@ Section Soundness.
       word_of (origin + unsigned sum' + weighted_sum ks' (map value operands')) =
       word_of (origin + unsigned sum + weighted_sum ks (map value operands)).
     Proof.
-      induction ks as [| k ks IH]; intros [| [p | w] operands] sum origin; try easy; cbn [fold_address].
+      induction ks as [| k ks IH]; intros [| [p | w] operands] sum origin; try easy;
+        cbn [fold_address].
       - specialize (IH operands sum (origin + unsigned k * unsigned (value (Place p)))%Z).
         destruct (fold_address ks operands sum) as [[ks' operands'] sum']. cbn [map weighted_sum].
         etransitivity; [| etransitivity; [exact IH |]]; f_equal; ring.
       - specialize (IH operands (word_of (unsigned sum + unsigned k * unsigned w)) origin).
         destruct (fold_address ks operands _) as [[ks' operands'] sum']. rewrite IH.
-        apply word_of_congruent. rewrite unsigned_word_of, Z.add_shuffle0, Z.add_mod_idemp_r by easy.
+        apply word_of_congruent.
+        rewrite unsigned_word_of, Z.add_shuffle0, Z.add_mod_idemp_r by easy.
         cbn [map weighted_sum value read]. f_equal. ring.
     Qed.
 
     Lemma addressing_meaning build a values operands use :
-      (forall a operands, meaning (build a, values ++ operands) = use (address W area a (map value operands))) ->
+      (forall a operands, meaning (build a, values ++ operands) =
+        use (address W area a (map value operands))) ->
       meaning (addressing build a values operands) = meaning (build a, values ++ operands).
     Proof.
-      intros H. unfold addressing. pose proof (fold_address_sum (factors a) operands (offset a)) as Hsum.
+      intros H. unfold addressing.
+      pose proof (fold_address_sum (factors a) operands (offset a)) as Hsum.
       destruct (fold_address _ _ _) as [[ks operands'] sum]. rewrite !H. f_equal. apply Hsum.
     Qed.
 
@@ -243,24 +287,29 @@ Section Soundness.
       - destruct operands as [| a []]; try easy. apply copy_meaning.
       - apply computing_meaning.
       - destruct operands as [| v rest]; [easy |].
-        now apply addressing_meaning with (use := fun at_ => loading W 8 at_ m (fun w => computed Ops o [value v; w] m)).
+        now apply addressing_meaning
+          with (use := fun at_ => loading W 8 at_ m (fun w => computed Ops o [value v; w] m)).
       - destruct operands as [| x [| y []]]; try easy. now apply deciding_meaning.
       - destruct operands as [| x [| y [| yes [| no []]]]]; try easy. apply deciding_meaning.
         intros. rewrite copy_meaning. cbn. now destruct (holds _ _ _ _).
-      - now apply addressing_meaning with (use := fun at_ => loading W bytes at_ m (fun w => Gives (Some w) m)).
+      - now apply addressing_meaning
+          with (use := fun at_ => loading W bytes at_ m (fun w => Gives (Some w) m)).
       - destruct operands as [| v rest]; [easy |].
         now apply addressing_meaning with (use := fun at_ => storing W bytes at_ (value v) m).
       - destruct operands as [| v rest]; [easy |].
         now apply addressing_meaning with
-          (use := fun at_ => loading W bytes at_ m (fun w => storing W bytes at_ (calculate Add w (value v)) m)).
+          (use := fun at_ => loading W bytes at_ m
+            (fun w => storing W bytes at_ (calculate Add w (value v)) m)).
       - destruct operands as [| x [| y []]]; try easy. apply (deciding_meaning (FailIf why)).
         intros. unfold meaning at 1. cbn. now destruct (holds _ _ _ _).
-      - destruct operands as [| x [| y []]]; try easy. now apply (deciding_meaning (fun c => Branch c yes no)).
+      - destruct operands as [| x [| y []]]; try easy.
+        now apply (deciding_meaning (fun c => Branch c yes no)).
       - destruct operands as [| [| w] []]; try easy. unfold meaning at 2. cbn.
         destruct (pick ls (unsigned w)) eqn:Hpick; unfold meaning; cbn; now rewrite ?Hpick.
     Qed.
 
-    Definition are_true (known : constants) : Prop := forall p w, get p known = Some w -> get p rs = Some w.
+    Definition are_true (known : constants) : Prop :=
+      forall p w, get p known = Some w -> get p rs = Some w.
 
     Lemma execute_normal_form known i :
       are_true known -> read_all rs (args i) <> None ->
@@ -269,7 +318,8 @@ Section Soundness.
       intros Hknown Hset. unfold execute, normal_form.
       rewrite simplify_meaning, read_all_values by eauto using read_all_set.
       unfold meaning. cbn. f_equal. rewrite map_map. apply map_ext. intros [p | w]; [| easy].
-      unfold substitute, value. cbn. destruct (get p known) eqn:Hp; [now rewrite (Hknown _ _ Hp) | easy].
+      unfold substitute, value. cbn.
+      destruct (get p known) eqn:Hp; [now rewrite (Hknown _ _ Hp) | easy].
     Qed.
 
     Lemma execute_cases known i :
@@ -277,12 +327,14 @@ Section Soundness.
       execute Ops W area i rs m = Wrong \/
       read_all rs (args i) <> None /\ execute Ops W area i rs m = meaning (normal_form Ops known i).
     Proof.
-      intros Hknown. destruct (read_all rs (args i)) eqn:H; [right | left; unfold execute; now rewrite H].
+      intros Hknown. destruct (read_all rs (args i)) eqn:H;
+        [right | left; unfold execute; now rewrite H].
       split; [easy |]. apply execute_normal_form; [easy | congruence].
     Qed.
   End Forms.
 
-  Lemma constants_sound area : is_sound Ops W (constant_analysis Ops) area (fun known rs _ => are_true rs known).
+  Lemma constants_sound area :
+    is_sound Ops W (constant_analysis Ops) area (fun known rs _ => are_true rs known).
   Proof.
     split; cbn.
     - intros rs _ p w. now rewrite get_leaf.
@@ -292,7 +344,8 @@ Section Soundness.
       destruct (execute_cases area rs m known i Hknown) as [| [Hset ->]]; [now left | right].
       rewrite (execute_normal_form _ _ _ known); [unfold meaning; congruence | easy |].
       rewrite read_all_values; [easy |]. intros p Hp. rewrite forallb_forall in H0.
-      apply H0, is_left_true in Hp. eauto using read_all_set.
+      apply H0, orb_prop in Hp as [Hp | Hp%is_left_true]; [| eauto using read_all_set].
+      unfold has_key in Hp. destruct (get p known) eqn:Hget; [now rewrite (Hknown _ _ Hget) | easy].
     - intros known i rs m l Hknown H.
       assert (Hl : In l (targets (op i))).
       { unfold execute in H. destruct (read_all rs (args i)); [eapply perform_goes, H | easy]. }
@@ -304,9 +357,11 @@ Section Soundness.
       destruct (Pos.eqb p d); [| apply Hknown].
       destruct (execute_cases area rs m known i Hknown) as [Hform | [_ Hform]]; rewrite Hform in H.
       { now destruct H as [| []]. }
-      destruct (normal_form Ops known i) as [[] [|]]; cbn in *; try easy; destruct H as [| []]; congruence.
+      destruct (normal_form Ops known i) as [[] [|]]; cbn in *; try easy; destruct H as [| []];
+        congruence.
   Qed.
 
-  Theorem constants_simulate claimed f g : check_constants Ops claimed f g = true -> simulates Ops M W f g.
+  Theorem constants_simulate claimed f g :
+    check_constants Ops claimed f g = true -> simulates Ops M W f g.
   Proof. apply lockstep_simulates. eauto using constants_sound. Qed.
 End Soundness.

@@ -53,7 +53,11 @@ Proof. apply word_of_congruent. now rewrite !unsigned_word_of, <- Zplus_mod. Qed
 Lemma sub_words a b : calculate Sub (word_of a) (word_of b) = word_of (a - b).
 Proof. apply word_of_congruent. now rewrite !unsigned_word_of, <- Zminus_mod. Qed.
 
-Lemma shr_word a count : 0 <= count < 64 -> calculate Shr a (word_of count) = word_of (signed a / 2 ^ count).
+Lemma mul_words a b : calculate Mul (word_of a) (word_of b) = word_of (a * b).
+Proof. apply word_of_congruent. now rewrite !unsigned_word_of, <- Zmult_mod. Qed.
+
+Lemma shr_word a count :
+  0 <= count < 64 -> calculate Shr a (word_of count) = word_of (signed a / 2 ^ count).
 Proof.
   intros H. unfold calculate, shift_count. change 63 with (Z.ones 6).
   now rewrite Z.land_ones, unsigned_word_of, !(Z.mod_small count), Z.shiftr_div_pow2 by lia.
@@ -61,13 +65,15 @@ Qed.
 
 Lemma upper_word m x :
   0 <= m < 2 ^ 64 ->
-  (let high := calculate MulHigh (word_of m) x in if m <? 2 ^ 63 then high else calculate Add high x)
+  (let high := calculate MulHigh (word_of m) x in if m <? 2 ^ 63 then high
+    else calculate Add high x)
   = word_of (signed x * m / 2 ^ 64).
 Proof.
   intros Hm. pose proof (signed_cases (word_of m)) as Hsigned.
   rewrite unsigned_word_of, Z.mod_small in Hsigned by easy.
   cbv zeta. change (calculate MulHigh ?a ?b) with (word_of (Z.shiftr (signed a * signed b) 64)).
-  rewrite Z.shiftr_div_pow2 by easy. destruct (Z.ltb_spec m (2 ^ 63)), Hsigned as [[? ->] | [? ->]]; try lia.
+  rewrite Z.shiftr_div_pow2 by easy.
+  destruct (Z.ltb_spec m (2 ^ 63)), Hsigned as [[? ->] | [? ->]]; try lia.
   - now rewrite Z.mul_comm.
   - rewrite <- (word_of_signed x) at 2. rewrite add_words, <- Z.div_add by easy. do 2 f_equal. ring.
 Qed.
@@ -76,7 +82,8 @@ Theorem division_by_multiplying d m s x :
   is_exact d m s = true -> by_multiplying m s x = calculate Div x (word_of d).
 Proof.
   unfold is_exact. rewrite !andb_true_iff, !Z.ltb_lt, !Z.leb_le.
-  intros ((((((Hd & Hd') & Hm) & Hs) & Hs') & Hexcess) & Hexcess'). rewrite !Z.pow_add_r in * by lia.
+  intros ((((((Hd & Hd') & Hm) & Hs) & Hs') & Hexcess) & Hexcess').
+  rewrite !Z.pow_add_r in * by lia.
   assert (Hpower : 0 < 2 ^ s) by (apply Z.pow_pos_nonneg; lia).
   assert (0 < m) by (apply (Z.mul_pos_cancel_r m d); lia).
   pose proof (signed_range x) as Hx. pose proof (upper_word m x ltac:(lia)) as Hupper.
@@ -95,10 +102,22 @@ Theorem greatest_shift_is_exact d (s := Z.log2 d) :
 Proof.
   intros Hd Hodd. pose proof (Z.log2_spec d (proj1 Hd)) as Hlog. pose proof (Z.log2_nonneg d) as Hs.
   assert (s < 63) by now apply Z.log2_lt_pow2. fold s in Hlog, Hs.
-  set (m := _ / d). assert (Hm : 2 ^ (64 + s) <= m * d < 2 ^ (64 + s) + d) by (subst m; Z.div_mod_to_equations; lia).
+  set (m := _ / d).
+  assert (Hm : 2 ^ (64 + s) <= m * d < 2 ^ (64 + s) + d) by (subst m; Z.div_mod_to_equations; lia).
   assert (m * d <> 2 ^ (64 + s)).
-  { intros Hdivides. destruct (Zdivide_power_2 d 2 (64 + s)) as [k Hk]; try lia; [apply prime_2 | now exists m |].
-    apply Hodd. subst s. rewrite Hk, Z.log2_pow2; [easy |]. apply Z.nlt_ge. intros ?. rewrite Z.pow_neg_r in Hk; lia. }
+  { intros Hdivides.
+    destruct (Zdivide_power_2 d 2 (64 + s)) as [k Hk]; try lia; [apply prime_2 | now exists m |].
+    apply Hodd. subst s. rewrite Hk, Z.log2_pow2; [easy |]. apply Z.nlt_ge. intros ?.
+    rewrite Z.pow_neg_r in Hk; lia. }
   unfold is_exact. rewrite !andb_true_iff, !Z.ltb_lt, !Z.leb_le. clearbody m. unfold Z.succ in Hlog.
   repeat split; try lia. rewrite Z.pow_add_r in Hm by lia. apply (Z.mul_lt_mono_pos_r d); lia.
+Qed.
+
+(** z3 can finish this identity of the algebraic rules only for short words. *)
+Theorem remainder_by_quotient x y :
+  calculate Sub x (calculate Mul (calculate Div x y) y) = calculate Mod x y.
+Proof.
+  rewrite <- (word_of_signed x) at 1. rewrite <- (word_of_signed y) at 2.
+  unfold calculate at 3. rewrite mul_words, sub_words. unfold calculate. f_equal.
+  pose proof (Z.quot_rem' (signed x) (signed y)). lia.
 Qed.

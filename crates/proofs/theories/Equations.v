@@ -33,13 +33,17 @@ Definition demand (a b : term) (E : equations) : option equations :=
   end.
 
 Fixpoint demand_all (wanted : list (term * term)) (E : equations) : option equations :=
-  match wanted with [] => Some E | (a, b) :: wanted => let? E := demand a b E in demand_all wanted E end.
+  match wanted with
+  | [] => Some E
+  | (a, b) :: wanted => let? E := demand a b E in demand_all wanted E
+  end.
 
 (** Removes the equations about a place. *)
 Definition withdraw (p : place) (E : equations) : equations :=
   (put_items p [] (fst E), fold_right (edit (remove term_eq (At p))) (snd E) (partners p E)).
 
-Definition is_listed (s : side) (a b : term) : Prop := match a with At p => In b (items p s) | _ => True end.
+Definition is_listed (s : side) (a b : term) : Prop :=
+  match a with At p => In b (items p s) | _ => True end.
 Definition is_place (t : term) : Prop := match t with At _ => True | _ => False end.
 
 (** An equation counts only if both sides list it, so no proof needs the sides to be consistent. *)
@@ -56,17 +60,21 @@ Proof.
   - destruct b; try easy. now apply (Hsecond p).
 Qed.
 
-Lemma listed_insert s a b x y : is_listed s x y \/ x = a /\ y = b -> is_listed (edit (insert term_eq b) a s) x y.
+Lemma listed_insert s a b x y :
+  is_listed s x y \/ x = a /\ y = b -> is_listed (edit (insert term_eq b) a s) x y.
 Proof.
   destruct x as [p | |]; try easy. destruct a as [q | |]; cbn; try (intuition congruence).
-  rewrite items_put. destruct (Pos.eqb_spec p q) as [-> |]; rewrite ?In_insert; intuition congruence.
+  rewrite items_put.
+  destruct (Pos.eqb_spec p q) as [-> |]; rewrite ?In_insert; intuition congruence.
 Qed.
 
 Lemma has_withdraw p E a b : has E a b -> a <> At p -> has (withdraw p E) a b.
 Proof.
   intros (Ha & Hb & Hplace) Hne. repeat split; cbn; [| | easy].
-  - destruct a as [q | |]; try easy. cbn. rewrite items_put. destruct (Pos.eqb_spec q p); [congruence | easy].
-  - destruct b as [q | |]; try easy. induction (partners p E) as [| [r | |] ts IH]; try easy. cbn in *.
+  - destruct a as [q | |]; try easy. cbn. rewrite items_put.
+    destruct (Pos.eqb_spec q p); [congruence | easy].
+  - destruct b as [q | |]; try easy. induction (partners p E) as [| [r | |] ts IH]; try easy.
+    cbn in *.
     rewrite items_put. destruct (Pos.eqb_spec q r) as [-> |]; auto using in_in_remove.
 Qed.
 
@@ -80,24 +88,30 @@ Section Meaning.
     | Anything => True
     end.
 
-  Definition are_equal (old new : places) (a b : term) : Prop := exists w, denotes old a w /\ denotes new b w.
-  Definition satisfy (E : equations) (old new : places) : Prop := forall a b, has E a b -> are_equal old new a b.
+  Definition are_equal (old new : places) (a b : term) : Prop :=
+    exists w, denotes old a w /\ denotes new b w.
+  Definition satisfy (E : equations) (old new : places) : Prop :=
+    forall a b, has E a b -> are_equal old new a b.
 
   Lemma satisfy_flip E old new : satisfy (flip E) new old <-> satisfy E old new.
   Proof.
-    split; intros H a b Hab; destruct (H b a) as (w & ? & ?); try (now apply has_flip); now exists w.
+    split; intros H a b Hab; destruct (H b a) as (w & ? & ?); try (now apply has_flip);
+      now exists w.
   Qed.
 
-  Lemma satisfy_below E F old new : below equation_sets E F -> satisfy F old new -> satisfy E old new.
+  Lemma satisfy_below E F old new :
+    below equation_sets E F -> satisfy F old new -> satisfy E old new.
   Proof. intros Hbelow H a b Hab. eauto using has_below. Qed.
 
-  Lemma satisfy_empty E old new : is_empty (fst E) = true -> is_empty (snd E) = true -> satisfy E old new.
+  Lemma satisfy_empty E old new :
+    is_empty (fst E) = true -> is_empty (snd E) = true -> satisfy E old new.
   Proof.
     intros Hfirst Hsecond a b (Ha & Hb & [Hplace | Hplace]); [destruct a | destruct b]; try easy;
       cbn in Ha, Hb; unfold items in *; now rewrite is_empty_get in *.
   Qed.
 
-  Lemma constant_address w : address W area {| mode_base := NoBase; factors := []; offset := w |} [] = w.
+  Lemma constant_address w :
+    address W area {| mode_base := NoBase; factors := []; offset := w |} [] = w.
   Proof. unfold address. cbn. rewrite Z.add_0_r. apply word_of_unsigned. Qed.
 
   Lemma denotes_operand rs a w : denotes rs (term_of a) w <-> read rs a = Some w.
@@ -118,7 +132,8 @@ Section Meaning.
       + intros x y (Hx & Hy & Hplace). apply HF. repeat split; cbn; auto using listed_insert.
       + assert (Hlisted : is_place a \/ is_place b -> are_equal old new a b).
         { intros Hplace. apply HF. repeat split; cbn; auto using listed_insert. }
-        destruct a, b; try (apply Hlisted; cbn; tauto); try (exists zero; now cbn); try (eexists; now cbn).
+        destruct a, b; try (apply Hlisted; cbn; tauto); try (exists zero; now cbn);
+          try (eexists; now cbn).
         cbn in Hkinds. intuition discriminate.
   Qed.
 
@@ -127,13 +142,15 @@ Section Meaning.
     satisfy E old new /\ forall a b, In (a, b) wanted -> are_equal old new a b.
   Proof.
     induction wanted as [| [a b] wanted IH]; cbn; intros E F; [now intros [= <-] |].
-    destruct (demand a b E) eqn:Hdemand; [| easy]. intros Hrest HF. destruct (IH _ _ Hrest HF) as [He Hall].
+    destruct (demand a b E) eqn:Hdemand; [| easy]. intros Hrest HF.
+    destruct (IH _ _ Hrest HF) as [He Hall].
     destruct (demand_sound _ _ _ _ _ _ Hdemand He). split; [easy |]. intros x y [[= <- <-] |]; auto.
   Qed.
 
   (** The equations stay true when the first side changes only places that none of them mentions. *)
   Lemma satisfy_changed E old old' new :
-    (forall p, partners p E <> [] -> get p old' = get p old) -> satisfy E old new -> satisfy E old' new.
+    (forall p, partners p E <> [] -> get p old' = get p old) -> satisfy E old new ->
+    satisfy E old' new.
   Proof.
     intros Hsame H a b Hab. destruct (H a b Hab) as (w & Ha & Hb). exists w. split; [| easy].
     destruct a; try easy. cbn. rewrite Hsame; [easy |]. destruct Hab as [Hin _]. cbn in Hin.

@@ -5,5 +5,4 @@ From Coq Require Import ExtrOcamlBasic.
 From Floey Require Import Certificate X64 Regions Division.
 
 Extraction "proved.ml"
-  check_certificate check_pass check_function run x86_64 numbered_register pseudo slot incoming outgoing
-  of_list set_of signed with_regions no_regions is_exact.
+  check_certificate run x86_64 pseudo slot of_list with_regions no_regions is_exact.

@@ -14,11 +14,14 @@ Inductive order := XOutside | YOutside.
 
 (** Runs [loop (x <- x0) { loop (y <- y0) { body } }], or the same with its headers flipped, for at
     most so many rounds. *)
-Fixpoint nest (C : controls) (o : order) (body : tree) (x0 y0 : Z) (rounds : nat) (x y : Z) : option Z :=
+Fixpoint nest (C : controls) (o : order) (body : tree) (x0 y0 : Z) (rounds : nat) (x y : Z)
+    : option Z :=
   match rounds, meaning C body (fun _ => [x; y]) with
   | S _, Some (0%nat, [result]) => Some result
-  | S rounds, Some (1%nat, [x]) => nest C o body x0 y0 rounds x match o with XOutside => y0 | YOutside => y end
-  | S rounds, Some (2%nat, [y]) => nest C o body x0 y0 rounds match o with XOutside => x | YOutside => x0 end y
+  | S rounds, Some (1%nat, [x]) =>
+      nest C o body x0 y0 rounds x match o with XOutside => y0 | YOutside => y end
+  | S rounds, Some (2%nat, [y]) =>
+      nest C o body x0 y0 rounds match o with XOutside => x | YOutside => x0 end y
   | _, _ => None
   end.
 
@@ -36,7 +39,8 @@ Proof.
   abstract (intros [| [|]] [| a [| b []]] ? ? [= <- _]; [destruct (a <? b) |]; cbn; lia).
 Defined.
 
-Definition when (q : call) (yes no : tree) : tree := Decide q (fun b => match b with 0%nat => no | _ => yes end).
+Definition when (q : call) (yes no : tree) : tree :=
+  Decide q (fun b => match b with 0%nat => no | _ => yes end).
 
 (** If [x >= 1] return [y]; else if [y < 1] go on with [y = 1]; else go on with [x = 1]. From
     [x = y = 0] it returns 0, and with the headers flipped 1. *)

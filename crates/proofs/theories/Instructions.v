@@ -43,14 +43,16 @@ Ltac by_cases H :=
          | context [match ?x with _ => _ end] => destruct x eqn:?; try discriminate H
          end.
 
-Lemma read_all_length rs operands : forall values, read_all rs operands = Some values -> length values = length operands.
+Lemma read_all_length rs operands :
+  forall values, read_all rs operands = Some values -> length values = length operands.
 Proof.
   induction operands as [| a operands IH]; cbn; intros values; [now intros [= <-] |].
   destruct (read rs a), (read_all rs operands); try easy. intros [= <-]. cbn. auto.
 Qed.
 
 Lemma read_all_same rs rs' operands :
-  (forall p, In p (uses operands) -> get p rs' = get p rs) -> read_all rs' operands = read_all rs operands.
+  (forall p, In p (uses operands) -> get p rs' = get p rs) ->
+  read_all rs' operands = read_all rs operands.
 Proof.
   induction operands as [| [p | w] operands IH]; cbn; intros H; [easy | |]; rewrite IH, ?H; auto.
 Qed.
@@ -78,9 +80,11 @@ Section Facts.
     end.
   Proof.
     intros H. destruct a; destruct b; try discriminate H; cbn in H; try rewrite <- H.
-    all: try (destruct (Semantics.perform _ _ _ _ _ _) eqn:E; [easy | by_cases E; easy | easy ..]; fail).
+    all: try (destruct (Semantics.perform _ _ _ _ _ _) eqn:E; [easy | by_cases E; easy | easy ..];
+      fail).
     - destruct values; cbn; eauto.
-    - injection H as <-. destruct values as [| x [| y []]]; cbn; try easy. destruct (holds Ops c x y); eauto.
+    - injection H as <-. destruct values as [| x [| y []]]; cbn; try easy.
+      destruct (holds Ops c x y); eauto.
     - injection H as H. apply (f_equal (@length _)) in H. rewrite !map_length in H.
       destruct values as [| v []]; cbn; try easy. pose proof (pick_pairs _ _ (unsigned v) H).
       destruct (pick ls _), (pick ls0 _); now eauto.
@@ -112,7 +116,8 @@ Section Facts.
   Qed.
 
   Lemma perform_pure o values m :
-    is_pure o = true -> perform o values m = Wrong \/ exists result, perform o values m = Gives result m.
+    is_pure o = true -> perform o values m = Wrong \/
+    exists result, perform o values m = Gives result m.
   Proof.
     intros Hpure. remember (perform o values m) as outcome eqn:H.
     by_cases H; subst outcome; eauto; try easy; exfalso; eapply apply_total; eauto.
@@ -127,6 +132,7 @@ Section Facts.
       destruct values as [| ? [| ? [| ? [| ? []]]]]; try discriminate H; cbn in *;
       try (eexists; split; [reflexivity | right; discriminate]).
     - destruct (dest i); now eauto.
-    - unfold computed. cbn. destruct (divides o); [easy |]. eexists; split; [reflexivity | now right].
+    - unfold computed. cbn. destruct (divides o); [easy |].
+      eexists; split; [reflexivity | now right].
   Qed.
 End Facts.

@@ -17,7 +17,8 @@ Section Forward.
   Definition raise_by (v : A) (n : positive) (p : progress) : progress :=
     let old := value_at L n (values p) in
     if is_below L v old then p
-    else {| values := put n (Some (join L old v)) (values p); pending := put n (Some tt) (pending p) |}.
+    else {| values := put n (Some (join L old v)) (values p);
+      pending := put n (Some tt) (pending p) |}.
 
   Definition visit (p : progress) (n : positive) : progress :=
     if has_key n (pending p) then
@@ -43,7 +44,8 @@ Section Forward.
     forall n, has_key n (pending q) = false ->
               has_key n (pending p) = false /\ value_at L n (values q) = value_at L n (values p).
 
-  Lemma raise_rises v s p : rises p (raise_by v s p) /\ below L v (value_at L s (values (raise_by v s p))).
+  Lemma raise_rises v s p :
+    rises p (raise_by v s p) /\ below L v (value_at L s (values (raise_by v s p))).
   Proof.
     unfold raise_by. destruct (is_below L v _) eqn:H.
     - split; [split; [apply below_refl | easy] | now apply is_below_sound].

@@ -53,7 +53,8 @@ Section Decidable.
       repeat intros [| ? |]; cbn; repeat (destruct (eq _ _); cbn); intuition congruence.
   Defined.
 
-  Definition member (x : A) (set : list A) : bool := existsb (fun y => if eq x y then true else false) set.
+  Definition member (x : A) (set : list A) : bool :=
+    existsb (fun y => if eq x y then true else false) set.
 
   Lemma member_In x set : member x set = true <-> In x set.
   Proof.
@@ -65,7 +66,8 @@ Section Decidable.
 
   Lemma In_insert x y set : In y (insert x set) <-> x = y \/ In y set.
   Proof.
-    unfold insert. destruct (member x set) eqn:H; [| easy]. apply member_In in H. intuition congruence.
+    unfold insert. destruct (member x set) eqn:H; [| easy]. apply member_In in H.
+    intuition congruence.
   Qed.
 
   Lemma In_union x a b : In x (fold_right insert a b) <-> In x a \/ In x b.
@@ -123,8 +125,18 @@ Section Derived.
   (** [None] is a new greatest element. *)
   Definition with_top : lattice (option A).
   Proof.
-    refine {| below a b := match a, b with _, None => True | Some a, Some b => below L a b | _, _ => False end;
-              is_below a b := match a, b with _, None => true | Some a, Some b => is_below L a b | _, _ => false end;
+    refine {| below a b :=
+                match a, b with
+                | _, None => True
+                | Some a, Some b => below L a b
+                | _, _ => False
+                end;
+              is_below a b :=
+                match a, b with
+                | _, None => true
+                | Some a, Some b => is_below L a b
+                | _, _ => false
+                end;
               bottom := Some (bottom L);
               join a b := match a, b with Some a, Some b => Some (join L a b) | _, _ => None end |};
       repeat intros [? |]; try tauto; try easy;

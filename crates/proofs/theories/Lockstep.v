@@ -73,23 +73,31 @@ Section Soundness.
            hold known (snd a) m /\ check_code A claimed known (fst a) (fst b) = true).
     assert (Henter : forall known l rs m, may_enter A claimed known l = true -> hold known rs m ->
                                           R (block f l, rs) (block g l, rs) m).
-    { unfold may_enter. intros known l rs m Hl Hknown. destruct (get l claimed) as [there |] eqn:Hget; [| easy].
-      split; [easy |]. exists there. split; [eapply implies_sound; eauto | exact (every_get _ _ _ _ Hblocks Hget)]. }
+    { unfold may_enter. intros known l rs m Hl Hknown.
+      destruct (get l claimed) as [there |] eqn:Hget; [| easy].
+      split; [easy |]. exists there.
+      split; [eapply implies_sound; eauto | exact (every_get _ _ _ _ Hblocks Hget)]. }
     exists R. split.
-    - intros [olds rs] [news rs'] m [Hrs (known & Hknown & Hcode)]. cbn in Hrs, Hknown, Hcode. subst rs'.
-      apply together. destruct olds as [| i olds]; [constructor |]. destruct news as [| j news]; [easy |].
+    - intros [olds rs] [news rs'] m [Hrs (known & Hknown & Hcode)]. cbn in Hrs, Hknown, Hcode.
+      subst rs'.
+      apply together. destruct olds as [| i olds]; [constructor |].
+      destruct news as [| j news]; [easy |].
       cbn in Hcode. split_tests. unfold advance, keeps_convention, destroy. rewrite Hf, Hg. cbn.
-      assert (Hsame : dest j = dest i /\ (execute area i rs m = Wrong \/ execute area j rs m = execute area i rs m)).
-      { apply orb_prop in H as [H | H]; split_tests; [subst; auto | split; [easy | eapply replace_sound; eauto]]. }
+      assert (Hsame : dest j = dest i /\
+        (execute area i rs m = Wrong \/ execute area j rs m = execute area i rs m)).
+      { apply orb_prop in H as [H | H]; split_tests;
+        [subst; auto | split; [easy | eapply replace_sound; eauto]]. }
       destruct Hsame as [-> [-> | ->]]; [constructor |].
       destruct (execute area i rs m) as [result m' | l | t | | |] eqn:Hi; try constructor.
       + destruct (assign (dest i) result rs) eqn:Hassign; constructor.
         split; [easy |]. eexists. split; [eapply learn_sound |]; eauto.
-      + eapply Henter; [| eassumption]. eapply forallb_forall; [eassumption |]. eapply feasible_sound; eauto.
+      + eapply Henter; [| eassumption]. eapply forallb_forall; [eassumption |].
+        eapply feasible_sound; eauto.
       + intros result a. destruct (assign (dest i) result rs) eqn:Hassign; [intros [= <-] | easy].
         eexists. split; [easy |]. split; [easy |]. eexists. split; [eapply learn_sound |]; eauto.
     - unfold start, receives_arguments. rewrite Hf, Hg, <- Hparams. cbn. intros values a.
       destruct (bind (params f) values); [intros [= <-] | easy].
-      eexists. split; [easy |]. intros m. eapply Henter; [eassumption | eapply nothing_holds; eauto].
+      eexists. split; [easy |]. intros m.
+      eapply Henter; [eassumption | eapply nothing_holds; eauto].
   Qed.
 End Soundness.

@@ -14,13 +14,18 @@ Proof. decide equality; auto using Nat.eq_dec, atoms_eq. Defined.
 Record choice := { asked : call; taken : nat; bound_at : nat }.
 
 Definition latest (q : call) (b : nat) : choice := {| asked := lift q; taken := b; bound_at := 0 |}.
-Definition older (c : choice) : choice := {| asked := lift (asked c); taken := taken c; bound_at := S (bound_at c) |}.
+Definition older (c : choice) : choice :=
+  {| asked := lift (asked c); taken := taken c; bound_at := S (bound_at c) |}.
 
 Fixpoint recall (q : call) (history : list choice) : option choice :=
-  match history with [] => None | c :: history => if call_eq (asked c) q then Some c else recall q history end.
+  match history with
+  | [] => None
+  | c :: history => if call_eq (asked c) q then Some c else recall q history
+  end.
 
 (** Removes from [t], renamed by [r], the decisions that the history answers. With [learns] the
-    history grows on the way down, as in figure 5.1. Without, this is figure 5.5's branch reduction. *)
+    history grows on the way down, as in figure 5.1. Without, this is the branch reduction of
+    figure 5.5. *)
 Fixpoint prune (learns : bool) (history : list choice) (r : nat -> nat) (t : tree) : tree :=
   match t with
   | Exit _ _ => rename r t
@@ -30,7 +35,8 @@ Fixpoint prune (learns : bool) (history : list choice) (r : nat -> nat) (t : tre
       | Some c => prune learns history (push (bound_at c) r) (branch (taken c))
       | None =>
           Decide q (fun b =>
-            prune learns ((if learns then [latest q b] else []) ++ map older history) (under r) (branch b))
+            prune learns ((if learns then [latest q b] else []) ++ map older history) (under r)
+              (branch b))
       end
   end.
 
@@ -51,12 +57,16 @@ Section Reduction.
     | Exit _ _ => []
     | Decide q branch =>
         let below := map (fun b => semi_essentials (branch b)) (branches q) in
-        let is_everywhere c := forallb (fun found => if in_dec call_eq (lift c) found then true else false) below in
+        let is_everywhere c :=
+          forallb (fun found => if in_dec call_eq (lift c) found then true else false) below in
         q :: filter is_everywhere (map (rename_call pred) (hd [] below))
     end.
 
   Definition is_exit (label : nat) (results : list atom) (t : tree) : bool :=
-    match t with Exit l rs => (l =? label) && if atoms_eq rs results then true else false | _ => false end.
+    match t with
+    | Exit l rs => (l =? label) && if atoms_eq rs results then true else false
+    | _ => false
+    end.
 
   (** Figure 5.6: every branch is the same exit, which uses nothing that they carry. *)
   Definition idem_reduce (q : call) (branch : nat -> tree) : option tree :=
@@ -80,7 +90,8 @@ Section Reduction.
         | None, c :: _ =>
             let factored b := elimination_factor depth (assuming c t b) in
             if existsb (fun b => if factored b then true else false) (branches c)
-            then Some (Decide c (fun b => match factored b with Some better => better | None => assuming c t b end))
+            then Some (Decide c
+              (fun b => match factored b with Some better => better | None => assuming c t b end))
             else None
         end
     | _, _ => None
@@ -142,14 +153,17 @@ Section Reduction.
     specialize (H _ (in_map _ _ _ Hb)). now destruct (in_dec _ _ _).
   Qed.
 
-  Lemma semi_essential_ends t : forall c e run, In c (semi_essentials t) -> evaluate C t e = Some run -> ask C c e <> None.
+  Lemma semi_essential_ends t :
+    forall c e run, In c (semi_essentials t) -> evaluate C t e = Some run -> ask C c e <> None.
   Proof.
-    induction t as [| q branch IH]; [easy |]. intros c e [result n] Hc (b & x & k & Hq & Hb & Hrun & _)%evaluate_decide.
+    induction t as [| q branch IH]; [easy |].
+    intros c e [result n] Hc (b & x & k & Hq & Hb & Hrun & _)%evaluate_decide.
     destruct (semi_essential_below _ _ _ _ Hc Hb) as [<- | Hbelow]; [congruence |].
     rewrite <- (ask_lifted C c x). eauto.
   Qed.
 
-  Definition was_made (e : environment) (c : choice) : Prop := ask C (asked c) e = Some (taken c, e (bound_at c)).
+  Definition was_made (e : environment) (c : choice) : Prop :=
+    ask C (asked c) e = Some (taken c, e (bound_at c)).
 
   Lemma recall_spec q history :
     match recall q history with
@@ -162,7 +176,9 @@ Section Reduction.
   Qed.
 
   Lemma lift_renamed r q : rename_call (under r) (lift q) = lift (rename_call r q).
-  Proof. unfold lift, rename_call. cbn. f_equal. rewrite !map_map. apply map_ext. now intros []. Qed.
+  Proof.
+    unfold lift, rename_call. cbn. f_equal. rewrite !map_map. apply map_ext. now intros [].
+  Qed.
 
   (** Pruning adds no decision, and saves one if the history answers a semi-essential. *)
   Lemma prune_improves learns t : forall history r e e' result n,
@@ -170,57 +186,75 @@ Section Reduction.
     exists k, evaluate C (prune learns history r t) e' = Some (result, k) /\ k <= n /\
       forall c s, In c history -> In s (semi_essentials t) -> asked c = rename_call r s -> k < n.
   Proof.
-    induction t as [label results | q branch IH]; intros history r e e' result n Hr Hhistory Hrun; cbn [prune].
+    induction t as [label results | q branch IH]; intros history r e e' result n Hr Hhistory Hrun;
+      cbn [prune].
     { exists n. now rewrite (evaluate_renamed C _ r e). }
     apply evaluate_decide in Hrun as (b & x & k & Hq & Hb & Hrun & ->).
-    rewrite <- (ask_renamed C r e e') in Hq by easy. pose proof (recall_spec (rename_call r q) history) as Hrecall.
+    rewrite <- (ask_renamed C r e e') in Hq by easy.
+    pose proof (recall_spec (rename_call r q) history) as Hrecall.
     destruct (recall _ history) as [c |].
-    - destruct Hrecall as [Hc Hasked]. pose proof (proj1 (Forall_forall _ _) Hhistory c Hc) as Hmade.
+    - destruct Hrecall as [Hc Hasked].
+      pose proof (proj1 (Forall_forall _ _) Hhistory c Hc) as Hmade.
       unfold was_made in Hmade. rewrite Hasked, Hq in Hmade. injection Hmade as -> ->.
-      assert (Hbound : renames (push (bound_at c) r) (push (e' (bound_at c)) e) e') by (intros []; [easy | apply Hr]).
+      assert (Hbound : renames (push (bound_at c) r) (push (e' (bound_at c)) e) e')
+        by (intros []; [easy | apply Hr]).
       destruct (IH _ history _ _ _ _ _ Hbound Hhistory Hrun) as (j & Hj & Hle & _).
       exists j. repeat split; [easy | lia | lia].
     - set (longer b := (if learns then [latest (rename_call r q) b] else []) ++ map older history).
-      destruct (IH b (longer b) (under r) (push x e) (push x e') result k) as (j & Hj & Hle & Hsaves);
+      destruct (IH b (longer b) (under r) (push x e) (push x e') result k)
+        as (j & Hj & Hle & Hsaves);
         [now apply renames_under | | easy |].
-      { apply Forall_app. split; [destruct learns; repeat constructor | apply Forall_map; eapply Forall_impl, Hhistory; intros c Hc];
+      { apply Forall_app.
+        split; [destruct learns; repeat constructor | apply Forall_map;
+          eapply Forall_impl, Hhistory; intros c Hc];
           unfold was_made; cbn; now rewrite ask_lifted. }
       exists (S j). cbn [evaluate]. rewrite Hq. fold (longer b). rewrite Hj. repeat split; [lia |].
-      intros c s Hc Hs Hasked. destruct (semi_essential_below _ _ _ _ Hs Hb) as [<- | Hbelow]; [now apply Hrecall in Hc |].
-      apply -> Nat.succ_lt_mono. apply (Hsaves (older c) (lift s)); [now apply in_or_app; right; apply in_map | easy |].
+      intros c s Hc Hs Hasked.
+      destruct (semi_essential_below _ _ _ _ Hs Hb) as [<- | Hbelow]; [now apply Hrecall in Hc |].
+      apply -> Nat.succ_lt_mono.
+      apply (Hsaves (older c) (lift s)); [now apply in_or_app; right; apply in_map | easy |].
       cbn. now rewrite lift_renamed, Hasked.
   Qed.
 
   Theorem repeat_reduce_improves t : improves t (repeat_reduce t).
   Proof.
-    intros e result n H. destruct (prune_improves true t [] id e e result n) as (k & ? & ? & _); now eauto.
+    intros e result n H.
+    destruct (prune_improves true t [] id e e result n) as (k & ? & ? & _); now eauto.
   Qed.
 
   Theorem pull_up_improves c t : In c (semi_essentials t) -> improves t (Decide c (assuming c t)).
   Proof.
     intros Hc e result n Hrun. pose proof (semi_essential_ends _ _ _ _ Hc Hrun) as Hends.
     cbn [evaluate]. destruct (ask C c e) as [[b x] |] eqn:Hask; [| easy].
-    destruct (prune_improves false t [latest c b] S e (push x e) result n) as (k & Hk & _ & Hsaves); try easy.
+    destruct (prune_improves false t [latest c b] S e (push x e) result n) as (k & Hk & _ & Hsaves);
+      try easy.
     - repeat constructor. unfold was_made. cbn. now rewrite ask_lifted.
-    - exists (S k). unfold assuming. rewrite Hk. split; [easy |]. apply (Hsaves (latest c b) c); cbn; auto.
+    - exists (S k). unfold assuming. rewrite Hk. split; [easy |].
+      apply (Hsaves (latest c b) c); cbn; auto.
   Qed.
 
-  Lemma idem_reduce_improves q branch leaf : idem_reduce q branch = Some leaf -> improves (Decide q branch) leaf.
+  Lemma idem_reduce_improves q branch leaf :
+    idem_reduce q branch = Some leaf -> improves (Decide q branch) leaf.
   Proof.
     unfold idem_reduce. destruct (branch 0) as [label results |]; [| easy].
-    destruct (forallb _ _) eqn:Hall; intros [= <-] e result n (b & x & k & _ & Hb & Hrun & ->)%evaluate_decide.
+    destruct (forallb _ _) eqn:Hall;
+      intros [= <-] e result n (b & x & k & _ & Hb & Hrun & ->)%evaluate_decide.
     rewrite forallb_forall in Hall. apply Hall in Hb. destruct (branch b) as [l rs |]; [| easy].
     apply andb_prop in Hb as [->%Nat.eqb_eq Hsame]. destruct (atoms_eq _ _) as [-> |]; [| easy].
     cbn in Hrun. rewrite (values_renamed S e) in Hrun by easy. eauto.
   Qed.
 
-  Lemma elimination_factor_improves fuel : forall t better, elimination_factor fuel t = Some better -> improves t better.
+  Lemma elimination_factor_improves fuel :
+    forall t better, elimination_factor fuel t = Some better -> improves t better.
   Proof.
     induction fuel as [| fuel IH]; intros [| q branch] better; try easy. cbn [elimination_factor].
     destruct (idem_reduce q branch) eqn:Hidem; [intros [= <-]; now apply idem_reduce_improves |].
-    destruct (remove _ _ _) as [| c rest] eqn:Hothers; [easy |]. destruct (existsb _ _); intros [= <-].
-    eapply improves_trans; [apply (pull_up_improves c), (in_remove call_eq _ c q); rewrite Hothers; now left |].
-    apply improves_branches. intros b. destruct (elimination_factor fuel _) eqn:Hb; auto using improves_refl.
+    destruct (remove _ _ _) as [| c rest] eqn:Hothers; [easy |].
+    destruct (existsb _ _); intros [= <-].
+    eapply improves_trans;
+      [apply (pull_up_improves c), (in_remove call_eq _ c q); rewrite Hothers; now left |].
+    apply improves_branches. intros b.
+    destruct (elimination_factor fuel _) eqn:Hb; auto using improves_refl.
   Qed.
 
   Lemma reduction_improves t : improves t (reduction t).

@@ -13,14 +13,17 @@ Definition no_regions : regions := {| live := Leaf; next_number := 1 |}.
 Definition locate (count : nat) (at_ : word) (m : regions) : option (positive * region * Z) :=
   let offset := Z.land (unsigned at_) 0xffffffff in
   match Z.shiftr (unsigned at_) 32 with
-  | Zpos n => let? r := get n (live m) in if offset + Z.of_nat count <=? size r then Some (n, r, offset) else None
+  | Zpos n =>
+      let? r := get n (live m) in
+      if offset + Z.of_nat count <=? size r then Some (n, r, offset) else None
   | _ => None
   end.
 
 Fixpoint read_bytes (count : nat) (key : positive) (t : trie Z) : Z :=
   match count with
   | O => 0
-  | S count => match get key t with Some b => b | None => 0 end + 256 * read_bytes count (Pos.succ key) t
+  | S count =>
+      match get key t with Some b => b | None => 0 end + 256 * read_bytes count (Pos.succ key) t
   end.
 
 Fixpoint write_bytes (count : nat) (key : positive) (z : Z) (t : trie Z) : trie Z :=
@@ -30,11 +33,14 @@ Fixpoint write_bytes (count : nat) (key : positive) (z : Z) (t : trie Z) : trie 
   end.
 
 Definition load_bytes (count : nat) (at_ : word) (m : regions) : option word :=
-  let? (_, r, offset) := locate count at_ m in Some (word_of (read_bytes count (Z.to_pos (offset + 1)) (bytes r))).
+  let? (_, r, offset) := locate count at_ m in
+  Some (word_of (read_bytes count (Z.to_pos (offset + 1)) (bytes r))).
 
 Definition store_bytes (count : nat) (at_ w : word) (m : regions) : option regions :=
   let? (n, r, offset) := locate count at_ m in
-  let r := {| size := size r; bytes := write_bytes count (Z.to_pos (offset + 1)) (unsigned w) (bytes r) |} in
+  let r :=
+    {| size := size r;
+      bytes := write_bytes count (Z.to_pos (offset + 1)) (unsigned w) (bytes r) |} in
   Some {| live := put n (Some r) (live m); next_number := next_number m |}.
 
 (** A new region of zeros. *)
@@ -42,12 +48,14 @@ Definition allocate (count : Z) (m : regions) : option (word * regions) :=
   let n := next_number m in
   if count <=? 0xffffffff then
     Some (word_of (Z.shiftl (Zpos n) 32),
-          {| live := put n (Some {| size := count; bytes := Leaf |}) (live m); next_number := Pos.succ n |})
+          {| live := put n (Some {| size := count; bytes := Leaf |}) (live m);
+            next_number := Pos.succ n |})
   else None.
 
 Definition free (at_ : word) (m : regions) : option regions :=
   let? (n, _, offset) := locate 0 at_ m in
-  if offset =? 0 then Some {| live := put n None (live m); next_number := next_number m |} else None.
+  if offset =? 0 then Some {| live := put n None (live m); next_number := next_number m |}
+  else None.
 
 Definition with_regions {event} symbol function_at external : world regions event := {|
   symbol := symbol;

@@ -8,7 +8,8 @@
 From Floey Require Export Equations Instructions.
 
 Definition same_shape (i j : instr) : bool :=
-  operation_eq (without_targets (op i)) (without_targets (op j)) && Nat.eqb (length (args i)) (length (args j)).
+  operation_eq (without_targets (op i)) (without_targets (op j))
+  && Nat.eqb (length (args i)) (length (args j)).
 
 Definition source (i : instr) : option term :=
   match op i, args i with
@@ -28,8 +29,10 @@ Definition set_both (p q : place) (E : equations) : option equations :=
 
 (** Demands that a place of the first side be set, unless an equation says so already. *)
 Definition demand_set (p : place) (E : equations) : equations :=
-  let counts t := match t with At q => member term_eq (At p) (partners q (flip E)) | _ => true end in
-  if existsb counts (partners p E) then E else (edit (insert term_eq Anything) (At p) (fst E), snd E).
+  let counts t :=
+    match t with At q => member term_eq (At p) (partners q (flip E)) | _ => true end in
+  if existsb counts (partners p E) then E
+  else (edit (insert term_eq Anything) (At p) (fst E), snd E).
 
 Section Retreat.
   Variable M : machine.
@@ -37,7 +40,8 @@ Section Retreat.
   (** Whether the operation, in [f] on the first side, destroys nothing that is needed. *)
   Definition spares (f : function) (o : operation) (E : equations) : bool :=
     negb (allocated f) ||
-    forallb (fun p => negb (has_key p (fst E))) (destroys M o) && (negb (is_call o) || is_empty (odds (fst E))).
+    forallb (fun p => negb (has_key p (fst E))) (destroys M o)
+    && (negb (is_call o) || is_empty (odds (fst E))).
 
   (** Goes back over an instruction of the first side that needs no counterpart. *)
   Definition pass_over (f : function) (i : instr) (E : equations) : option equations :=
@@ -99,7 +103,8 @@ Section Retreat.
     (forall i E F a b, pass_over f i E = Some F -> P E a b -> P F (i :: a) b) ->
     (forall j E F a b, pass_over_new j E = Some F -> P E a b -> P F a (j :: b)) ->
     (forall i j E F a b, pair_up i j E = Some F -> P E a b -> P F (i :: a) (j :: b)) ->
-    forall olds news E F a b, retreat olds news E = Some F -> P E a b -> P F (rev_append olds a) (rev_append news b).
+    forall olds news E F a b, retreat olds news E = Some F -> P E a b ->
+    P F (rev_append olds a) (rev_append news b).
   Proof.
     intros Hold Hnew Hboth. induction olds as [| i olds IH]; induction news as [| j news IHnews];
       intros E F a b H HP; cbn [retreat] in H.
@@ -117,11 +122,13 @@ Lemma only_In allowed ts t : only allowed ts = true -> In t ts -> t = allowed \/
 Proof. unfold only. rewrite forallb_forall. intros H [| ]%H%orb_prop; split_tests; auto. Qed.
 
 Section Soundness.
-  Context {memory event : Type} (Ops : meanings) (M : machine) (W : world memory event) (area : word).
+  Context {memory event : Type} (Ops : meanings) (M : machine) (W : world memory event)
+    (area : word).
   Notation satisfy := (satisfy W area).
   Notation execute := (execute Ops W area).
 
-  Lemma spares_sound f o E old new : spares M f o E = true -> satisfy E old new -> satisfy E (destroy M f o old) new.
+  Lemma spares_sound f o E old new :
+    spares M f o E = true -> satisfy E old new -> satisfy E (destroy M f o old) new.
   Proof.
     unfold spares, destroy. destruct (allocated f); [cbn | easy]. intros H. split_tests.
     apply satisfy_changed. intros p Hp. unfold partners, items in Hp. rewrite get_remove_all.
@@ -133,21 +140,29 @@ Section Soundness.
   Qed.
 
   Lemma set_both_sound p q w E F old new :
-    set_both p q E = Some F -> satisfy F old new -> satisfy E (put p (Some w) old) (put q (Some w) new).
+    set_both p q E = Some F -> satisfy F old new ->
+    satisfy E (put p (Some w) old) (put q (Some w) new).
   Proof.
     unfold set_both. destruct (_ && _) eqn:Honly; [intros [= <-] HF a b Hab | easy]. split_tests.
-    assert (Hfirst : a = At p -> b = At q \/ b = Anything) by (intros ->; eapply only_In; [exact H | apply Hab]).
-    assert (Hsecond : b = At q -> a = At p \/ a = Anything) by (intros ->; eapply only_In; [exact H0 | apply Hab]).
+    assert (Hfirst : a = At p -> b = At q \/ b = Anything)
+      by (intros ->; eapply only_In; [exact H | apply Hab]).
+    assert (Hsecond : b = At q -> a = At p \/ a = Anything)
+      by (intros ->; eapply only_In; [exact H0 | apply Hab]).
     destruct (term_eq a (At p)) as [-> | Ha]; [| destruct (term_eq b (At q)) as [-> | Hb]].
     - exists w. destruct (Hfirst eq_refl) as [-> | ->]; cbn; now rewrite !get_put_same.
     - exists w. destruct (Hsecond eq_refl) as [-> | ->]; cbn; now rewrite !get_put_same.
-    - assert (Hlisted : forall r s x y, x <> At r -> is_listed s x y -> is_listed (put_items r [] s) x y).
-      { intros r s [k | |] y Hne; try easy. cbn. rewrite items_put. destruct (Pos.eqb_spec k r); [congruence | easy]. }
-      destruct Hab as (? & ? & ?). destruct (HF a b) as (v & Hold & Hnew); [repeat split; cbn; auto |].
-      exists v. split; [destruct a | destruct b]; try easy; cbn; rewrite get_put_other; easy || congruence.
+    - assert (Hlisted : forall r s x y, x <> At r -> is_listed s x y ->
+      is_listed (put_items r [] s) x y).
+      { intros r s [k | |] y Hne; try easy. cbn. rewrite items_put.
+        destruct (Pos.eqb_spec k r); [congruence | easy]. }
+      destruct Hab as (? & ? & ?).
+      destruct (HF a b) as (v & Hold & Hnew); [repeat split; cbn; auto |].
+      exists v. split; [destruct a | destruct b]; try easy; cbn; rewrite get_put_other; easy
+      || congruence.
   Qed.
 
-  Lemma demand_set_sound p E old new : satisfy (demand_set p E) old new -> satisfy E old new /\ get p old <> None.
+  Lemma demand_set_sound p E old new :
+    satisfy (demand_set p E) old new -> satisfy E old new /\ get p old <> None.
   Proof.
     unfold demand_set. destruct (existsb _ _) eqn:Hknown; intros H.
     - split; [easy |]. apply existsb_exists in Hknown as (t & Hin & Hcounts).
@@ -158,7 +173,8 @@ Section Soundness.
   Qed.
 
   Lemma demand_set_all operands E old new :
-    satisfy (fold_right demand_set E (uses operands)) old new -> satisfy E old new /\ read_all old operands <> None.
+    satisfy (fold_right demand_set E (uses operands)) old new -> satisfy E old new /\
+    read_all old operands <> None.
   Proof.
     induction operands as [| [p | w] operands IH]; cbn; [easy | |].
     - intros [[? ?]%IH ?]%demand_set_sound. now destruct (get p old), (read_all old operands).
@@ -166,7 +182,8 @@ Section Soundness.
   Qed.
 
   Lemma source_sound i s rs m result w :
-    source i = Some s -> execute i rs m = Gives result m -> denotes W area rs s w -> result = Some w.
+    source i = Some s -> execute i rs m = Gives result m -> denotes W area rs s w ->
+    result = Some w.
   Proof.
     unfold source, Semantics.execute. destruct (op i) as [| | | mode | | | | | | | | | | | | | |];
       try easy; destruct (args i) as [| a []]; try easy; intros [= <-]; cbn [read_all].
@@ -179,9 +196,11 @@ Section Soundness.
     pass_over M f i E = Some F -> satisfy F old new ->
     execute i old m = Wrong \/
     exists result, execute i old m = Gives result m /\
-      forall old', assign (dest i) result (destroy M f (op i) old) = Some old' -> satisfy E old' new.
+      forall old', assign (dest i) result (destroy M f (op i) old) = Some old' ->
+      satisfy E old' new.
   Proof.
-    unfold pass_over. destruct (_ && _) eqn:Hpure; [| easy]. destruct (spares _ _ _ _) eqn:Hspares; [| easy].
+    unfold pass_over. destruct (_ && _) eqn:Hpure; [| easy].
+    destruct (spares _ _ _ _) eqn:Hspares; [| easy].
     intros Hdemands HF. apply andb_prop in Hpure as [Hpure Hneeds].
     destruct (demand_all_sound _ _ _ _ _ _ _ Hdemands HF) as [Hrest Hsources].
     apply (spares_sound _ _ _ _ _ Hspares) in Hrest.
@@ -198,23 +217,28 @@ Section Soundness.
 
   Lemma pass_over_new_sound g j E F old new rest m :
     pass_over_new M g j E = Some F -> satisfy F old new ->
-    exists new', advance Ops M W g area (j :: rest, new) m = Continue (rest, new') m /\ satisfy E old new'.
+    exists new', advance Ops M W g area (j :: rest, new) m = Continue (rest, new') m /\
+    satisfy E old new'.
   Proof.
     unfold pass_over_new. destruct (cannot_go_wrong j) eqn:Hsafe; [| easy].
     destruct (pass_over M g j (flip E)) as [G |] eqn:Hpass; [intros [= <-] HF | easy].
     apply (proj1 (satisfy_flip _ _ _ _ _)), demand_set_all in HF as [HG Hset].
     assert (Hconvention : keeps_convention M g j = true).
     { unfold keeps_convention, cannot_go_wrong in *. destruct (op j); easy || apply orb_true_r. }
-    pose proof (pass_over_sound _ _ _ _ _ _ m Hpass HG) as Hcases. unfold advance. rewrite Hconvention.
-    unfold Semantics.execute in *. destruct (read_all new (args j)) as [values |] eqn:Hread; [| easy].
-    destruct (perform_safely Ops W area j values m Hsafe (read_all_length _ _ _ Hread)) as (result & Hrun & Hresult).
+    pose proof (pass_over_sound _ _ _ _ _ _ m Hpass HG) as Hcases. unfold advance.
+    rewrite Hconvention.
+    unfold Semantics.execute in *.
+    destruct (read_all new (args j)) as [values |] eqn:Hread; [| easy].
+    destruct (perform_safely Ops W area j values m Hsafe (read_all_length _ _ _ Hread))
+      as (result & Hrun & Hresult).
     rewrite Hrun in *. destruct Hcases as [| (? & [= <-] & Hafter)]; [easy |].
     destruct (assign _ _ _) as [new' |] eqn:Hassign; [| now destruct (dest j), result, Hresult].
     exists new'. split; [easy |]. now apply satisfy_flip, Hafter.
   Qed.
 
   Lemma equal_operands old new xs : forall ys, length xs = length ys ->
-    (forall a b, In (a, b) (combine (map term_of xs) (map term_of ys)) -> are_equal W area old new a b) ->
+    (forall a b, In (a, b) (combine (map term_of xs) (map term_of ys)) ->
+      are_equal W area old new a b) ->
     read_all new ys = read_all old xs.
   Proof.
     induction xs as [| x xs IH]; intros [| y ys] [=] Hequal; [easy |]. cbn in *.
@@ -227,14 +251,17 @@ Section Soundness.
     keeps_convention M g j = true /\
     satisfy E (destroy M f (op i) old) (destroy M g (op j) new) /\
     match execute i old m with
-    | Goes l => exists k, execute j new m = Goes k /\ In (l, k) (combine (targets (op i)) (targets (op j)))
+    | Goes l =>
+        exists k, execute j new m = Goes k /\ In (l, k) (combine (targets (op i)) (targets (op j)))
     | other => execute j new m = other
     end.
   Proof.
-    unfold pair_operands, same_shape. destruct (_ && _) eqn:Htests; [| easy]. intros Hdemands HF. split_tests.
+    unfold pair_operands, same_shape. destruct (_ && _) eqn:Htests; [| easy]. intros Hdemands HF.
+    split_tests.
     destruct (demand_all_sound _ _ _ _ _ _ _ Hdemands HF) as [HE Hequal]. repeat split; [easy | |].
     - now apply spares_sound, satisfy_flip, spares_sound, satisfy_flip.
-    - unfold Semantics.execute. rewrite (equal_operands old new (args i) (args j)) by (easy || now apply Nat.eqb_eq).
+    - unfold Semantics.execute.
+      rewrite (equal_operands old new (args i) (args j)) by (easy || now apply Nat.eqb_eq).
       destruct (read_all old (args i)); [now apply perform_retargeted | easy].
   Qed.
 
@@ -243,6 +270,7 @@ Section Soundness.
     exists new', assign (dest j) result new = Some new' /\ satisfy E old' new'.
   Proof.
     unfold pair_results. destruct (targets (op i)), (dest i), (dest j), result; try easy; cbn;
-      intros H HF [= <-]; eexists; (split; [reflexivity |]); eauto using set_both_sound; now injection H as ->.
+      intros H HF [= <-]; eexists; (split; [reflexivity |]); eauto using set_both_sound;
+        now injection H as ->.
   Qed.
 End Soundness.

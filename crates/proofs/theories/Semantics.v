@@ -157,7 +157,8 @@ Section Semantics.
   | Wrong.
 
   Definition address (area : word) (a : mode) (values : list word) : word :=
-    let origin := match mode_base a with NoBase => zero | Area => area | Symbol n => symbol W n end in
+    let origin :=
+      match mode_base a with NoBase => zero | Area => area | Symbol n => symbol W n end in
     word_of (unsigned origin + unsigned (offset a) + weighted_sum (factors a) values).
 
   Definition computed (o : operator) (values : list word) (m : memory) : outcome :=
@@ -191,7 +192,8 @@ Section Semantics.
     | Call c s, _ => Calls (Calling c s values)
     | Jump l, [] => Goes l
     | Branch c yes no, [x; y] => Goes (if holds Ops c x y then yes else no)
-    | Switch ls, [v] => match pick ls (unsigned v) with Some l => Goes l | None => Fails NoTarget end
+    | Switch ls, [v] =>
+        match pick ls (unsigned v) with Some l => Goes l | None => Fails NoTarget end
     | Return, _ => Leaves (Returning (hd_error values))
     | TailCall c s, _ => Leaves (Calling c s values)
     | _, _ => Wrong
@@ -215,7 +217,8 @@ Section Semantics.
         let left := destroy M f (op i) rs in
         let resume result := let? rs := assign (dest i) result left in Some (rest, rs) in
         match (if keeps_convention M f i then execute area i rs m else Wrong) with
-        | Gives result m => match resume result with Some next => Continue next m | None => Stop Undefined end
+        | Gives result m =>
+            match resume result with Some next => Continue next m | None => Stop Undefined end
         | Goes l => Continue (block f l, left) m
         | Calls t => Invoke t resume
         | Leaves t => Leave t
@@ -242,7 +245,8 @@ Section Semantics.
     match p with [] => None | (k, f) :: p => if Pos.eqb k n then Some f else find_function p n end.
 
   Definition fits (call own : signature) : bool :=
-    convention_eq (called_by call) (called_by own) && list_eq_dec class_eq (inputs call) (inputs own).
+    convention_eq (called_by call) (called_by own)
+    && list_eq_dec class_eq (inputs call) (inputs own).
 
   Definition enter (p : program) stack (n : option name) (s : signature) values m : steps :=
     match (let? n := n in find_function p n) with
@@ -274,7 +278,8 @@ Section Semantics.
         end
     | Between stack (Returning result) m =>
         match stack with
-        | Caller f area resume :: stack => quietly (let? next := resume result in Some (Inside stack f area next m))
+        | Caller f area resume :: stack =>
+            quietly (let? next := resume result in Some (Inside stack f area next m))
         | [] => ([], inr (Finished result m))
         end
     end.

@@ -12,10 +12,12 @@ Section Simulation.
   (** [Statements.v] spells this out. *)
   Definition keeps (p q : program) : Prop :=
     forall call m,
-      (forall events e, e <> Undefined -> ends Ops M W p call m events e -> ends Ops M W q call m events e) /\
+      (forall events e, e <> Undefined -> ends Ops M W p call m events e ->
+        ends Ops M W q call m events e) /\
       (forall events, emits Ops M W p call m events -> emits Ops M W q call m events) /\
       (never_ends Ops M W p call m ->
-       never_ends Ops M W q call m /\ forall events, emits Ops M W q call m events -> emits Ops M W p call m events).
+       never_ends Ops M W q call m /\
+       forall events, emits Ops M W q call m events -> emits Ops M W p call m events).
 
   Lemma keeps_refl p : keeps p p.
   Proof. now intros call m. Qed.
@@ -52,7 +54,8 @@ Section Simulation.
   Definition simulates (f g : function) : Prop :=
     sign f = sign g /\ area_size f = area_size g /\
     forall area, exists R, is_simulation f g area R /\
-      forall values a, start M f values = Some a -> exists b, start M g values = Some b /\ forall m, R a b m.
+      forall values a, start M f values = Some a -> exists b, start M g values = Some b /\
+      forall m, R a b m.
 
   Lemma simulates_refl f : simulates f f.
   Proof.
@@ -67,7 +70,8 @@ Section Simulation.
 
   Inductive callers_match : caller -> caller -> Prop :=
     match_callers f g area R old new :
-      is_simulation f g area R -> resumes R old new -> callers_match (Caller f area old) (Caller g area new).
+      is_simulation f g area R -> resumes R old new ->
+      callers_match (Caller f area old) (Caller g area new).
 
   Inductive states_match : state memory -> state memory -> Prop :=
   | match_inside olds news f g area R a b m :
@@ -77,7 +81,8 @@ Section Simulation.
       Forall2 callers_match olds news -> states_match (Between olds t m) (Between news t m).
 
   (** Two runs have the same events and, unless the old one is undefined, stand alike. *)
-  Definition agree (going_on : state memory -> state memory -> Prop) (old new : @steps memory event) :=
+  Definition agree (going_on : state memory -> state memory -> Prop)
+    (old new : @steps memory event) :=
     fst old = fst new /\
     match snd old, snd new with
     | inr Undefined, _ => True
@@ -91,7 +96,8 @@ Section Simulation.
     agree states_match (enter M W p olds n s values m) (enter M W q news n s values m).
   Proof.
     intros Hstack. unfold enter. destruct n as [n |]; [| easy].
-    induction each_simulates as [| [k f] [k' g] p' q' [Hk (Hsign & Harea & Hsim)] Hrest IH]; [easy |].
+    induction each_simulates as [| [k f] [k' g] p' q' [Hk (Hsign & Harea & Hsim)] Hrest IH];
+      [easy |].
     cbn in *. subst k'. destruct (Pos.eqb k n); [| auto]. rewrite <- Hsign, <- Harea.
     destruct (fits s (sign f)); [| easy]. destruct (start M f values) as [a |] eqn:Hstart; [| easy].
     destruct (reserve_area W (area_size f) m) as [[area m'] |]; [| easy].
@@ -100,7 +106,8 @@ Section Simulation.
   Qed.
 
   Lemma between_agrees olds news t m :
-    Forall2 callers_match olds news -> agree states_match (step p (Between olds t m)) (step q (Between news t m)).
+    Forall2 callers_match olds news ->
+    agree states_match (step p (Between olds t m)) (step q (Between news t m)).
   Proof.
     intros Hstack. destruct t as [[n | n |] s values | result]; cbn.
     - now apply enter_agrees.
@@ -123,7 +130,8 @@ Section Simulation.
   Proof.
     intros [olds news f g area R a b m Hstack HR Hab | olds news t m Hstack].
     2: { exists 0, 0. rewrite !run_one. now apply between_agrees. }
-    apply HR in Hab. induction Hab as [a b m Halike | a a' b m Ha _ (i & j & IH) | a b b' m Hb _ (i & j & IH)].
+    apply HR in Hab.
+    induction Hab as [a b m Halike | a a' b m Ha _ (i & j & IH) | a b b' m Hb _ (i & j & IH)].
     - exists 0, 0. rewrite !run_one. cbn [Semantics.step].
       destruct Halike as [[] | | | | []]; try destruct (release_area W area m); split; cbn;
         eauto using states_match, callers_match.
@@ -182,11 +190,13 @@ Section Simulation.
     intros call m. set (s := Between [] call m).
     assert (Hendless : never_ends Ops M W p call m -> forall k, exists i j t,
               k <= j /\ run q j s = (fst (run p i s), inl t)).
-    { intros Hnever k. destruct (cover k call m) as (i & j & [Hevents Hlast] & _). fold s in Hevents, Hlast.
+    { intros Hnever k. destruct (cover k call m) as (i & j & [Hevents Hlast] & _).
+      fold s in Hevents, Hlast.
       destruct (Hnever i) as (events & t & Hp). fold s in Hp. exists i, j. rewrite Hp in *.
       destruct (run q j s) as [events' [t' |]]; [| easy]. exists t'. cbn in *. now subst. }
     repeat split.
-    - intros events e Hdefined [k Hk]. destruct (cover k call m) as (i & j & [Hevents Hlast] & Hfar).
+    - intros events e Hdefined [k Hk].
+      destruct (cover k call m) as (i & j & [Hevents Hlast] & Hfar).
       destruct (run_extends _ _ _ _ Hfar) as [_ Hsame]. rewrite Hk in Hsame.
       rewrite (Hsame e eq_refl) in *. exists j. destruct (run q j _) as [events' [|]]; cbn in *;
         destruct e; congruence || easy.

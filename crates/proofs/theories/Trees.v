@@ -9,23 +9,28 @@ Export ListNotations.
 
 Inductive atom := Var (up field : nat) | Literal (value : Z).
 Record call := { control : nat; arguments : list atom }.
-Inductive tree := Exit (label : nat) (results : list atom) | Decide (q : call) (branch : nat -> tree).
+Inductive tree :=
+| Exit (label : nat) (results : list atom)
+| Decide (q : call) (branch : nat -> tree).
 
 (** What each control operation does: the branch that it takes and what that carries, or [None] if
     it fails or never ends. *)
 Record controls := {
   branch_count : nat -> nat;
   answer : nat -> list Z -> option (nat * list Z);
-  answer_in_range : forall o values b carried, answer o values = Some (b, carried) -> b < branch_count o
+  answer_in_range : forall o values b carried,
+    answer o values = Some (b, carried) -> b < branch_count o
 }.
 
 Definition environment := nat -> list Z.
-Definition push {A} (x : A) (rest : nat -> A) (n : nat) : A := match n with 0 => x | S n => rest n end.
+Definition push {A} (x : A) (rest : nat -> A) (n : nat) : A :=
+  match n with 0 => x | S n => rest n end.
 
 Definition value_of (e : environment) (a : atom) : Z :=
   match a with Var up field => nth field (e up) 0%Z | Literal value => value end.
 
-Definition ask (C : controls) (q : call) (e : environment) := answer C (control q) (map (value_of e) (arguments q)).
+Definition ask (C : controls) (q : call) (e : environment) :=
+  answer C (control q) (map (value_of e) (arguments q)).
 
 (** The exit that a run takes with its values, and how many decisions the run executed. *)
 Fixpoint evaluate (C : controls) (t : tree) (e : environment) : option (nat * list Z * nat) :=
@@ -77,7 +82,8 @@ Section Equalities.
   Lemma ask_lifted q x e : ask C (lift q) (push x e) = ask C q e.
   Proof. now apply ask_renamed. Qed.
 
-  Lemma evaluate_renamed t : forall r e e', renames r e e' -> evaluate C (rename r t) e' = evaluate C t e.
+  Lemma evaluate_renamed t :
+    forall r e e', renames r e e' -> evaluate C (rename r t) e' = evaluate C t e.
   Proof.
     induction t as [| q branch IH]; intros r e e' H; cbn; [now rewrite (values_renamed r e) |].
     rewrite (ask_renamed r e) by easy. destruct (ask C q e) as [[b x] |]; [| easy].
@@ -86,7 +92,8 @@ Section Equalities.
 
   (** Equation 3.2: a decision can go if it ends, and all its branches are one tree that does not
       use what they carry. *)
-  Theorem idempotence q t e : ask C q e <> None -> meaning C (Decide q (fun _ => rename S t)) e = meaning C t e.
+  Theorem idempotence q t e :
+    ask C q e <> None -> meaning C (Decide q (fun _ => rename S t)) e = meaning C t e.
   Proof.
     unfold meaning. cbn. destruct (ask C q e) as [[b x] |]; [intros _ | easy].
     rewrite (evaluate_renamed t S e) by easy. now destruct (evaluate C t e).
@@ -111,6 +118,7 @@ Section Equalities.
   Proof.
     unfold meaning. cbn. destruct (ask C q e) as [[b x] |] eqn:Hq; [| easy].
     destruct (Nat.eqb_spec b i) as [-> |]; [cbn | easy]. rewrite ask_lifted, Hq.
-    rewrite (evaluate_renamed _ pred (push x (push x e))) by now intros []. now destruct (evaluate C _ _).
+    rewrite (evaluate_renamed _ pred (push x (push x e))) by now intros [].
+    now destruct (evaluate C _ _).
   Qed.
 End Equalities.

@@ -42,6 +42,15 @@ Section Trie.
   Fixpoint size_plus t (n : nat) : nat :=
     match t with Leaf => n | Node l x r => size_plus l (size_plus r (if x then S n else n)) end.
 
+  (** The same keys, each with a value made from the key. *)
+  Fixpoint by_key {B} (value : positive -> B) t : trie B :=
+    match t with
+    | Leaf => Leaf
+    | Node l x r =>
+        Node (by_key (fun k => value k~0) l) (if x then Some (value 1) else None)
+          (by_key (fun k => value k~1) r)
+    end.
+
   Fixpoint every (test : positive -> A -> bool) t : bool :=
     match t with
     | Leaf => true
@@ -100,7 +109,9 @@ Section Trie.
   Qed.
 
   Lemma get_remove_odd k t : get k (remove_odd t) = match k with _~1 => None | _ => get k t end.
-  Proof. unfold remove_odd. rewrite get_node. destruct k; cbn [get]; now rewrite ?get_even, ?get_leaf. Qed.
+  Proof.
+    unfold remove_odd. rewrite get_node. destruct k; cbn [get]; now rewrite ?get_even, ?get_leaf.
+  Qed.
 
   Lemma is_empty_get t k : is_empty t = true -> get k t = None.
   Proof. destruct t; [now rewrite get_leaf | easy]. Qed.
@@ -133,7 +144,8 @@ Section Trie.
 
   Lemma get_merge both a : forall b k, get k (merge both a b) = either both (get k a) (get k b).
   Proof.
-    induction a as [| l IHl x r IHr]; intros [| l' y r'] k; cbn [merge]; rewrite ?get_leaf; try easy.
+    induction a as [| l IHl x r IHr]; intros [| l' y r'] k; cbn [merge]; rewrite ?get_leaf;
+      try easy.
     - now destruct (get k _).
     - destruct k; cbn; auto.
   Qed.
@@ -144,7 +156,8 @@ Arguments put : simpl never.
 
 (** * Sets of keys *)
 
-Definition set_of (keys : list positive) : trie unit := fold_right (fun k => put k (Some tt)) Leaf keys.
+Definition set_of (keys : list positive) : trie unit :=
+  fold_right (fun k => put k (Some tt)) Leaf keys.
 
 Lemma has_key_set_of k keys : has_key k (set_of keys) = true <-> In k keys.
 Proof.
@@ -160,12 +173,14 @@ Definition items {A} (k : positive) (t : trie (list A)) : list A :=
 Definition put_items {A} (k : positive) (xs : list A) : trie (list A) -> trie (list A) :=
   put k (match xs with [] => None | _ => Some xs end).
 
-Lemma items_put {A} k j (xs : list A) t : items k (put_items j xs t) = if k =? j then xs else items k t.
+Lemma items_put {A} k j (xs : list A) t :
+  items k (put_items j xs t) = if k =? j then xs else items k t.
 Proof. unfold items, put_items. rewrite get_put. now destruct (k =? j), xs. Qed.
 
 (** Lists each value under each of its keys. *)
 Definition index_by {A} (keys_of : A -> list positive) (values : list A) : trie (list A) :=
-  fold_right (fun x t => fold_right (fun k t => put_items k (x :: items k t) t) t (keys_of x)) Leaf values.
+  fold_right (fun x t => fold_right (fun k t => put_items k (x :: items k t) t) t (keys_of x)) Leaf
+    values.
 
 Lemma index_by_complete {A} keys_of values (x : A) k :
   In x values -> In k (keys_of x) -> In x (items k (index_by keys_of values)).
@@ -177,7 +192,8 @@ Proof.
   rewrite items_put. destruct (Pos.eqb_spec k j) as [-> |]; cbn; intuition congruence.
 Qed.
 
-Lemma index_by_sound {A} keys_of values (x : A) k : In x (items k (index_by keys_of values)) -> In x values.
+Lemma index_by_sound {A} keys_of values (x : A) k :
+  In x (items k (index_by keys_of values)) -> In x values.
 Proof.
   induction values as [| y values IH]; cbn; [unfold items; now rewrite get_leaf |].
   fold (index_by keys_of values). induction (keys_of y) as [| j keys IHkeys]; cbn; [auto |].

@@ -18,10 +18,11 @@
 //! let printer = Printer::new(&program, &machine);
 //! assert_eq!(
 //!     certificate::step(printer, "deadcode", before, &after, &Witness::SameBlocks),
-//!     "\npass deadcode @f\norigins b0\nfun @f(r0): int {\nb0:\n  return r0\n}\n"
+//!     "\npass deadcode @f\nfun @f(r0): int {\nb0:\n  return r0\n}\n"
 //! );
 //! ```
 
+use std::collections::VecDeque;
 use std::fmt::{self, Formatter};
 
 use floey_base::Id;
@@ -57,7 +58,6 @@ pub fn closing(program: Printer<'_>) -> String {
     format!("\nresult\n{program}")
 }
 
-/// Facts change little from one block to the next, so each line gives only the changes.
 fn write_witness(
     out: &mut Formatter<'_>,
     program: Printer<'_>,
@@ -65,57 +65,70 @@ fn write_witness(
     witness: &Witness,
 ) -> fmt::Result {
     match witness {
-        Witness::SameBlocks | Witness::SameValues | Witness::OutOfBudget => {
-            write_origins(out, before.blocks.ids().map(Some))
+        Witness::SameBlocks | Witness::SameValues | Witness::OutOfBudget => Ok(()),
+        Witness::Origins(origins) => {
+            write!(out, "origins")?;
+            for origin in origins {
+                match origin {
+                    Some(block) => write!(out, " b{}", block.index())?,
+                    None => write!(out, " -")?,
+                }
+            }
+            writeln!(out)
         }
-        Witness::Origins(origins) => write_origins(out, origins.iter().copied()),
         Witness::Constants(constants) => {
-            let mut earlier = &Facts::none();
-            for (block, known) in constants.iter().enumerate().filter(|it| it.1.is_reached()) {
-                write!(out, "constants b{block}:")?;
-                for (key, word) in known.changes_from(earlier) {
-                    match (pseudo_with_key(key), word) {
+            let blocks = constants.iter().map(|known| known.is_reached().then_some(known));
+            write_facts(out, "constants", before, blocks.collect(), |out, now, earlier| {
+                now.changes_from(earlier.unwrap_or(&Facts::none())).into_iter().try_for_each(
+                    |(key, word)| match (pseudo_with_key(key), word) {
                         (Some(reg), Some(word)) => write!(out, " {reg:?} = {}", word.cast_signed()),
                         (Some(reg), None) => write!(out, " - {reg:?}"),
                         (None, _) => Ok(()),
-                    }?;
-                }
-                writeln!(out)?;
-                earlier = known;
-            }
-            Ok(())
+                    },
+                )
+            })
         }
         Witness::Available { equations, holding } => {
             for equation in equations {
                 writeln!(out, "equation {}", program.instr(equation, &Block::default()))?;
             }
-            let mut earlier = &(Facts::none(), Facts::none());
-            for (block, known) in holding.iter().enumerate().filter(|it| it.1.0.is_reached()) {
-                write!(out, "holding b{block}:")?;
-                let changes = [known.0.changes_from(&earlier.0), known.1.changes_from(&earlier.1)];
-                for (number, holds) in changes.concat() {
-                    write!(out, " {} {number}", if holds.is_some() { '+' } else { '-' })?;
-                }
-                writeln!(out)?;
-                earlier = known;
-            }
-            Ok(())
+            let blocks = holding.iter().map(|known| known.0.is_reached().then_some(known));
+            write_facts(out, "holding", before, blocks.collect(), |out, now, earlier| {
+                let none = (Facts::none(), Facts::none());
+                let earlier = earlier.unwrap_or(&none);
+                let changes = [now.0.changes_from(&earlier.0), now.1.changes_from(&earlier.1)];
+                changes.concat().into_iter().try_for_each(|(number, holds)| {
+                    write!(out, " {} {number}", if holds.is_some() { '+' } else { '-' })
+                })
+            })
         }
     }
 }
 
-fn write_origins(
+/// A line for each block that is reached, breadth first. It gives only the changes from a block
+/// that leads there, since all the facts of all the blocks can take quadratic space.
+fn write_facts<T>(
     out: &mut Formatter<'_>,
-    origins: impl Iterator<Item = Option<BlockId>>,
+    keyword: &str,
+    function: &Function,
+    mut unwritten: Vec<Option<&T>>,
+    write_changes: impl Fn(&mut Formatter<'_>, &T, Option<&T>) -> fmt::Result,
 ) -> fmt::Result {
-    write!(out, "origins")?;
-    for origin in origins {
-        match origin {
-            Some(block) => write!(out, " b{}", block.index())?,
-            None => write!(out, " -")?,
+    let mut pending = VecDeque::from([(BlockId::ENTRY, None)]);
+    while let Some((block, source)) = pending.pop_front() {
+        let Some(facts) = unwritten.get_mut(block.index()).and_then(Option::take) else { continue };
+        write!(out, "{keyword} b{}", block.index())?;
+        if let Some((source, _)) = source {
+            write!(out, " from b{source}")?;
         }
+        write!(out, ":")?;
+        write_changes(out, facts, source.map(|it| it.1))?;
+        writeln!(out)?;
+        pending.extend(
+            function[block].targets.iter().map(|&next| (next, Some((block.index(), facts)))),
+        );
     }
-    writeln!(out)
+    Ok(())
 }
 
 /// A key has no class, and the checker needs none.
