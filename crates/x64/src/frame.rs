@@ -5,7 +5,7 @@
 //! calls, uses a slot or a register that must be saved, or follows a block that does. The others
 //! run without one.
 
-use floey_base::{Id, IdVec};
+use floey_base::IdSet;
 use floey_rtl::{
     Base, BlockId, Class, Convention, Function, Instr, Kind, Machine, Op, Reg, RegSet,
 };
@@ -26,9 +26,9 @@ pub(crate) struct Frame {
     pub popped: i32,
     slots: i32,
     area: i32,
-    pub is_framed: IdVec<BlockId, bool>,
+    pub is_framed: IdSet<BlockId>,
     /// Whether a block is framed and can be entered from outside the frame.
-    pub has_prologue: IdVec<BlockId, bool>,
+    pub has_prologue: IdSet<BlockId>,
 }
 
 /// The bytes that the arguments among `places` take on the stack, which stays aligned.
@@ -61,10 +61,10 @@ impl Frame {
             (written, calls) = (written | writes, calls | is_call);
             is_call || uses_stack || !(writes - volatile).is_empty()
         };
-        let blocks = function.blocks.values().iter();
-        let mut is_framed: IdVec<BlockId, bool> = blocks
-            .map(|block| block.instrs.iter().fold(false, |any, it| any | needs_frame(it)))
-            .collect();
+        let mut is_framed = IdSet::new(function.blocks.len());
+        for (id, block) in function.blocks.iter() {
+            is_framed.set(id, block.instrs.iter().fold(false, |any, it| any | needs_frame(it)));
+        }
         let has_prologue = spread(function, &mut is_framed);
 
         let saved = (written - volatile).indices().map(|index| machine.register(index));
@@ -105,23 +105,24 @@ impl Frame {
 }
 
 /// Frames every block that follows a framed one, and says where the frame is set up.
-fn spread(function: &Function, is_framed: &mut IdVec<BlockId, bool>) -> IdVec<BlockId, bool> {
-    let mut pending: Vec<BlockId> = is_framed.ids().filter(|&block| is_framed[block]).collect();
+fn spread(function: &Function, is_framed: &mut IdSet<BlockId>) -> IdSet<BlockId> {
+    let mut pending: Vec<BlockId> = is_framed.iter().collect();
     let any_framed = !pending.is_empty();
     while let Some(block) = pending.pop() {
         let targets = function[block].targets.iter();
-        pending.extend(targets.filter(|&&target| !std::mem::replace(&mut is_framed[target], true)));
+        pending.extend(targets.filter(|&&target| is_framed.insert(target)));
     }
-    let mut has_prologue = IdVec::filled(false, function.blocks.len());
+    let mut has_prologue = IdSet::new(function.blocks.len());
     let mut leaves_early = false;
     for (_, block) in function.blocks.iter().filter(|&(id, _)| !is_framed[id]) {
         leaves_early |= block.targets.is_empty();
-        block.targets.iter().for_each(|&target| has_prologue[target] = is_framed[target]);
+        has_prologue.extend(block.targets.iter().copied().filter(|&target| is_framed[target]));
     }
-    let copies = has_prologue.values().iter().filter(|&&has| has).count();
+    let copies = has_prologue.iter().count();
     if any_framed && (is_framed[BlockId::ENTRY] || !leaves_early || copies > MOST_PROLOGUES) {
-        is_framed.values_mut().fill(true);
-        has_prologue = function.blocks.ids().map(|block| block.index() == 0).collect();
+        is_framed.extend(function.blocks.ids());
+        has_prologue = IdSet::new(function.blocks.len());
+        has_prologue.insert(BlockId::ENTRY);
     }
     has_prologue
 }

@@ -42,7 +42,7 @@ fn built_in() -> Vec<RtlPass> {
         .chain([
             RtlPass::new(
                 "constprop",
-                "propagate constants, reduce strength and fold branches",
+                "find constants, and use them for cheaper instructions and fewer branches",
                 |function, machine| propagate_constants_for(function, &machine.instructions),
             ),
             RtlPass::built_in(

@@ -55,12 +55,12 @@ pub(super) fn built_in() -> Vec<TreePass> {
     vec![
         Pass::settling(
             "normalize",
-            "fold, propagate, and bring into control normal form",
+            "compute constants, and remove copies, unused values and needless jumps",
             floey_normal_form::normalize,
         ),
         Pass::on_functions(
             "repeat",
-            "reuse what a decision that was already made gave",
+            "reuse the result of a computation or test that has already been made",
             floey_reduction::repeat,
         ),
         Pass::on_functions(
@@ -70,40 +70,40 @@ pub(super) fn built_in() -> Vec<TreePass> {
         ),
         Pass::on_functions(
             "factor",
-            "remove a decision where its branches are equal",
+            "reorder tests, and remove one where its branches do the same",
             floey_reduction::factor,
         ),
         Pass::on_functions(
             "thread",
-            "copy an entry for an exit that decides it",
+            "give a path its own copy of shared code, if it knows how that will branch",
             floey_reduction::thread,
         ),
         Pass::on_functions(
             "first-iterations",
-            "peel loops so that decisions can pass into them",
+            "write out loops' first iterations, where `factor` can then remove a test",
             floey_reduction::peel_first_iterations,
         ),
         Pass::on_functions(
             "hoist",
-            "move invariant computations out of loops",
+            "compute before a loop what is the same in every iteration",
             floey_reduction::hoist,
         ),
         Pass::on_functions(
             "unswitch",
-            "move invariant decisions out of loops",
+            "test once before a loop, and copy the loop for each outcome",
             floey_reduction::unswitch,
         ),
         Pass::on_functions(
             "peel",
-            "peel loops for invariants that only some paths compute",
+            "copy a loop, so that a fixed value is computed once, when first needed",
             floey_reduction::peel,
         ),
         Pass::on_functions(
             "split",
-            "split loops so that more is invariant",
+            "make an inner loop of the paths that leave some variable unchanged",
             floey_reduction::split,
         ),
-        Pass::on_program("inline", "inline functions and control operations", floey_calls::inline),
+        Pass::on_program("inline", "replace a call by the callee's body", floey_calls::inline),
         Pass::on_program("prune", "remove functions that nothing calls", floey_calls::prune),
         Pass::on_program(
             "arguments",
@@ -112,7 +112,7 @@ pub(super) fn built_in() -> Vec<TreePass> {
         ),
         Pass::on_functions(
             "recursion",
-            "turn tail and accumulator recursion into loops",
+            "turn `return f(…)` and `return n * f(…)` inside `f` into a loop",
             floey_calls::recursion,
         ),
         Pass::on_functions(
@@ -122,12 +122,12 @@ pub(super) fn built_in() -> Vec<TreePass> {
         ),
         Pass::on_functions(
             "algebra",
-            "apply identities, and decide implied comparisons",
+            "simplify arithmetic, and decide comparisons that earlier ones imply",
             floey_values::algebra,
         ),
         Pass::on_functions(
             "ranges",
-            "remove index checks by the ranges of integers",
+            "find bounds on integers, and remove index checks that cannot fail",
             floey_values::ranges,
         ),
         Pass::on_functions(
@@ -137,19 +137,19 @@ pub(super) fn built_in() -> Vec<TreePass> {
         ),
         Pass::on_functions(
             "cells",
-            "carry a memory cell through a loop in a variable",
+            "keep what one iteration stores in a variable, so the next need not load it",
             floey_values::cells,
         ),
         Pass::on_functions("rotate", "move each loop's test to its end", floey_loops::rotate),
         Pass::on_functions("unroll", "write out loops that run a few times", floey_loops::unroll),
         Pass::on_functions(
             "induction",
-            "compute what is linear in a counter by addition",
+            "replace a value such as `i * 12` by a variable that grows by 12",
             floey_loops::induction,
         ),
-        Pass::group("reduce", "the reduction algorithm", REDUCE),
-        Pass::group("invariant", "invariant code removal", INVARIANT),
-        Pass::group("simplify", "algebra, reuse and threading", SIMPLIFY),
-        Pass::group("loops", "invariant code removal for speed", LOOPS),
+        Pass::group("reduce", "remove repeated and needless work, in rounds", REDUCE),
+        Pass::group("invariant", "move work out of loops, where no run gets longer", INVARIANT),
+        Pass::group("simplify", "simplify arithmetic and reuse results, in rounds", SIMPLIFY),
+        Pass::group("loops", "move work out of loops, where that is usually faster", LOOPS),
     ]
 }

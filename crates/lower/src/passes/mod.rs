@@ -54,12 +54,12 @@ pub const PASSES: &[Pass] = &[
     },
     Pass {
         name: "lower.schedule",
-        summary: "step a counter after the last use of its old value",
+        summary: "move `i + 1` after the last use of `i`, so that both fit one register",
         work: schedule::schedule,
     },
     Pass {
         name: "lower.copy-returns",
-        summary: "give each way to a short last block a copy of it",
+        summary: "copy a short block that returns to each path that jumps to it",
         work: copy_returns::copy_returns,
     },
 ];
