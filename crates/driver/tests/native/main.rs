@@ -35,8 +35,11 @@ impl Folder {
 
     /// Runs a shell command here, in which `floey` is the command under test.
     fn try_run(&self, line: &str) -> Done {
-        let mut command = Command::new("sh");
-        command.arg("-c").arg(format!("floey() {{ \"$FLOEY\" \"$@\"; }}; {line}"));
+        // The tests may have inherited ignored signals, as under `nohup`. And a run that a signal
+        // fails to stop must not spin forever.
+        let mut command = Command::new("env");
+        command.args(["--default-signal", "sh", "-c"]);
+        command.arg(format!("ulimit -t 120; floey() {{ \"$FLOEY\" \"$@\"; }}; {line}"));
         let done = command
             .env("FLOEY", env!("CARGO_BIN_EXE_floey"))
             .current_dir(self.0.path())
