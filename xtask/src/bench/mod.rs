@@ -38,6 +38,17 @@ pub(crate) fn bench(args: &[String]) -> Result {
 }
 
 /// The C compiler, with Floey's rules for overflow and rounding.
+fn geometric_mean(ratios: &[f64]) -> f64 {
+    (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
+}
+
+fn median(ratios: &[f64]) -> f64 {
+    let mut sorted = ratios.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let outer = sorted.len().saturating_sub(1) / 2;
+    geometric_mean(&sorted[outer..sorted.len() - outer])
+}
+
 fn peer() -> Command {
     let mut command = Command::new(env::var_os("PEER_CC").unwrap_or("cc".into()));
     command.args(["-w", "-fwrapv", "-ffp-contract=off"]);
@@ -71,7 +82,7 @@ impl Bench {
             "{:22}{:>9}{:>9}{:>8}{:>9}{:>12}{:>9}{:>9}",
             "", "run ms", "peer ms", "ratio", "peak MB", "compile ms", "ratio", "verify"
         );
-        let mut logarithms = [0.0; 3];
+        let mut columns: [Vec<f64>; 3] = Default::default();
         for (source, args) in &programs {
             let name = source.file_stem().unwrap_or_default().to_string_lossy();
             let [running, compiling, verifying] =
@@ -85,11 +96,15 @@ impl Bench {
                 ratios[0]
             );
             println!("{:12.2}{:9.3}{:9.2}", 1e3 * compiling.0, ratios[1], ratios[2]);
-            logarithms.iter_mut().zip(ratios).for_each(|(sum, ratio)| *sum += ratio.ln());
+            columns.iter_mut().zip(ratios).for_each(|(column, ratio)| column.push(ratio));
         }
-        let [running, compiling, verifying] =
-            logarithms.map(|sum| (sum / programs.len() as f64).exp());
-        println!("{:40}{running:8.2}{compiling:30.3}{verifying:9.2}", "geometric mean");
+        let means = columns.each_ref().map(|column| geometric_mean(column));
+        let medians = columns.each_ref().map(|column| median(column));
+        for (name, [running, compiling, verifying]) in
+            [("geometric mean", means), ("median", medians)]
+        {
+            println!("{name:40}{running:8.2}{compiling:30.3}{verifying:9.2}");
+        }
         Ok(())
     }
 
