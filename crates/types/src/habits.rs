@@ -4,6 +4,7 @@ use crate::scope::Space;
 
 const TEXT: &str = "there are no strings: use `Char`s, in an `array` or a `data` list";
 const PRINT: &str = "write `print(…)`, or `putChar('a')` for one bare character";
+const NULL: &str = "write `null()` for a pointer, or declare a constructor with `data`";
 const WILDCARD: &str = "a `case` has no catch-all branch: name each constructor, and let \
     branches that share code `exit` to one `entry`";
 
@@ -17,19 +18,11 @@ const ADVICE: &[(Space, &str, &str)] = &[
     (Space::Type, "String Str Text string str", TEXT),
     (Space::Constructor, "_ otherwise default else", WILDCARD),
     (Space::Constructor, "true false TRUE FALSE", "write `True` or `False`"),
-    (
-        Space::Constructor,
-        "NULL",
-        "write `null()` for a pointer, or declare a constructor with `data`",
-    ),
+    (Space::Constructor, "NULL", NULL),
     (Space::Variable, "_", "`_` cannot be read; give the value a name"),
     (Space::Variable, "true false", "write `True` or `False`"),
     (Space::Variable, "unit void", "write `Unit`"),
-    (
-        Space::Variable,
-        "nil nullptr undefined",
-        "write `null()` for a pointer, or declare a constructor with `data`",
-    ),
+    (Space::Variable, "nil nullptr undefined", NULL),
     (
         Space::Function,
         "console printf println puts putStr putStrLn putchar echo print_int print_endline",

@@ -33,15 +33,14 @@ impl Backend {
         watcher: Watcher<'_, '_>,
     ) -> Result<(Program, Summary), Error> {
         let passes = self.catalogue.find_all(names).map_err(OptimizeError::from)?;
+        let was_tree = matches!(code, Code::Tree(_));
         let (program, origins) = match code {
-            Code::Rtl(program) => (*program, None),
+            Code::Rtl(program) => (*program, Vec::new()),
             Code::Tree(tree) => {
                 let origins = tree.functions.values().iter().map(|it| it.name).collect();
-                (self.translate(&tree, machine, options.verify)?, Some(origins))
+                (self.translate(&tree, machine, options.verify)?, origins)
             }
         };
-        let was_tree = origins.is_some();
-        let origins = origins.unwrap_or_default();
         let form = RtlForm { program, machine, options, origins, before: None, certificate: None };
         let mut manager = Manager::new(&self.catalogue, form, options.verify, watcher);
         if was_tree {

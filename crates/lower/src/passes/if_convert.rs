@@ -7,8 +7,7 @@
 //! b2: r2 = r1;  jump b3
 //! ```
 
-use bitvec::vec::BitVec;
-use floey_base::{Comparison, Id, InstructionSet};
+use floey_base::{Comparison, Id, IdSet, InstructionSet};
 use floey_graph::Edges;
 use floey_rtl::{
     Binary, Block, BlockId, Class, Cond, Function, Instr, Kind, Machine, Op, Operand, Reg, Unary,
@@ -28,17 +27,17 @@ pub(super) fn if_convert(function: &mut Function, machine: &Machine) {
     }
     let edges = Edges::new(function);
     let registers = Registers::new(function, &edges);
-    let mut is_kept: BitVec =
-        function.blocks.ids().map(|id| edges.position(id.index()).is_some()).collect();
+    let mut is_kept = IdSet::new(function.blocks.len());
+    is_kept.extend(edges.order().map(BlockId::new));
     let has_one_way_in = |arm: &BlockId| edges.predecessors(arm.index()).len() == 1;
-    candidates.retain(|&id| is_kept[id.index()] && function[id].targets.iter().all(has_one_way_in));
+    candidates.retain(|&id| is_kept[id] && function[id].targets.iter().all(has_one_way_in));
     for id in candidates {
         let arms = [0, 1].map(|at| function[id].targets[at]);
         if convert(function, id, &registers, &machine.instructions).is_some() {
-            arms.iter().for_each(|arm| is_kept.set(arm.index(), false));
+            arms.iter().for_each(|&arm| is_kept.set(arm, false));
         }
     }
-    function.keep_blocks(is_kept.iter_ones().map(BlockId::new));
+    function.keep_blocks(is_kept.iter());
 }
 
 fn has_quick_arms(function: &Function, id: BlockId) -> bool {
