@@ -19,8 +19,11 @@ impl Effect {
     pub const WRITES: Effect = Effect(8);
     /// Output, `alloc`, `free` or foreign code: never repeated, dropped or reordered.
     pub const ACTS: Effect = Effect(16);
+    /// May end the run with an error that must be kept. It is never dropped, and keeps its order
+    /// with other traps, writes and output. A repeat of it cannot trap, and can go.
+    pub const TRAPS: Effect = Effect(32);
     /// Anything at all.
-    pub const ALL: Effect = Effect(31);
+    pub const ALL: Effect = Effect(63);
 
     /// Both sets together.
     pub const fn union(self, other: Effect) -> Effect {
@@ -42,14 +45,19 @@ impl Effect {
         !self.has(Effect::READS) && self.is_droppable()
     }
 
-    /// Nothing changes, so the operation can go when its result is not needed.
+    /// Nothing changes and nothing traps, so the operation can go when its result is not needed.
     pub const fn is_droppable(self) -> bool {
+        !self.has(Effect::TRAPS) && self.is_reusable()
+    }
+
+    /// Nothing changes, so its result also serves for a later operation that is the same.
+    pub const fn is_reusable(self) -> bool {
         !self.has(Effect::WRITES.union(Effect::ACTS))
     }
 
     /// It may fail or not end, so it must not run where the source did not run it.
     pub const fn is_partial(self) -> bool {
-        self.has(Effect::FAILS.union(Effect::LOOPS))
+        self.has(Effect::FAILS.union(Effect::LOOPS).union(Effect::TRAPS))
     }
 }
 

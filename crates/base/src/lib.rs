@@ -25,7 +25,7 @@ pub use instruction_set::InstructionSet;
 pub use limit::Limit;
 pub use literal::Literal;
 pub use name::{Name, Names};
-pub use prim::{Comparison, Failure, Notation, Prim, Sort};
+pub use prim::{Comparison, Failure, Notation, Order, Prim, Sort};
 pub use remark::{Obstacle, Remark, Remarks};
 pub use report::{Report, printable};
 pub use source::{Location, SourceFile, Sources, is_blank};

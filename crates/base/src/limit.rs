@@ -18,6 +18,8 @@ pub enum Limit {
     Instances,
     /// Errors reported in one run.
     Errors,
+    /// Bytes of scratch memory in one function.
+    Scratch,
 }
 
 impl Limit {
@@ -30,6 +32,7 @@ impl Limit {
             Limit::ArraySize => 250_000_000,
             Limit::Instances => 1_000_000,
             Limit::Errors => 100,
+            Limit::Scratch => 1 << 20,
         }
     }
 
@@ -56,6 +59,7 @@ impl Limit {
                 "each use at new types is compiled separately; use fewer types",
             ),
             Limit::Errors => ("errors", "in one run", "correct these to see the rest"),
+            Limit::Scratch => ("scratch memory", "bytes in a function", "take memory from `alloc`"),
         };
         let message = format!("the limit on {name} is {} {unit}", self.most());
         Diagnostic::error(span, message).with_help(help)

@@ -20,7 +20,7 @@ pub use parse::parse;
 pub use print::Printer;
 pub use program::{
     Block, BlockId, Constructor, DataId, DataType, Extern, ExternId, FuncId, Function, Global,
-    GlobalId, Main, Program, Type,
+    GlobalId, Main, Program, Scalar, Type,
 };
 pub use reg::{Class, Kind, Reg, RegSet};
 pub use routine::Routine;

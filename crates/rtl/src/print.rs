@@ -225,7 +225,7 @@ impl<'a> Printer<'a> {
 
 impl Display for Printer<'_> {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        let Program { functions, globals, externs, data, main } = self.program;
+        let Program { functions, globals, externs, data, main, .. } = self.program;
         out.write_str("rtl\n")?;
         for (id, data) in data.iter() {
             write!(out, "data {} {}", Type::Data(id), name(&data.name))?;

@@ -204,6 +204,41 @@ pub struct Program {
     pub data: IdVec<DataId, DataType>,
     /// Where a run starts; `None` for a library.
     pub main: Option<Main>,
+    /// The data types that stand for scalars which [`Type`] lacks. They have no constructors.
+    pub scalars: Vec<(DataId, Scalar)>,
+}
+
+impl Program {
+    /// The scalar that `ty` stands for, if it is one of [`Program::scalars`].
+    pub fn scalar(&self, ty: Type) -> Option<Scalar> {
+        self.scalars.iter().find(|row| Type::Data(row.0) == ty).map(|row| row.1)
+    }
+}
+
+/// More ways in which a word is read from text, and printed. Such a word is of the integer class.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scalar {
+    /// A signed integer of 8 bits, extended with its sign.
+    Int8,
+    /// An unsigned integer of 8 bits.
+    Byte,
+    /// A signed integer of 16 bits, extended with its sign.
+    Int16,
+    /// An unsigned integer of 16 bits.
+    UInt16,
+    /// A signed integer of 32 bits, extended with zeros.
+    Int32,
+    /// An unsigned integer of 32 bits.
+    UInt32,
+    /// An unsigned integer of 64 bits.
+    UInt64,
+    /// The bits of an IEEE 754 single.
+    Real32,
+    /// The address of an argument's own text, with a zero after it. It prints as any pointer does.
+    String,
+    /// As the last parameter, all remaining arguments: the address of such addresses, and a zero.
+    Strings,
 }
 
 /// Memory that starts as zeros.

@@ -63,4 +63,30 @@ routines! {
     Free "free" (Int);
     /// Fresh cells of so many bytes, each holding the address of the next and the last zero.
     Cells "cells" (Int) -> Int;
+    /// Prints an unsigned integer.
+    PrintUnsigned "print_unsigned" (Int, Int);
+    /// Prints a 32-bit real as the shortest text that reads back the same.
+    PrintReal32 "print_real32" (Real, Int);
+    /// Prints the bytes from an address up to the first zero.
+    PutString "put_string" (Int);
+    /// Prints so many bytes from an address; none if the number is negative.
+    WriteBytes "write_bytes" (Int, Int);
+    /// Writes them to standard error instead, after all that was printed.
+    WriteError "write_error" (Int, Int);
+    /// Reads at most so many bytes of standard input to an address. Gives how many: zero at its end.
+    ReadBytes "read_bytes" (Int, Int) -> Int;
+    /// Ends the run with the low byte of this status.
+    Halt "halt" (Int);
+    /// Copies to the first address, from the second, so many bytes. The two may overlap.
+    CopyBytes "copy_bytes" (Int, Int, Int);
+    /// Writes from an address, with this byte, so many bytes.
+    FillBytes "fill_bytes" (Int, Int, Int);
+    /// Makes a linear memory the one that `peek` and `poke` reach, and gives a word for
+    /// [`Routine::LeaveMemory`]. Its operand is the address of three words: where the memory starts,
+    /// which is zero until the first such call, its pages, and the most that it can have.
+    EnterMemory "enter_memory" (Int) -> Int;
+    /// Goes back to the memory from before the call that gave this word.
+    LeaveMemory "leave_memory" (Int);
+    /// Adds pages to the memory with these three words. Gives how many it had, or else 2³² - 1.
+    GrowMemory "grow_memory" (Int, Int) -> Int;
 }

@@ -28,6 +28,8 @@ pub enum Atom {
     /// A variable.
     Var(Var),
     /// A scalar as its word (see [`floey_base::Prim`]), or a constructor without fields as its tag.
+    /// A `Ptr Byte` is a [string](crate::Strings), and a function value is the
+    /// [`value`](crate::Function::value) of a function.
     Const(TypeId, u64),
     /// `null()`, or a Bril variable that has no value on this path. It reads as zero.
     Undefined(TypeId),
@@ -43,6 +45,16 @@ impl Atom {
     /// An `Int` literal.
     pub const fn int(value: i64) -> Atom {
         Atom::Const(TypeId::INT, value.cast_unsigned())
+    }
+
+    /// An `Int32` literal.
+    pub const fn int32(value: i32) -> Atom {
+        Atom::Const(TypeId::INT32, value as u64)
+    }
+
+    /// A `Real32` literal.
+    pub const fn real32(value: f32) -> Atom {
+        Atom::Const(TypeId::REAL32, value.to_bits() as u64)
     }
 
     /// A `Real` literal.

@@ -22,6 +22,9 @@ pub struct Function {
     pub outcome: Outcome,
     /// Whether code outside the program may call it: true at the top level of a library.
     pub exported: bool,
+    /// The word of the constant that stands for it, if it is [taken as a
+    /// value](crate::Program::function_value). Such a function keeps its signature.
+    pub value: Option<u64>,
     /// Its variables.
     pub vars: IdVec<Var, Variable>,
     /// Its nodes, [`NodeId::ROOT`] first.
@@ -72,6 +75,7 @@ impl Function {
             span,
             outcome,
             exported: false,
+            value: None,
             vars: IdVec::new(),
             nodes: vec![Node::vacant()].into(),
             witness: None,

@@ -3,6 +3,7 @@
 pub mod analysis;
 mod builder;
 mod check;
+mod choice;
 mod code;
 mod context;
 pub mod edit;
@@ -16,13 +17,16 @@ mod witness;
 
 pub use builder::Builder;
 pub use check::{Malformed, check, check_function};
+pub use choice::Choice;
 pub use code::{Access, Assign, Atom, Atoms, End, Node, NodeId, Op, Var};
 pub use context::{Budget, Context, Goal, Settings};
 pub use effects::{CallGraph, Effects};
 pub use flow::Flow;
 pub use function::{BranchSpec, Function, Outcome, Variable};
 pub use print::print;
-pub use program::{Array, ArrayId, Declarations, Dialect, Extern, ExternId, FuncId, Program};
+pub use program::{
+    Array, ArrayId, Declarations, Dialect, Extern, ExternId, FuncId, LinearMemory, Program, Strings,
+};
 pub use types::{Constructor, Data, DataId, Type, TypeId, Types};
 pub use witness::{CallSite, Origin, Witness};
 

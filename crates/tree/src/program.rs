@@ -1,8 +1,11 @@
 //! A whole program: its functions, and the declarations that they share.
 
-use floey_base::{IdVec, Name, Names, Span, define_id};
+use std::sync::Arc;
 
-use crate::{Function, TypeId, Types};
+use floey_base::{Id, IdVec, Name, Names, Span, define_id};
+use hashbrown::HashMap;
+
+use crate::{Atom, Function, Outcome, Type, TypeId, Types};
 
 define_id! {
     /// A function or control operation of a [`Program`].
@@ -33,14 +36,36 @@ pub struct Program {
 }
 
 impl Program {
-    /// The functions that are called from outside: the main function and the exported ones.
+    /// The functions that can be called where no call names them: the main function, the exported
+    /// ones and those that are taken as values.
     pub fn roots(&self) -> impl Iterator<Item = FuncId> {
         self.functions.ids().filter(|&id| self.is_root(id))
     }
 
-    /// Whether `id` is called from outside, so that its signature must stay.
+    /// Whether `id` is one of the [roots](Program::roots), so that its signature must stay.
     pub fn is_root(&self, id: FuncId) -> bool {
-        self.main == Some(id) || self.functions[id].exported
+        let function = &self.functions[id];
+        self.main == Some(id) || function.exported || function.value.is_some()
+    }
+
+    /// Function `id` as a value, once it has its parameters. `None` for a control operation.
+    pub fn function_value(&mut self, id: FuncId) -> Option<Atom> {
+        let (function, decls) = (&mut self.functions[id], &mut self.decls);
+        let Outcome::Value(result) = function.outcome else { return None };
+        let params = function.params().iter().map(|&param| function.vars[param].ty);
+        let ty = decls.types.intern(Type::Function(params.chain([result]).collect()));
+        let word = *function.value.get_or_insert_with(|| {
+            decls.function_values += 1;
+            decls.function_values
+        });
+        Some(Atom::Const(ty, word))
+    }
+
+    /// The function that each constant of a function type stands for, by its word.
+    pub fn function_values(&self) -> HashMap<u64, FuncId> {
+        // Backwards, so that a copy of a function gives way to the original.
+        let ids = (0..self.functions.len()).rev().map(FuncId::new);
+        ids.filter_map(|id| Some((self.functions[id].value?, id))).collect()
     }
 }
 
@@ -58,6 +83,64 @@ pub struct Declarations {
     pub externs: IdVec<ExternId, Extern>,
     /// Whose rules of running apply.
     pub dialect: Dialect,
+    /// Every string.
+    pub strings: Strings,
+    /// The linear memory, if there is one.
+    pub memory: Option<LinearMemory>,
+    /// How many functions have been taken as values.
+    function_values: u64,
+}
+
+/// Runs of bytes that never change. In memory a zero follows each.
+#[derive(Clone, Debug, Default)]
+pub struct Strings {
+    texts: Vec<Arc<[u8]>>,
+    words: HashMap<Arc<[u8]>, u64>,
+}
+
+impl Strings {
+    /// The constant that points to `bytes`. Its word counts the strings from 1.
+    pub fn intern(&mut self, bytes: impl AsRef<[u8]>) -> Atom {
+        let word = self.words.entry(bytes.as_ref().into()).or_insert_with_key(|text| {
+            self.texts.push(text.clone());
+            self.texts.len() as u64
+        });
+        Atom::Const(TypeId::BYTES, *word)
+    }
+
+    /// The bytes of the constant with this word, without the zero.
+    pub fn get(&self, word: u64) -> Option<&[u8]> {
+        self.texts.get((word as usize).checked_sub(1)?).map(AsRef::as_ref)
+    }
+
+    /// Every string, in the order of their words.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+        self.texts.iter().map(AsRef::as_ref)
+    }
+}
+
+/// Bytes at addresses from zero up, which start as zeros and can grow. An access beyond them traps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LinearMemory {
+    /// How many pages it has at first.
+    pub pages: u32,
+    /// How many it can grow to.
+    pub most: u32,
+    /// Where it is declared.
+    pub span: Span,
+}
+
+impl LinearMemory {
+    /// The bytes in a page.
+    pub const PAGE: u64 = 1 << 16;
+    /// The pages that 32-bit addresses reach.
+    pub const MOST_PAGES: u32 = 1 << 16;
+
+    /// A memory of these sizes.
+    pub fn new(pages: u32, most: u32, span: Span) -> LinearMemory {
+        LinearMemory { pages, most, span }
+    }
 }
 
 /// The language that a program was written in.
@@ -79,8 +162,11 @@ pub struct Array {
     pub name: Name,
     /// Its length in each dimension, outermost first.
     pub sizes: Vec<u64>,
-    /// The type of an element. Each starts as zero, or as the first constructor without fields.
+    /// The type of an element.
     pub element: TypeId,
+    /// The constants that its first elements start as, row after row. Any others start as zero, or
+    /// as the first constructor without fields.
+    pub contents: Vec<Atom>,
     /// Where it is declared.
     pub span: Span,
 }
@@ -88,7 +174,7 @@ pub struct Array {
 impl Array {
     /// An array with these dimensions.
     pub fn new(name: Name, sizes: Vec<u64>, element: TypeId, span: Span) -> Array {
-        Array { name, sizes, element, span }
+        Array { name, sizes, element, contents: Vec::new(), span }
     }
 }
 
@@ -98,6 +184,10 @@ impl Array {
 pub struct Extern {
     /// Its symbol.
     pub name: Name,
+    /// What the source calls it, if that is not its symbol.
+    pub alias: Option<Name>,
+    /// How many of the parameters come before C's `...`, if it is variadic.
+    pub fixed: Option<usize>,
     /// Its parameters.
     pub params: Vec<(Name, TypeId)>,
     /// Its result.
@@ -109,6 +199,6 @@ pub struct Extern {
 impl Extern {
     /// A C function with this signature.
     pub fn new(name: Name, params: Vec<(Name, TypeId)>, result: TypeId, span: Span) -> Extern {
-        Extern { name, params, result, span }
+        Extern { name, alias: None, fixed: None, params, result, span }
     }
 }

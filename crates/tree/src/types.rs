@@ -3,7 +3,9 @@
 use std::ops::Index;
 
 use floey_base::{Id, IdVec, Name, Sort, Span, define_id};
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
+
+use crate::Choice;
 
 define_id! {
     /// A type in a [`Types`] table. Equal types have equal indices.
@@ -27,18 +29,72 @@ impl TypeId {
     /// `Unit`: its one value has tag 0.
     pub const UNIT: TypeId = TypeId(4);
 
+    /// `Int32`
+    pub const INT32: TypeId = TypeId(5);
+    /// `Real32`
+    pub const REAL32: TypeId = TypeId(6);
+    /// `Int8`
+    pub const INT8: TypeId = TypeId(7);
+    /// `Byte`
+    pub const BYTE: TypeId = TypeId(8);
+    /// `Int16`
+    pub const INT16: TypeId = TypeId(9);
+    /// `UInt16`
+    pub const UINT16: TypeId = TypeId(10);
+    /// `UInt32`
+    pub const UINT32: TypeId = TypeId(11);
+    /// `UInt64`
+    pub const UINT64: TypeId = TypeId(12);
+    /// `Ptr Byte`, which is also the type of a string.
+    pub const BYTES: TypeId = TypeId(13);
+
     /// The type that `sort` stands for, if it always stands for the same one.
     pub fn of_sort(sort: Sort) -> Option<TypeId> {
-        match sort {
-            Sort::Int => Some(TypeId::INT),
-            Sort::Real => Some(TypeId::REAL),
-            Sort::Char => Some(TypeId::CHAR),
-            Sort::Bool => Some(TypeId::BOOL),
-            Sort::Unit => Some(TypeId::UNIT),
-            _ => None,
-        }
+        BUILT_IN.iter().position(|row| row.0 == sort).map(TypeId::new)
+    }
+
+    /// The sort that stands for this type alone, if there is one.
+    #[inline]
+    pub fn sort(self) -> Option<Sort> {
+        Some(BUILT_IN.get(self.index())?.0)
+    }
+
+    /// Whether it is one of the ten types of integers and reals.
+    #[inline]
+    pub fn is_number(self) -> bool {
+        self.sort().and_then(Sort::bits).is_some()
+    }
+
+    /// Whether it is `Real` or `Real32`.
+    #[inline]
+    pub fn is_real(self) -> bool {
+        self == TypeId::REAL || self == TypeId::REAL32
+    }
+
+    /// Whether it is one of the eight types of integers.
+    #[inline]
+    pub fn is_integer(self) -> bool {
+        self.is_number() && !self.is_real()
     }
 }
+
+/// The types that every table starts with.
+static BUILT_IN: [(Sort, Type); 14] = [
+    (Sort::Int, Type::Int),
+    (Sort::Real, Type::Real),
+    (Sort::Char, Type::Char),
+    (Sort::Bool, Type::Bool),
+    (Sort::Unit, Type::Unit),
+    (Sort::Int32, Type::Number(Sort::Int32)),
+    (Sort::Real32, Type::Number(Sort::Real32)),
+    (Sort::Int8, Type::Number(Sort::Int8)),
+    (Sort::Byte, Type::Number(Sort::Byte)),
+    (Sort::Int16, Type::Number(Sort::Int16)),
+    (Sort::UInt16, Type::Number(Sort::UInt16)),
+    (Sort::UInt32, Type::Number(Sort::UInt32)),
+    (Sort::UInt64, Type::Number(Sort::UInt64)),
+    (Sort::Bytes, Type::Ptr(TypeId::BYTE)),
+];
 
 /// What a [`TypeId`] stands for.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -61,6 +117,23 @@ pub enum Type {
     /// A type variable. It occurs in data declarations and in the polymorphic functions that a
     /// library exports, which can be optimized and printed but have no machine code.
     Variable(Name),
+    /// Numbers other than `Int` and `Real`, such as those of [`TypeId::INT32`].
+    Number(Sort),
+    /// A function value: the types of its parameters, and last that of its result.
+    Function(Box<[TypeId]>),
+    /// What [`Prim::Classify`](floey_base::Prim::Classify) gives, for a `case` to decide on.
+    Choice(Box<Choice>),
+}
+
+impl Type {
+    /// The types that it is made of.
+    pub fn parts(&self) -> &[TypeId] {
+        match self {
+            Type::Ptr(pointee) => std::slice::from_ref(pointee),
+            Type::Data(_, parts) | Type::Function(parts) => parts,
+            _ => &[],
+        }
+    }
 }
 
 /// A `data` declaration.
@@ -104,9 +177,13 @@ pub struct Types {
 
 impl Default for Types {
     fn default() -> Types {
-        let mut types = Types { types: IdVec::new(), ids: HashMap::new(), data: IdVec::new() };
-        for built_in in [Type::Int, Type::Real, Type::Char, Type::Bool, Type::Unit] {
-            types.intern(built_in);
+        let mut types = Types {
+            types: IdVec::new(),
+            ids: HashMap::with_capacity(2 * BUILT_IN.len()),
+            data: IdVec::new(),
+        };
+        for (_, built_in) in &BUILT_IN {
+            types.intern(built_in.clone());
         }
         types
     }
@@ -141,11 +218,53 @@ impl Types {
         match ty {
             TypeId::BOOL => 2,
             TypeId::UNIT => 1,
-            _ => self.constructors(ty).len(),
+            _ => self.choice(ty).map_or(self.constructors(ty).len(), Choice::branches),
         }
     }
 
-    /// The word that an array element of type `ty` starts as: zero, or the tag of the first
+    /// The choice whose tags are the values of `ty`, if they are tags.
+    #[inline]
+    pub fn choice(&self, ty: TypeId) -> Option<&Choice> {
+        if let Type::Choice(choice) = &self[ty] { Some(choice) } else { None }
+    }
+
+    /// The types of the parameters and of the result, if `ty` is that of a function value.
+    pub fn signature(&self, ty: TypeId) -> Option<(&[TypeId], TypeId)> {
+        let Type::Function(parts) = &self[ty] else { return None };
+        parts.split_last().map(|(&result, params)| (params, result))
+    }
+
+    /// Whether it is a number, `Bool`, `Char`, pointer or function value: what a pointer can point to.
+    pub fn is_scalar(&self, ty: TypeId) -> bool {
+        !matches!(self[ty], Type::Unit | Type::Data(..) | Type::Variable(_) | Type::Choice(_))
+    }
+
+    /// Whether C has this type: it is a scalar, and any function in it is over such types too.
+    pub fn is_foreign(&self, ty: TypeId) -> bool {
+        let (mut pending, mut seen) = (vec![ty], HashSet::new());
+        while let Some(ty) = pending.pop() {
+            if !self.is_scalar(ty) {
+                return false;
+            }
+            let parts = match self.signature(ty) {
+                Some((params, TypeId::UNIT)) => params,
+                _ => self[ty].parts(),
+            };
+            pending.extend(parts.iter().filter(|&&part| seen.insert(part)));
+        }
+        true
+    }
+
+    /// The bytes that a value takes in an array or a region. It is the same as in C.
+    pub fn size(&self, ty: TypeId) -> usize {
+        match ty {
+            TypeId::BOOL | TypeId::UNIT => 1,
+            TypeId::CHAR => 4,
+            _ => ty.sort().and_then(Sort::bits).map_or(8, |bits| bits as usize / 8),
+        }
+    }
+
+    /// The word that an array element of type `ty` starts as: zero, null, or the tag of the first
     /// constructor without fields. `None` if there can be no such array.
     pub fn initial_word(&self, ty: TypeId) -> Option<u64> {
         match self[ty] {
@@ -153,7 +272,7 @@ impl Types {
                 .zip(self.constructors(ty))
                 .find(|(_, each)| each.fields.is_empty())
                 .map(|found| found.0),
-            Type::Ptr(_) | Type::Variable(_) => None,
+            Type::Variable(_) | Type::Choice(_) => None,
             _ => Some(0),
         }
     }
@@ -182,7 +301,7 @@ impl Types {
             let mut rebuilt = self[next].clone();
             let parts = match &mut rebuilt {
                 Type::Ptr(pointee) => std::slice::from_mut(pointee),
-                Type::Data(_, arguments) => arguments,
+                Type::Data(_, parts) | Type::Function(parts) => parts,
                 _ => &mut [],
             };
             let waiting = pending.len();

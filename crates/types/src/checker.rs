@@ -83,7 +83,7 @@ impl Checker {
         bind(Space::Constructor, "True", Meaning::Constructor(TypeId::BOOL, 1));
         bind(Space::Constructor, "Unit", Meaning::Constructor(TypeId::UNIT, 0));
         bind(Space::Function, "null", Meaning::Null);
-        for &prim in Prim::ALL {
+        for &prim in Prim::ALL.iter().rev() {
             if let Notation::Call(text) = prim.notation() {
                 bind(Space::Function, text, Meaning::Prim(prim));
             }

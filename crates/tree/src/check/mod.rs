@@ -1,10 +1,13 @@
 //! The well-formedness check. It trusts nothing: any index may be out of range.
 
+mod constants;
+mod declarations;
 mod typing;
 
-use floey_base::{Diagnostic, Id, IdVec, Name, Report, Sources, Span};
+use floey_base::{Diagnostic, Id, IdVec, Limit, Name, Prim, Report, Sources, Span};
 
-use crate::{Atom, End, Flow, Function, NodeId, Op, Outcome, Program, Type, TypeId, Var};
+use self::constants::Constants;
+use crate::{Atom, End, Flow, Function, NodeId, Op, Outcome, Program, TypeId, Var};
 
 /// Why a program is not well-formed, and where.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -29,8 +32,9 @@ impl Malformed {
 /// Checks the declarations and every function.
 pub fn check(program: &Program) -> Result<(), Malformed> {
     let fault = |reason| Malformed { place: "the declarations".into(), span: Span::NONE, reason };
-    check_declarations(program).map_err(fault)?;
-    program.functions.values().iter().try_for_each(|function| check_function(program, function))
+    let constants = Constants::new(program);
+    declarations::check(program, &constants).map_err(fault)?;
+    program.functions.values().iter().try_for_each(|function| check_with(&constants, function))
 }
 
 /// Checks one function against the declarations and signatures of `program`, which need not hold
@@ -39,15 +43,23 @@ pub fn check(program: &Program) -> Result<(), Malformed> {
 /// - every index is in range, and every operand has the type that its place needs;
 /// - every variable is defined once, and that definition dominates each use;
 /// - nothing leads to the root, and nothing but its own decision leads to a branch;
-/// - every cycle is entered through one node.
+/// - every cycle is entered through one node;
+/// - scratch memory has a constant size, and is taken outside loops by a function without tail calls.
 pub fn check_function(program: &Program, function: &Function) -> Result<(), Malformed> {
+    check_with(&Constants::new(program), function)
+}
+
+fn check_with(constants: &Constants, function: &Function) -> Result<(), Malformed> {
+    let program = constants.program;
     let at = |fault: Fault| fault.placed(program, function);
     let whole = |reason| at(Fault { node: NodeId::ROOT, span: function.span, reason });
     check_signature(program, function).map_err(whole)?;
     check_edges(function).map_err(at)?;
     let flow = Flow::of(function);
     require(flow.is_reducible(), || "a cycle has more than one way in".into()).map_err(whole)?;
-    check_code(program, function, &flow).map_err(at)
+    check_code(constants, function, &flow)
+        .and_then(|()| check_scratch(program, function, &flow))
+        .map_err(at)
 }
 
 type Checked<T = ()> = Result<T, String>;
@@ -91,57 +103,6 @@ fn known_type(program: &Program, ty: TypeId) -> Checked {
     require(program.decls.types.contains(ty), || format!("{ty:?} does not exist"))
 }
 
-fn check_declarations(program: &Program) -> Checked {
-    let types = &program.decls.types;
-    let is_foreign =
-        |ty| matches!(types[ty], Type::Int | Type::Real | Type::Char | Type::Bool | Type::Ptr(_));
-    for ty in (0..types.count()).map(TypeId::new) {
-        let fits = match &types[ty] {
-            &Type::Ptr(pointee) => pointee < ty && is_foreign(pointee),
-            Type::Data(data, arguments) => {
-                arguments.iter().all(|&argument| argument < ty)
-                    && types
-                        .data
-                        .get(*data)
-                        .is_some_and(|data| data.variables.len() == arguments.len())
-            }
-            &Type::Variable(name) => known_name(program, name).is_ok(),
-            _ => true,
-        };
-        require(fits, || format!("{:?} is not a type", types[ty]))?;
-    }
-    for data in types.data.values() {
-        data.variables
-            .iter()
-            .chain([&data.name])
-            .try_for_each(|&name| known_name(program, name))?;
-        require(!data.constructors.is_empty(), || "a data type has no constructor".into())?;
-        for constructor in &data.constructors {
-            known_name(program, constructor.name)?;
-            constructor.fields.iter().try_for_each(|&field| known_type(program, field))?;
-        }
-    }
-    for array in program.decls.arrays.values() {
-        known_name(program, array.name).and(known_type(program, array.element))?;
-        require(!array.sizes.is_empty(), || "an array has no dimension".into())?;
-        let has_start = types.initial_word(array.element).is_some();
-        require(has_start, || "the elements of an array have no initial value".into())?;
-    }
-    for foreign in program.decls.externs.values() {
-        known_name(program, foreign.name).and(known_type(program, foreign.result))?;
-        for &(name, ty) in &foreign.params {
-            known_name(program, name).and(known_type(program, ty))?;
-        }
-        let fits = foreign.params.iter().all(|param| is_foreign(param.1))
-            && (foreign.result == TypeId::UNIT || is_foreign(foreign.result));
-        require(fits, || "a C function takes or gives a type that C lacks".into())?;
-    }
-    let main = program.main.map(|main| program.functions.get(main).map(|main| &main.outcome));
-    require(matches!(main, None | Some(Some(Outcome::Value(_)))), || {
-        "`main` is not a function".into()
-    })
-}
-
 fn check_signature(program: &Program, function: &Function) -> Checked {
     known_name(program, function.name)?;
     require(!function.nodes.is_empty(), || "there is no root".into())?;
@@ -180,9 +141,15 @@ fn check_edges(function: &Function) -> Result<(), Fault> {
     Ok(())
 }
 
-fn check_code(program: &Program, function: &Function, flow: &Flow) -> Result<(), Fault> {
-    let mut scope =
-        Scope { program, function, flow, homes: IdVec::filled(None, function.vars.len()) };
+fn check_code(constants: &Constants, function: &Function, flow: &Flow) -> Result<(), Fault> {
+    let program = constants.program;
+    let mut scope = Scope {
+        program,
+        constants,
+        function,
+        flow,
+        homes: IdVec::filled(None, function.vars.len()),
+    };
     for id in flow.order() {
         let node = &function[id];
         let at = |span| move |reason| Fault { node: id, span, reason };
@@ -208,6 +175,34 @@ fn check_code(program: &Program, function: &Function, flow: &Flow) -> Result<(),
     Ok(())
 }
 
+/// Scratch memory is part of the frame, which a tail call gives up.
+fn check_scratch(program: &Program, function: &Function, flow: &Flow) -> Result<(), Fault> {
+    let mut calls_last = None;
+    let mut bytes: i64 = 0;
+    for node in flow.order() {
+        for assign in function[node].assigns.iter().filter(|it| it.op == Op::Prim(Prim::Scratch)) {
+            let types = &program.decls.types;
+            let size = types.size(types[function.vars[assign.var].ty].parts()[0]) as i64;
+            let count = assign.args[0].as_int().unwrap_or(0);
+            bytes = bytes.saturating_add(count.saturating_mul(size));
+            let is_tail_call = |node: NodeId| matches!(function[node].end, End::TailCall { .. });
+            let reason = if count < 1 {
+                "the size of scratch memory is not a positive constant"
+            } else if bytes > Limit::Scratch.most() as i64 {
+                "there is too much scratch memory"
+            } else if flow.loop_of(node).is_some() {
+                "scratch memory is taken in a loop"
+            } else if *calls_last.get_or_insert_with(|| flow.order().any(is_tail_call)) {
+                "a function with scratch memory makes a tail call"
+            } else {
+                continue;
+            };
+            return Err(Fault { node, span: assign.span, reason: reason.into() });
+        }
+    }
+    Ok(())
+}
+
 fn verb(op: Op) -> String {
     match op {
         Op::Prim(prim) => format!("{prim:?}"),
@@ -220,6 +215,7 @@ fn verb(op: Op) -> String {
 /// The variables that are defined so far, in a walk that takes dominators first.
 struct Scope<'a> {
     program: &'a Program,
+    constants: &'a Constants<'a>,
     function: &'a Function,
     flow: &'a Flow,
     homes: IdVec<Var, Option<NodeId>>,
@@ -243,7 +239,7 @@ impl Scope<'_> {
                     format!("{} is read where no definition dominates", self.name(var))
                 })
             }
-            _ => typing::constant(self.program, atom),
+            _ => self.constants.check(atom),
         })
     }
 

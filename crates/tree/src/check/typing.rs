@@ -4,39 +4,19 @@ use floey_base::{Prim, Sort};
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use super::{Checked, known_type, require};
+use super::{Checked, require};
 use crate::{
     Access, Assign, Atom, End, FuncId, Function, NodeId, Op, Outcome, Program, Type, TypeId, Types,
 };
 
 type TypeList = SmallVec<[TypeId; 8]>;
 
-pub(super) fn constant(program: &Program, atom: Atom) -> Checked {
-    let (Atom::Const(ty, _) | Atom::Undefined(ty)) = atom else { return Ok(()) };
-    known_type(program, ty)?;
-    let types = &program.decls.types;
-    let fits = match (&types[ty], atom.word()) {
-        (Type::Ptr(_), word) => word.is_none(),
-        (Type::Variable(_), _) => false,
-        (Type::Int | Type::Real, _) => true,
-        (Type::Char, word) => {
-            u32::try_from(word.unwrap_or(0)).ok().and_then(char::from_u32).is_some()
-        }
-        (Type::Bool | Type::Unit, word) => word.unwrap_or(0) < types.alternatives(ty) as u64,
-        (Type::Data(..), None) => types.initial_word(ty).is_some(),
-        (Type::Data(..), Some(tag)) => {
-            types.constructors(ty).get(tag as usize).is_some_and(|each| each.fields.is_empty())
-        }
-    };
-    require(fits, || format!("{atom:?} is not a value of its type"))
-}
-
 pub(super) fn assign(program: &Program, function: &Function, assign: &Assign) -> Checked {
     let types = &program.decls.types;
     let (found, ty) = (types_of(function, &assign.args), function.vars[assign.var].ty);
     let (needed, result) = match assign.op {
         Op::Copy => (TypeList::from_slice(&[ty]), ty),
-        Op::Prim(prim) => primitive(types, prim, &found, ty)?,
+        Op::Prim(prim) => primitive(program, prim, &found, ty)?,
         Op::Construct(tag) => {
             require(!found.is_empty(), || "a constructor without fields is a constant".into())?;
             return fields(types, ty, tag as usize, &found);
@@ -114,7 +94,7 @@ fn params(function: &Function, node: NodeId) -> Checked<TypeList> {
     types.collect::<Option<_>>().ok_or_else(|| "a parameter does not exist".into())
 }
 
-fn signature(program: &Program, callee: FuncId) -> Checked<(TypeList, &Outcome)> {
+pub(super) fn signature(program: &Program, callee: FuncId) -> Checked<(TypeList, &Outcome)> {
     let callee = program.functions.get(callee).ok_or("the callee does not exist")?;
     Ok((params(callee, NodeId::ROOT)?, &callee.outcome))
 }
@@ -125,25 +105,56 @@ fn element(program: &Program, access: Access) -> Checked<(TypeList, TypeId)> {
     Ok((array.sizes.iter().map(|_| TypeId::INT).collect(), array.element))
 }
 
+/// The types that the operands and the result need, given those that they have.
 fn primitive(
-    types: &Types,
+    program: &Program,
     prim: Prim,
     found: &TypeList,
     result: TypeId,
 ) -> Checked<(TypeList, TypeId)> {
-    let pointer = if prim == Prim::Alloc { Some(result) } else { found.first().copied() };
-    let type_of = |sort| match (TypeId::of_sort(sort), pointer.map(|ty| (ty, &types[ty]))) {
-        (Some(ty), _) => Ok(ty),
-        (_, Some((ty, &Type::Ptr(pointee)))) => {
-            Ok(if sort == Sort::Pointer { ty } else { pointee })
+    let types = &program.decls.types;
+    let first = found.first().copied().unwrap_or(TypeId::UNIT);
+    match prim {
+        Prim::Apply => {
+            let (params, result) = types.signature(first).ok_or("a function value is needed")?;
+            return Ok(([first].iter().chain(params).copied().collect(), result));
         }
-        _ => Err(String::from("a pointer is needed")),
+        Prim::Classify => {
+            let subject = types.choice(result).ok_or("the result is not a tag")?.subject();
+            return Ok((TypeList::from_slice(&[subject]), result));
+        }
+        Prim::Peek | Prim::Poke | Prim::MemoryAt | Prim::MemoryPages | Prim::GrowMemory => {
+            require(program.decls.memory.is_some(), || "there is no memory".into())?;
+        }
+        _ => {}
+    }
+    let pointer = if matches!(prim, Prim::Alloc | Prim::Scratch) { result } else { first };
+    let is_pointer = |ty: TypeId| matches!(types[ty], Type::Ptr(_));
+    let is_function = |ty: TypeId| types.signature(ty).is_some();
+    let type_of = |sort: Sort, own: TypeId| {
+        let (needed, what) = match sort {
+            Sort::Pointer => (is_pointer(pointer).then_some(pointer), "a pointer"),
+            Sort::Pointee => (is_pointer(pointer).then(|| types[pointer].parts()[0]), "a pointer"),
+            Sort::Integer => (own.is_integer().then_some(own), "an integer"),
+            Sort::Number => (own.is_number().then_some(own), "a number"),
+            Sort::Scalar => {
+                let shared = if prim.result() == Sort::Scalar { result } else { own };
+                (types.is_scalar(shared).then_some(shared), "a scalar")
+            }
+            Sort::Address if is_function(first) => (is_function(own).then_some(own), "a function"),
+            Sort::Address => (is_pointer(own).then_some(own), "a pointer"),
+            _ => (TypeId::of_sort(sort).or(Some(own)), ""),
+        };
+        needed.ok_or_else(|| format!("{what} is needed"))
     };
+    let owns = found.iter().copied().chain(std::iter::repeat(TypeId::INT));
     let needed = match prim.params() {
         [Sort::Many] => found.clone(),
-        sorts => sorts.iter().map(|&sort| type_of(sort)).collect::<Checked<_>>()?,
+        sorts => {
+            sorts.iter().zip(owns).map(|(&sort, own)| type_of(sort, own)).collect::<Checked<_>>()?
+        }
     };
-    Ok((needed, type_of(prim.result())?))
+    Ok((needed, type_of(prim.result(), result)?))
 }
 
 /// Checks that `found` are the field types of one constructor of `ty`.
@@ -164,7 +175,8 @@ fn fields(types: &Types, ty: TypeId, tag: usize, found: &[TypeId]) -> Checked {
             (Type::Variable(name), _) => {
                 data.variables.iter().zip(arguments).any(|pair| pair == (name, &found))
             }
-            (Type::Data(left, parts), Some(Type::Data(right, others))) if left == right => {
+            (general, Some(particular)) if have_one_form(general, particular) => {
+                let (parts, others) = (general.parts(), particular.parts());
                 if !parts.is_empty() && seen.insert((declared, found)) {
                     pending.extend(parts.iter().copied().zip(others.iter().copied()));
                 }
@@ -175,6 +187,16 @@ fn fields(types: &Types, ty: TypeId, tag: usize, found: &[TypeId]) -> Checked {
         require(fits, wrong)?;
     }
     Ok(())
+}
+
+/// Whether two types differ at most in their parts.
+fn have_one_form(a: &Type, b: &Type) -> bool {
+    match (a, b) {
+        (Type::Data(a, _), Type::Data(b, _)) => a == b,
+        (Type::Function(a), Type::Function(b)) => a.len() == b.len(),
+        (Type::Ptr(_), Type::Ptr(_)) => true,
+        _ => false,
+    }
 }
 
 fn same(program: &Program, what: &str, needed: &[TypeId], found: &[TypeId]) -> Checked {

@@ -49,6 +49,7 @@ pub(super) fn written_type<'a>(
             continue;
         };
         let (name, parts): (&str, &[TypeId]) = match &decls.types[ty] {
+            Type::Number(_) | Type::Function(_) | Type::Choice(_) => ("?", &[]),
             Type::Int => ("Int", &[]),
             Type::Real => ("Real", &[]),
             Type::Char => ("Char", &[]),
