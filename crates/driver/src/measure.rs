@@ -1,16 +1,38 @@
 //! Interpreting a program for its counts, as `compare` and `explain` do.
 
-use std::hash::{DefaultHasher, Hasher};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, Write};
 
-use floey_interp::{Interpreter, Outcome, RtlInterpreter, Run};
+use floey_interp::{BadArguments, Fault, Host, Interpreter, Outcome, RtlInterpreter, Run};
 
 use crate::{Error, Snapshot, backend};
 
-/// One run, with a digest in place of its output.
+impl Snapshot<'_> {
+    /// Interprets the main function; `None` for a library.
+    pub(crate) fn interpret(
+        self,
+        host: &mut Host<'_>,
+        args: &[impl AsRef<[u8]>],
+        fuel: u64,
+    ) -> Option<Result<Run, BadArguments>> {
+        Some(match self {
+            Snapshot::Tree(tree) => {
+                let main = tree.main?;
+                Interpreter::new(tree).with_fuel(fuel).run_in(host, main, args)
+            }
+            Snapshot::Rtl(rtl) => {
+                let (main, machine) = (rtl.main.as_ref()?.function, backend::machine(None));
+                RtlInterpreter::new(rtl, &machine).with_fuel(fuel).run_in(host, main, args)
+            }
+        })
+    }
+}
+
+/// One run on an empty input.
 #[derive(Clone, Copy)]
 pub(crate) struct Measured {
     pub(crate) run: Run,
+    /// Of what it wrote, its exit status and the message of its trap.
     digest: u64,
 }
 
@@ -21,23 +43,18 @@ impl Measured {
         args: &[String],
         fuel: u64,
     ) -> Result<Option<Measured>, Error> {
-        let mut digest = Digest(DefaultHasher::new());
-        let run = match program {
-            Snapshot::Tree(tree) => tree
-                .main
-                .map(|main| Interpreter::new(tree).with_fuel(fuel).run(main, args, &mut digest)),
-            Snapshot::Rtl(rtl) => rtl.main.as_ref().map(|main| {
-                RtlInterpreter::new(rtl, &backend::machine(None)).with_fuel(fuel).run(
-                    main.function,
-                    args,
-                    &mut digest,
-                )
-            }),
-        };
+        let [mut output, mut errors] = [(); 2].map(|()| Digest(DefaultHasher::new()));
+        let mut host = Host::new(&mut output).with_errors(&mut errors);
+        let run = program.interpret(&mut host, args, fuel);
+        let trap = host.trap_message().map(Vec::from);
+        drop(host);
         let run = run.transpose().map_err(|bad| {
             Error::failed(bad.to_string(), "write each argument as a literal, after `--`")
         })?;
-        Ok(run.map(|run| Measured { run, digest: digest.0.finish() }))
+        Ok(run.map(|run| {
+            (errors.0.finish(), run.status(), trap).hash(&mut output.0);
+            Measured { run, digest: output.0.finish() }
+        }))
     }
 
     /// The count of a run that was not stopped.
@@ -46,10 +63,14 @@ impl Measured {
     }
 
     /// Whether this run did what `source` did. `None` if that cannot be told: a pass may change a
-    /// run that does not finish.
+    /// run that neither finishes nor traps.
     pub(crate) fn agrees_with(self, source: Measured) -> Option<bool> {
-        let is_decided = source.run.outcome == Outcome::Finished && self.count().is_some();
-        is_decided.then_some(self.run.outcome == Outcome::Finished && self.digest == source.digest)
+        let is_decided = source.has_kept_ending() && self.count().is_some();
+        is_decided.then_some(self.has_kept_ending() && self.digest == source.digest)
+    }
+
+    fn has_kept_ending(self) -> bool {
+        matches!(self.run.outcome, Outcome::Finished | Outcome::Failed(Fault::Trap, _))
     }
 }
 

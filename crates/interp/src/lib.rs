@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod compare;
+mod host;
 mod memory;
 mod outcome;
 mod rtl;
@@ -8,9 +9,10 @@ mod start;
 mod tree;
 
 pub use compare::{Disagreement, Excerpt, Runs, compare_rtl_runs, compare_tree_runs};
-pub use outcome::{BadArguments, Fault, Outcome, Run};
+pub use host::Host;
+pub use outcome::{BadArguments, Fault, Outcome, Run, Stop};
 pub use rtl::RtlInterpreter;
-pub use tree::Interpreter;
+pub use tree::{Call, Interpreter};
 
 // The crates that the signatures use, so that this one is the only dependency that a user needs.
 pub use {floey_base, floey_rtl, floey_tree};

@@ -3,11 +3,11 @@
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
-use floey_base::{Id, IdVec, Name, Span};
+use floey_base::{Id, IdVec, Name, Prim, Span};
 use floey_graph::{BitSet, Graph};
 
 use crate::context::Growth;
-use crate::{Atom, Flow, Node, NodeId, TypeId, Var, Witness};
+use crate::{Assign, Atom, End, Flow, Node, NodeId, Op, TypeId, Var, Witness};
 
 /// A `fun` or a `def`. Its graph of nodes is reducible; nodes that the root does not reach, and
 /// the variables of such nodes, are garbage that every reader ignores.
@@ -103,6 +103,16 @@ impl Function {
     /// Whether a builder left `node` without an end, and nothing has given it one since.
     pub(crate) fn is_unended(&self, node: NodeId) -> bool {
         self.unended.contains(node.index()) && self[node].end == Node::vacant().end
+    }
+
+    /// The call of a function value whose result `node` returns, with nothing in between. It is a
+    /// tail call, unless the function takes scratch memory.
+    #[inline]
+    pub fn tail_application(&self, node: NodeId) -> Option<&Assign> {
+        let End::Return(value) = self[node].end else { return None };
+        let call = self[node].assigns.last().filter(|last| last.op == Op::Prim(Prim::Apply))?;
+        let both_unit = [value, call.var.into()].map(|it| self.type_of(it)) == [TypeId::UNIT; 2];
+        (value == call.var.into() || both_unit).then_some(call)
     }
 
     /// The type of an operand.

@@ -267,13 +267,13 @@ primitives! {
 
     Cast      Call("cast")     (Address) -> Address,       TOTAL;
     IsNull    Call("isNull")   (Address) -> Bool,          TOTAL;
-    Distance  Call("distance") (Pointer, Pointer) -> Int,  TOTAL;
-    PointerEq Infix("==") (Pointer, Pointer) -> Bool, TOTAL;
-    PointerNe Infix("!=") (Pointer, Pointer) -> Bool, TOTAL;
-    PointerLt Infix("<")  (Pointer, Pointer) -> Bool, TOTAL;
-    PointerLe Infix("<=") (Pointer, Pointer) -> Bool, TOTAL;
-    PointerGt Infix(">")  (Pointer, Pointer) -> Bool, TOTAL;
-    PointerGe Infix(">=") (Pointer, Pointer) -> Bool, TOTAL;
+    Distance  Call("distance") (Pointer, Pointer) -> Int,  FAILS;
+    PointerEq Infix("==") (Pointer, Pointer) -> Bool, FAILS;
+    PointerNe Infix("!=") (Pointer, Pointer) -> Bool, FAILS;
+    PointerLt Infix("<")  (Pointer, Pointer) -> Bool, FAILS;
+    PointerLe Infix("<=") (Pointer, Pointer) -> Bool, FAILS;
+    PointerGt Infix(">")  (Pointer, Pointer) -> Bool, FAILS;
+    PointerGe Infix(">=") (Pointer, Pointer) -> Bool, FAILS;
     Scratch   Call("scratch")   (Int) -> Pointer,               ACTS;
     LoadAt    Call("loadAt")    (Pointer, Int) -> Scalar,       LOADS;
     StoreAt   Call("storeAt")   (Pointer, Int, Scalar) -> Unit, STORES;

@@ -43,7 +43,10 @@ impl Session<'_> {
             .map(|row| {
                 Diagnostic::error(
                     Span::NONE,
-                    format!("after `{}`, `{}` prints something else", row[1], row[0]),
+                    format!(
+                        "after `{}`, `{}` prints something else or ends otherwise",
+                        row[1], row[0]
+                    ),
                 )
             })
             .collect();

@@ -4,14 +4,15 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 
 use clap::Args;
-use floey_base::{Diagnostic, Span};
-use floey_interp::{Fault, Interpreter, Outcome, RtlInterpreter};
+use floey_base::{Diagnostic, Span, printable};
+use floey_interp::{Fault, Host, Outcome};
 
 use super::arguments::Run;
+use super::output::Waiting;
 use super::trace::Watch;
 use super::{Session, prompt_output, say};
-use crate::backend::{self, Native};
-use crate::{Code, Error, Target};
+use crate::backend::Native;
+use crate::{Code, Error, Snapshot, Target};
 
 impl Session<'_> {
     /// Gives the exit status.
@@ -39,7 +40,7 @@ impl Session<'_> {
             }
         })?;
         let (Code::Rtl(program), false) = (&code, interprets) else {
-            return self.interpret(&code, args, run.count).map(|()| 0);
+            return self.interpret(&code, args, run.count);
         };
         let native = Native::new(program, self.files.sources())?;
         let runnable = native.runnable(&run.libraries.linking(&run.objects))?;
@@ -48,19 +49,16 @@ impl Session<'_> {
         runnable.run(args)
     }
 
-    fn interpret(&self, code: &Code, args: &[OsString], counts: bool) -> Result<(), Error> {
-        let args: Vec<String> = args.iter().map(|arg| arg.to_string_lossy().into()).collect();
-        let (ran, flushed) = prompt_output::with(|output| {
-            let ran = match code {
-                Code::Tree(program) => {
-                    program.main.map(|main| Interpreter::new(program).run(main, &args, output))
-                }
-                Code::Rtl(program) => program.main.as_ref().map(|main| {
-                    let machine = backend::machine(None);
-                    RtlInterpreter::new(program, &machine).run(main.function, &args, output)
-                }),
-            };
-            (ran, output.flush())
+    /// Gives the exit status.
+    fn interpret(&self, code: &Code, args: &[OsString], counts: bool) -> Result<u8, Error> {
+        let args: Vec<&[u8]> = args.iter().map(|arg| arg.as_encoded_bytes()).collect();
+        let (ran, trap, flushed) = prompt_output::with(|output| {
+            let mut errors = Waiting(io::stderr());
+            let mut host = Host::new(output).with_input(io::stdin()).with_errors(&mut errors);
+            let ran = Snapshot::from(code).interpret(&mut host, &args, u64::MAX);
+            let trap = host.trap_message().map(|text| printable(&String::from_utf8_lossy(text)));
+            drop(host);
+            (ran, trap, output.flush())
         });
         let ran = ran.ok_or_else(nothing_to_run)?.map_err(|bad| {
             Error::failed(bad.to_string(), "write each argument as a literal, after the file")
@@ -72,9 +70,11 @@ impl Session<'_> {
         let unflushed = flushed.err().map(|error| Outcome::Failed(error.into(), Span::NONE));
         match unflushed.filter(|_| ran.outcome == Outcome::Finished).unwrap_or(ran.outcome) {
             Outcome::Failed(fault, span) if fault != Fault::Output(io::ErrorKind::BrokenPipe) => {
-                Err(Error::Failed(Diagnostic::error(span, fault.to_string()).into()))
+                let message = trap.unwrap_or_else(|| fault.to_string());
+                Err(Error::Failed(Diagnostic::error(span, message).into()))
             }
-            _ => Ok(()),
+            Outcome::Finished => Ok(ran.status()),
+            _ => Ok(0),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Arguments for a function: small ones first, then edge values among them. Always the same ones.
 
 use fastrand::Rng;
+use floey_base::Sort;
 
 /// How many lists of arguments are drawn. Repeats are left out.
 const DRAWS: usize = 400;
@@ -21,6 +22,7 @@ const REALS: [&str; 12] = [
     "-Infinity",
 ];
 const CHARS: [&str; 6] = ["'a'", "'A'", "'z'", "'0'", "' '", "'é'"];
+const TEXTS: [&str; 6] = ["a", "", "word", "Two words", "-12", "é\t0"];
 /// A data value has at most this many constructors.
 const LARGEST_VALUE: usize = 40;
 
@@ -35,7 +37,9 @@ pub(super) trait Types {
 }
 
 pub(super) enum Kind {
-    Int,
+    Integer(Sort),
+    /// A string, or a list of them.
+    Text,
     Real,
     Char,
     Bool,
@@ -71,13 +75,11 @@ struct Generator<T> {
 impl<T: Types> Generator<T> {
     fn literal(&mut self, ty: T::Type) -> Option<String> {
         Some(match self.types.kind(ty)? {
-            Kind::Int => match self.random.u8(..8) {
-                0 if self.scale > 10 => self.random.choice(EDGE_INTS)?,
-                0 | 1 => self.random.i64(-self.scale..=0),
-                2..=4 => self.random.i64(0..=self.scale.min(9)),
-                _ => self.random.i64(0..=self.scale),
-            }
-            .to_string(),
+            Kind::Integer(sort) => match sort.wrap(self.integer(sort)?.cast_unsigned()) {
+                word if sort.is_signed() => word.cast_signed().to_string(),
+                word => word.to_string(),
+            },
+            Kind::Text => self.random.choice(TEXTS)?.to_owned(),
             Kind::Real if self.random.bool() => {
                 format!("{:?}", self.random.i64(-self.scale..=4 * self.scale) as f64 / 2.0)
             }
@@ -86,6 +88,19 @@ impl<T: Types> Generator<T> {
             Kind::Bool => self.random.choice(["False", "True"])?.to_owned(),
             Kind::Unit => "Unit".to_owned(),
             Kind::Data(constructors) => self.data(ty, constructors)?,
+        })
+    }
+
+    fn integer(&mut self, sort: Sort) -> Option<i64> {
+        Some(match self.random.u8(..8) {
+            0 if self.scale > 10 => match self.random.choice(EDGE_INTS)? {
+                i64::MAX => i64::MAX >> (64 - sort.bits()?),
+                i64::MIN => i64::MIN >> (64 - sort.bits()?),
+                edge => edge,
+            },
+            0 | 1 => self.random.i64(-self.scale..=0),
+            2..=4 => self.random.i64(0..=self.scale.min(9)),
+            _ => self.random.i64(0..=self.scale),
         })
     }
 

@@ -1,7 +1,7 @@
 //! Compares two programs by running both on generated inputs.
 //!
-//! Only a run that finishes in both programs counts as agreement. Runs start short. Those that
-//! tell nothing are tried again with more fuel, first the ones in which only one program ended.
+//! Only a run that finishes or traps in both programs counts as agreement. Runs start short. Those
+//! that tell nothing are tried again with more fuel, first the ones in which only one program ended.
 
 mod inputs;
 mod subjects;
@@ -32,7 +32,7 @@ const LEAD: u64 = 20;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Runs {
-    /// The inputs on which both finished, with the same output.
+    /// The inputs on which both had the same output, and finished or trapped in the same way.
     pub agreed: usize,
     /// The inputs that tell nothing: the first program failed or called C, or neither ended.
     pub unfinished: usize,

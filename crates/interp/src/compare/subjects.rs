@@ -1,5 +1,6 @@
 //! What a comparison needs of a program, for Tree and for Rtl.
 
+use floey_base::Sort;
 use floey_rtl as rtl;
 use floey_tree::{self as tree, TypeId};
 
@@ -27,7 +28,7 @@ pub(super) trait Subject: Start {
     fn inputs(&self, function: Self::Function) -> Vec<Vec<String>>;
 
     fn trace(&self, function: Self::Function, args: &[String], fuel: u64) -> Option<Trace> {
-        Trace::record(fuel, |output| self.start(function, args, fuel, output))
+        Trace::record(fuel, |host| self.start(function, args, fuel, host))
     }
 }
 
@@ -38,7 +39,9 @@ impl Subject for Interpreter<'_> {
             let name = decls.names[functions[function].name].to_owned();
             Root { function, name, is_main: *main == Some(function) }
         };
-        self.program.roots().map(root).collect()
+        let is_called_from_outside =
+            |&id: &tree::FuncId| *main == Some(id) || functions[id].exported;
+        functions.ids().filter(is_called_from_outside).map(root).collect()
     }
 
     fn inputs(&self, function: tree::FuncId) -> Vec<Vec<String>> {
@@ -61,8 +64,11 @@ impl Types for TreeTypes<'_> {
 
     fn kind(&self, ty: TypeId) -> Option<Kind> {
         Some(match self.types[ty] {
-            tree::Type::Int => Kind::Int,
+            tree::Type::Int => Kind::Integer(Sort::Int),
             tree::Type::Real => Kind::Real,
+            tree::Type::Number(Sort::Real32) => Kind::Real,
+            tree::Type::Number(sort) => Kind::Integer(sort),
+            tree::Type::Ptr(TypeId::BYTE | TypeId::BYTES) => Kind::Text,
             tree::Type::Char => Kind::Char,
             tree::Type::Bool => Kind::Bool,
             tree::Type::Unit => Kind::Unit,
@@ -99,7 +105,7 @@ impl Types for &rtl::Program {
 
     fn kind(&self, ty: rtl::Type) -> Option<Kind> {
         Some(match ty {
-            rtl::Type::Int => Kind::Int,
+            rtl::Type::Int => Kind::Integer(Sort::Int),
             rtl::Type::Real | rtl::Type::BrilReal => Kind::Real,
             rtl::Type::Char => Kind::Char,
             rtl::Type::Bool => Kind::Bool,

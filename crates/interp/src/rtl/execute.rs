@@ -1,7 +1,5 @@
 //! One run: the stack of calls, and what each instruction does.
 
-use std::io::Write;
-
 use floey_base::{Id, Span};
 use floey_rtl::{
     Base, BlockId, Callee, Convention, DataId, FuncId, Function, Instr, Mode, Op, Operand, Reg,
@@ -10,7 +8,7 @@ use floey_rtl::{
 
 use super::memory::Memory;
 use super::{RtlInterpreter, values};
-use crate::{Fault, Outcome, Run};
+use crate::{Fault, Host, Outcome, Run, Stop};
 
 /// The most registers of all the calls in progress together.
 const MOST_REGISTERS: usize = 1 << 27;
@@ -53,9 +51,9 @@ struct Frame {
     area: u64,
 }
 
-pub(super) struct Execution<'a> {
+pub(super) struct Execution<'a, 'host> {
     interpreter: &'a RtlInterpreter<'a>,
-    output: &'a mut dyn Write,
+    host: &'a mut Host<'host>,
     pub memory: Memory,
     globals: Vec<u64>,
     callers: Vec<Frame>,
@@ -67,15 +65,15 @@ pub(super) struct Execution<'a> {
     fuel: u64,
 }
 
-impl<'a> Execution<'a> {
+impl<'a, 'host> Execution<'a, 'host> {
     pub(super) fn new(
         interpreter: &'a RtlInterpreter<'a>,
         fuel: u64,
-        output: &'a mut dyn Write,
-    ) -> Execution<'a> {
+        host: &'a mut Host<'host>,
+    ) -> Execution<'a, 'host> {
         Execution {
             interpreter,
-            output,
+            host,
             memory: Memory::default(),
             globals: Vec::new(),
             callers: Vec::new(),
@@ -89,10 +87,8 @@ impl<'a> Execution<'a> {
 
     pub(super) fn run(mut self, function: FuncId, args: Vec<u64>, result: Type) -> Run {
         self.args = args;
-        let outcome = self
-            .execute(function, result)
-            .unwrap_or_else(|fault| Outcome::Failed(fault, self.span));
-        Run { outcome, operations: self.executed }
+        let ended = self.execute(function, result).map_err(Stop::Failed);
+        self.host.conclude(ended, self.span, self.executed)
     }
 
     fn execute(&mut self, function: FuncId, result_type: Type) -> Result<Outcome, Fault> {
@@ -131,7 +127,7 @@ impl<'a> Execution<'a> {
                     let Some(caller) = self.callers.pop() else {
                         if result_type != Type::Unit {
                             self.print(result.ok_or(Fault::UnsetRegister)?, result_type)?;
-                            self.output.write_all(b"\n")?;
+                            self.host.streams.output.write_all(b"\n")?;
                         }
                         return Ok(Outcome::Finished);
                     };
@@ -270,8 +266,8 @@ impl<'a> Execution<'a> {
                 self.print(value, Type::Data(DataId::new(self.args[1] as u32 as usize)))?
             }
             Routine::PrintBrilReal => self.print(value, Type::BrilReal)?,
-            Routine::PrintBrilBool => write!(self.output, "{}", value != 0)?,
-            Routine::PrintText => write!(self.output, "{}", values::character(value))?,
+            Routine::PrintBrilBool => write!(self.host.streams.output, "{}", value != 0)?,
+            Routine::PrintText => write!(self.host.streams.output, "{}", values::character(value))?,
             Routine::Flush => return Ok(None),
             Routine::Free => return self.memory.free(value).map(|()| None),
             Routine::Alloc if value.cast_signed() <= 0 => return Err(Fault::EmptyAllocation),
@@ -285,12 +281,12 @@ impl<'a> Execution<'a> {
             }
             _ => unreachable!("the interpreter has no routine `{}`", routine.name()),
         }
-        self.output.write_all(&[last as u8][..usize::from(last as u8 != 0)])?;
+        self.host.streams.output.write_all(&[last as u8][..usize::from(last as u8 != 0)])?;
         Ok(None)
     }
 
     fn print(&mut self, word: u64, ty: Type) -> Result<(), Fault> {
         let (program, limit) = (self.interpreter.program, self.fuel.saturating_add(2));
-        values::write(program, &mut self.memory, (word, ty), limit, self.output)
+        values::write(program, &mut self.memory, (word, ty), limit, self.host.streams.output)
     }
 }

@@ -12,8 +12,8 @@ use std::io::Write;
 use floey_rtl::{FuncId, Machine, Program, Type};
 
 use self::execute::{Execution, Registers};
-use crate::start::{Start, read_arguments};
-use crate::{BadArguments, Run};
+use crate::start::{Start, as_bytes, read_arguments};
+use crate::{BadArguments, Host, Run};
 
 /// Runs a [well-formed](floey_rtl::check) Rtl program, any number of times.
 #[derive(Debug)]
@@ -45,7 +45,17 @@ impl<'a> RtlInterpreter<'a> {
         args: &[impl AsRef<str>],
         output: &mut dyn Write,
     ) -> Result<Run, BadArguments> {
-        self.start(function, args, self.fuel, output)
+        self.run_in(&mut Host::new(output), function, &as_bytes(args))
+    }
+
+    /// The same, with the streams of `host`, and with arguments that need not be UTF-8.
+    pub fn run_in(
+        &self,
+        host: &mut Host<'_>,
+        function: FuncId,
+        args: &[impl AsRef<[u8]>],
+    ) -> Result<Run, BadArguments> {
+        self.start(function, args, self.fuel, host)
     }
 
     /// The names and types of the arguments that [`RtlInterpreter::run`] takes for `function`, and
@@ -68,16 +78,22 @@ impl Start for RtlInterpreter<'_> {
     fn start(
         &self,
         function: FuncId,
-        args: &[impl AsRef<str>],
+        args: &[impl AsRef<[u8]>],
         fuel: u64,
-        output: &mut dyn Write,
+        host: &mut Host<'_>,
     ) -> Result<Run, BadArguments> {
         let (params, result) = self.signature(function);
-        let mut execution = Execution::new(self, fuel, output);
-        let read =
-            |at: usize, text| values::read(self.program, &mut execution.memory, text, params[at].1);
+        let mut execution = Execution::new(self, fuel, host);
+        let read = |at: usize, text| {
+            values::read(
+                self.program,
+                &mut execution.memory,
+                str::from_utf8(text).ok()?,
+                params[at].1,
+            )
+        };
         let param = |at: usize| (params[at].0.clone(), params[at].1.to_string());
-        let words = read_arguments(args, params.len(), read, param)?;
+        let words = read_arguments(args, (params.len(), false), read, param)?;
         Ok(execution.run(function, words, result))
     }
 }

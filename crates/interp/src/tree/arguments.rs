@@ -1,26 +1,63 @@
 //! The arguments of the main function, read from text.
 
-use floey_base::Literal;
+use floey_base::{Literal, Sort};
 use floey_tree::{Dialect, FuncId, Program, Type, TypeId, Types};
 
 use super::heap::{Heap, Shape};
-use crate::BadArguments;
+use super::memory::Memory;
 use crate::start::read_arguments;
+use crate::{BadArguments, Fault};
 
 pub(super) fn parse(
     program: &Program,
     id: FuncId,
-    args: &[impl AsRef<str>],
+    args: &[impl AsRef<[u8]>],
     heap: &mut Heap,
+    memory: &mut Memory,
 ) -> Result<Vec<u64>, BadArguments> {
     let (function, decls) = (&program.functions[id], &program.decls);
     let variable = |at: usize| function.vars[function.params()[at]];
+    let count = function.params().len();
+    let takes_rest = count > 0 && decls.types[variable(count - 1).ty] == Type::Ptr(TypeId::BYTES);
     let mut reader = Reader { program, types: None, heap, rest: "" };
-    let read = |at, text| reader.argument(text, variable(at).ty);
-    read_arguments(args, function.params().len(), read, |at| {
+    let read = |at, text| match variable(at).ty {
+        TypeId::BYTES => string(text, memory).ok(),
+        ty => reader.argument(str::from_utf8(text).ok()?, ty),
+    };
+    let mut words = read_arguments(args, (count, takes_rest), read, |at| {
         let name = variable(at).name.map_or("_", |name| &decls.names[name]);
         (name.into(), decls.type_name(variable(at).ty))
-    })
+    })?;
+    if takes_rest {
+        let too_many = |fault: Fault| BadArguments {
+            problem: fault.to_string(),
+            expected: "fewer arguments".into(),
+        };
+        words.push(strings(&args[count - 1..], memory).map_err(too_many)?);
+    }
+    Ok(words)
+}
+
+fn string(text: &[u8], memory: &mut Memory) -> Result<u64, Fault> {
+    memory.argument([text, &[0]].concat())
+}
+
+/// A pointer to a pointer to each of `texts`, with a null after them.
+fn strings(texts: &[impl AsRef<[u8]>], memory: &mut Memory) -> Result<u64, Fault> {
+    let mut table = Vec::new();
+    for text in texts {
+        table.extend(string(text.as_ref(), memory)?.to_le_bytes());
+    }
+    table.extend([0; 8]);
+    memory.argument(table)
+}
+
+/// The word of an integer of this type, in decimal.
+fn integer(text: &str, sort: Sort) -> Option<u64> {
+    let value: i128 = text.parse().ok()?;
+    let word = sort.wrap(value as u64);
+    let read_back = if sort.is_signed() { word.cast_signed().into() } else { i128::from(word) };
+    (read_back == value).then_some(word)
 }
 
 struct Reader<'a> {
@@ -87,6 +124,9 @@ impl<'a> Reader<'a> {
             // In Floey, `-0` is an integer literal, which has no sign to keep.
             Type::Real if decls.dialect == Dialect::Floey && word.parse() == Ok(0_i64) => 0,
             Type::Real => word.parse::<f64>().ok()?.to_bits(),
+            Type::Number(Sort::Real32) if word.parse() == Ok(0_i64) => 0,
+            Type::Number(Sort::Real32) => word.parse::<f32>().ok()?.to_bits().into(),
+            Type::Number(sort) => integer(word, sort)?,
             Type::Char => Literal::unescape(word.strip_prefix('\'')?.strip_suffix('\'')?)?.into(),
             Type::Bool => word.to_ascii_lowercase().parse::<bool>().ok()?.into(),
             Type::Unit => (word == "Unit").then_some(0)?,

@@ -1,19 +1,28 @@
 //! The interpreter of Tree.
 
 mod arguments;
+mod call;
 mod code;
 mod heap;
 mod machine;
+mod memory;
+mod pointer;
+mod region;
 mod show;
+mod world;
 
 use std::io::Write;
 
 use floey_tree::{FuncId, Program};
 
+pub use self::call::Call;
 use self::code::Code;
+use self::heap::Heap;
 use self::machine::Machine;
-use crate::start::Start;
-use crate::{BadArguments, Run};
+use self::memory::Memory;
+use self::world::World;
+use crate::start::{Start, as_bytes};
+use crate::{BadArguments, Host, Run};
 
 /// Runs a [well-formed](floey_tree::check) program, any number of times.
 #[derive(Debug)]
@@ -43,7 +52,19 @@ impl<'a> Interpreter<'a> {
         args: &[impl AsRef<str>],
         output: &mut dyn Write,
     ) -> Result<Run, BadArguments> {
-        self.start(function, args, self.fuel, output)
+        self.run_in(&mut Host::new(output), function, &as_bytes(args))
+    }
+
+    /// The same, with the streams and functions of `host`, and with arguments that need not be
+    /// UTF-8. A parameter of type `Ptr Byte` gets the text of its argument. A last one of type
+    /// `Ptr (Ptr Byte)` gets all that remain, with a null after them.
+    pub fn run_in(
+        &self,
+        host: &mut Host<'_>,
+        function: FuncId,
+        args: &[impl AsRef<[u8]>],
+    ) -> Result<Run, BadArguments> {
+        self.start(function, args, self.fuel, host)
     }
 }
 
@@ -53,12 +74,14 @@ impl Start for Interpreter<'_> {
     fn start(
         &self,
         function: FuncId,
-        args: &[impl AsRef<str>],
+        args: &[impl AsRef<[u8]>],
         fuel: u64,
-        output: &mut dyn Write,
+        host: &mut Host<'_>,
     ) -> Result<Run, BadArguments> {
-        let mut machine = Machine::new(self.program, &self.code, output);
-        let args = arguments::parse(self.program, function, args, &mut machine.heap)?;
-        Ok(machine.run(function, &args, fuel))
+        let (program, code) = (self.program, &self.code);
+        let (mut heap, mut memory) = (Heap::new(code.shapes.clone()), Memory::new(&program.decls));
+        let args = arguments::parse(program, function, args, &mut heap, &mut memory)?;
+        let world = World { decls: &program.decls, code, host, heap, memory };
+        Ok(Machine::new(program, world).run(function, &args, fuel))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use floey_base::Literal;
+use floey_base::{Literal, Sort};
 use floey_tree::{Declarations, Dialect, Type, TypeId};
 
 use super::heap::Heap;
@@ -47,6 +47,19 @@ fn scalar(ty: &Type, word: u64, as_bril: bool, output: &mut dyn Write) -> io::Re
         (Type::Int, _) => write!(output, "{}", word.cast_signed()),
         (Type::Real, false) => write!(output, "{}", Literal::Real(f64::from_bits(word))),
         (Type::Real, true) => write!(output, "{}", Literal::BrilReal(f64::from_bits(word))),
+        (Type::Number(Sort::Real32), _) => {
+            let value = f32::from_bits(word as u32);
+            // So few digits are also the fewest for the double that they spell.
+            let shortest = format!("{value:e}").parse().unwrap_or(f64::NAN);
+            let real: f64 = if as_bril { value.into() } else { shortest };
+            scalar(&Type::Real, real.to_bits(), as_bril, output)
+        }
+        (Type::Number(Sort::UInt64), _) => write!(output, "{word}"),
+        (Type::Number(_), _) => write!(output, "{}", word.cast_signed()),
+        (Type::Choice(choice), _) => {
+            let subject = if choice.subject() == TypeId::CHAR { Type::Char } else { Type::Int };
+            scalar(&subject, choice.example(word as usize), as_bril, output)
+        }
         (Type::Char, false) => write!(output, "{}", Literal::Char(character(word))),
         (Type::Char, true) => write!(output, "{}", character(word)),
         (Type::Bool, false) => output.write_all(if word == 0 { b"False" } else { b"True" }),
