@@ -12,7 +12,7 @@
 use floey_base::{Id, InstructionSet};
 use floey_graph::{Direction, Facts};
 use floey_rtl::{
-    Binary, Block, BlockId, Callee, Class, Function, Instr, Mode, Op, Operand, Witness,
+    Binary, Block, BlockId, Callee, Class, Function, Instr, Intrinsic, Mode, Op, Operand, Witness,
 };
 
 use crate::{InstrAnalysis, Point, Results};
@@ -113,6 +113,10 @@ fn result(instr: &Instr, known: &Known) -> Option<u64> {
         Op::Binary(op) => op.eval(arg(0)?, arg(1)?).ok(),
         Op::Set(_) => decided(instr, known).map(u64::from),
         Op::Select(_) => arg(if decided(instr, known)? { 2 } else { 3 }),
+        op if let Some(intrinsic @ Intrinsic::Primitive(_)) = op.intrinsic() => {
+            let words = [arg(0)?, arg(instr.args.len() - 1)?];
+            intrinsic.eval(&words[..instr.args.len()])?.ok()
+        }
         _ => None,
     }
 }
@@ -151,6 +155,8 @@ fn specialize(instr: &mut Instr, known: &Known, target: &InstructionSet) {
             1..2
         }
         Op::Store(..) | Op::Increase(..) => 0..1,
+        // Such an operation would have to put a first operand in a register again.
+        _ if matches!(op.intrinsic(), Some(Intrinsic::Primitive(_))) => 1..args.len(),
         Op::Call(callee, _) | Op::TailCall(callee) => {
             usize::from(*callee == Callee::Indirect)..args.len()
         }

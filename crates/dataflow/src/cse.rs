@@ -10,7 +10,7 @@
 
 use floey_base::Id;
 use floey_graph::{Direction, Facts};
-use floey_rtl::{Function, Instr, Op, Operand, Witness};
+use floey_rtl::{Function, Instr, Intrinsic, Op, Operand, Witness};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
@@ -84,6 +84,8 @@ fn is_expression(instr: &Instr) -> bool {
     match instr.op {
         Op::Nop | Op::Move => false,
         Op::Binary(_) | Op::Fail(..) => true,
+        // Comparing again is cheaper than keeping the answer, which would have to leave the flags.
+        op if op.intrinsic().is_some_and(Intrinsic::is_test) => false,
         op => op.is_pure() && !instr.is_constant(),
     }
 }

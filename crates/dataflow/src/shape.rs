@@ -2,7 +2,7 @@
 
 use floey_base::Id;
 use floey_graph::{BitSet, Dominators, Edges, Graph, LoopNest};
-use floey_rtl::{BlockId, Function, Op};
+use floey_rtl::{BlockId, Function};
 
 /// How often a loop is taken to go round.
 const TRIPS: f32 = 8.0;
@@ -40,7 +40,7 @@ impl Shape {
         let mut loose = BitSet::default();
         for node in self.edges.order().filter(|&node| self.loops.depth(node) > 0) {
             let block = &function[BlockId::new(node)];
-            let calls = !block.cold && block.instrs.iter().any(|it| matches!(it.op, Op::Call(..)));
+            let calls = !block.cold && block.instrs.iter().any(|it| it.op.calls_and_returns());
             let around = self.loops.outer(node).filter(|_| self.loops.is_header(node));
             let own = self.loops.innermost(node).filter(|_| calls);
             around.into_iter().chain(own).for_each(|header| loose.insert(header));

@@ -3,6 +3,7 @@
 mod compare;
 mod host;
 mod memory;
+mod numbers;
 mod outcome;
 mod rtl;
 mod start;

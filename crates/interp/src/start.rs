@@ -1,6 +1,6 @@
 //! How a run starts, in either interpreter.
 
-use crate::{BadArguments, Host, Run};
+use crate::{BadArguments, Fault, Host, Run};
 
 /// An interpreter that is ready to run any function of its program.
 pub(crate) trait Start {
@@ -48,4 +48,9 @@ pub(crate) fn read_arguments<'a>(
         })
     });
     words.collect()
+}
+
+/// The error for having no room for the remaining arguments.
+pub(crate) fn too_many(fault: Fault) -> BadArguments {
+    BadArguments { problem: fault.to_string(), expected: "fewer arguments".into() }
 }

@@ -1,7 +1,9 @@
 //! A module as a relocatable ELF object.
 
 use object::elf::{self, RelocationType};
-use object::write::{Object, Relocation, SectionId, Symbol, SymbolId, SymbolSection};
+use object::write::{
+    Object, Relocation, SectionId, StandardSection, Symbol, SymbolId, SymbolSection,
+};
 use object::{
     BinaryFormat, Endianness, RelocationFlags, SectionKind, SymbolFlags, SymbolKind, SymbolScope,
 };
@@ -60,7 +62,7 @@ impl<A: Architecture> Module<'_, A> {
             Vec::with_capacity(self.text.len() + options.runtime.map_or(0, |_| RUNTIME_ROOM));
         code.extend_from_slice(&self.text);
         elf.object.set_section_data(text, code, LINE.into());
-        elf.object.append_section_data(constants, &self.data, 16);
+        elf.object.append_section_data(constants, &self.data, LINE.into());
         for function in &self.functions {
             let extent = (function.start.into(), function.size.into());
             for (name, linkage) in function.symbol.names() {
@@ -80,20 +82,38 @@ impl<A: Architecture> Module<'_, A> {
             bundle::add::<A>(&mut elf, runtime)?;
         }
 
-        // The globals come last, as they can be so large that little beyond them is in reach.
-        let size = self.globals[self.globals.len() - 1];
-        let globals = elf.object.append_section_bss(zeros, size.into(), LINE.into());
-        for (global, &start) in self.program.globals.values().iter().zip(&self.globals) {
-            let extent = (globals + u64::from(start), global.size);
-            elf.define(global.name.as_bytes(), zeros, extent, SymbolScope::Compilation);
+        let values = (!self.globals.values.is_empty()).then(|| {
+            let section = elf.object.section_id(StandardSection::Data);
+            (section, elf.object.append_section_data(section, &self.globals.values, LINE.into()))
+        });
+        // The zeros come last, as they can be so large that little beyond them is in reach.
+        let zeros =
+            (zeros, elf.object.append_section_bss(zeros, self.globals.zeros.into(), LINE.into()));
+        let start_of = |part: Part| match part {
+            Part::Text => (text, 0),
+            Part::Data => (constants, 0),
+            Part::Values => values.unwrap_or(zeros),
+            Part::Zeros | Part::Import(_) => zeros,
+        };
+        for (global, &(part, offset)) in
+            self.program.globals.values().iter().zip(self.globals.places.values())
+        {
+            let (section, start) = start_of(part);
+            let extent = (start + u64::from(offset), global.size);
+            elf.define(global.name.as_bytes(), section, extent, SymbolScope::Compilation);
+        }
+        for (at, (part, offset)) in self.addresses() {
+            let ((section, start), (holder, base)) = (start_of(part), start_of(Part::Values));
+            let (symbol, addend) =
+                (elf.object.section_symbol(section), (start + u64::from(offset)) as i64);
+            elf.relocate((holder, base + u64::from(at)), symbol, addend, A::DATA_RELOCATIONS[1])?;
         }
         let imports: Vec<SymbolId> =
             self.imports.iter().map(|name| elf.import(name.as_bytes())).collect();
         for link in &self.links {
-            let (symbol, start) = match link.part {
-                Part::Data => (elf.object.section_symbol(constants), 0),
-                Part::Globals => (elf.object.section_symbol(zeros), globals),
-                Part::Import(index) => (imports[index], 0),
+            let (symbol, start) = match (link.part, start_of(link.part)) {
+                (Part::Import(index), _) => (imports[index], 0),
+                (_, (section, start)) => (elf.object.section_symbol(section), start),
             };
             let addend = start as i64 + link.addend;
             elf.relocate((text, link.at.into()), symbol, addend, link.relocation)?;

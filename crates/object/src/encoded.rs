@@ -55,6 +55,8 @@ pub enum Referent {
     Message(Failure, Span),
     /// A word that holds the address of a function from elsewhere.
     Import(Import),
+    /// The text of a place in the source, which is empty if there is none.
+    Place(Span),
 }
 
 /// A function that is not the program's own.
@@ -69,6 +71,8 @@ pub enum Import {
     Start,
     /// The runtime's `floey_fail`, which takes a [message](Referent::Message).
     Fail,
+    /// The runtime's `floey_trap`, which takes a text and a [place](Referent::Place).
+    Trap,
 }
 
 /// A change in how the caller's frame is found. Registers have their DWARF numbers. It displays as

@@ -7,7 +7,7 @@ use std::path::Path;
 use memmap2::{MmapMut, MmapOptions};
 
 use crate::Architecture;
-use crate::module::{Module, Part};
+use crate::module::{LINE, Module, Part};
 
 /// A multiple of the size of a page on any Linux.
 const PAGE: usize = 64 << 10;
@@ -46,10 +46,11 @@ impl Image {
         if !A::IS_HOST {
             return Err(LoadError::OtherProcessor(A::NAME));
         }
-        let data = module.text.len().next_multiple_of(16);
+        let data = module.text.len().next_multiple_of(LINE as usize);
         let imports = (data + module.data.len()).next_multiple_of(8);
         let globals = (imports + 8 * module.imports.len() + 1).next_multiple_of(PAGE);
-        let size = globals + module.globals[module.globals.len() - 1] as usize;
+        let zeros = (globals + module.globals.values.len()).next_multiple_of(LINE as usize);
+        let size = zeros + module.globals.zeros as usize;
         let mut memory = MmapOptions::new().len(size).no_reserve_swap().map_anon()?;
         memory[..module.text.len()].copy_from_slice(&module.text);
         memory[data..][..module.data.len()].copy_from_slice(&module.data);
@@ -57,12 +58,20 @@ impl Image {
             let address = resolve(symbol).ok_or_else(|| LoadError::Undefined(symbol.clone()))?;
             word.copy_from_slice(&address.to_le_bytes());
         }
+        let start_of = |part: Part| match part {
+            Part::Text => 0,
+            Part::Data => data,
+            Part::Values => globals,
+            Part::Zeros => zeros,
+            Part::Import(index) => imports + 8 * index,
+        };
+        memory[globals..][..module.globals.values.len()].copy_from_slice(&module.globals.values);
+        for (at, (part, offset)) in module.addresses() {
+            let address = memory.as_ptr() as usize + start_of(part) + offset as usize;
+            memory[globals + at as usize..][..8].copy_from_slice(&address.to_le_bytes());
+        }
         for link in &module.links {
-            let start = match link.part {
-                Part::Data => data,
-                Part::Globals => globals,
-                Part::Import(index) => imports + 8 * index,
-            };
+            let start = start_of(link.part);
             let (bytes, target) = (&mut memory[link.at as usize..], start as i64 + link.addend);
             A::patch(link.relocation, bytes, link.at.into(), target);
         }

@@ -6,6 +6,7 @@ mod description;
 mod dwarf;
 mod elf;
 mod encoded;
+mod globals;
 #[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "generated code is mapped and entered here")]
 mod image;

@@ -3,11 +3,12 @@
 use std::fmt::{self, Display, Write};
 
 use floey_base::{Id, Sources, Span};
-use floey_rtl::{Machine, Program};
+use floey_rtl::{Base, Machine, Program};
 use hashbrown::HashMap;
 
 use crate::description::Description;
-use crate::module::{LINE, import_symbol, message, place_globals};
+use crate::globals::Globals;
+use crate::module::{LINE, Part, import_symbol, text_of};
 use crate::symbol::{Linkage, Symbol, symbols};
 use crate::{Architecture, Encoded, Referent, start};
 
@@ -93,7 +94,7 @@ impl Listing<'_> {
             Referent::Global(id) => self.global(id.index()),
             Referent::Record(data) => format!(".Ltypes+{}", self.description.offset(data)),
             Referent::Import(import) => symbol(&import_symbol(self.program, import)),
-            Referent::Constant(_) | Referent::Message(..) => {
+            Referent::Constant(_) | Referent::Message(..) | Referent::Place(_) => {
                 let add = || {
                     self.data.push(referent);
                     self.data.len() - 1
@@ -104,16 +105,15 @@ impl Listing<'_> {
     }
 
     fn program<A: Architecture>(&mut self, machine: &Machine) -> fmt::Result {
-        let globals = place_globals(self.program);
+        let globals = Globals::new(self.program);
         for (index, file) in self.sources.files().iter().enumerate().filter(|_| self.debug) {
-            writeln!(self.out, "\t.file {} {}", index + 1, string(file.name()))?;
+            writeln!(self.out, "\t.file {} {}", index + 1, string(file.name().as_bytes()))?;
         }
         self.out.push_str("\t.text\n");
         for function in self.program.functions.values() {
             self.function(|out| A::function(function, machine, Some(out)))?;
         }
-        let globals_size = globals[globals.len() - 1];
-        if let Some((enter, start)) = start::functions(self.program, machine, globals_size) {
+        if let Some((enter, start)) = start::functions(self.program, machine, &globals) {
             self.function(|out| A::function(&enter, machine, Some(out)))?;
             self.function(|out| A::main(&start, Some(out)))?;
         }
@@ -141,7 +141,7 @@ impl Listing<'_> {
         names.iter().try_for_each(|(name, _)| writeln!(self.out, "\t.size {name}, . - {name}"))
     }
 
-    fn data(&mut self, globals: &[u32]) -> fmt::Result {
+    fn data(&mut self, globals: &Globals) -> fmt::Result {
         self.out.push_str("\n\t.section .rodata\n\t.balign 4\n.Ltypes:\n");
         for words in self.description.words.chunks(8) {
             let words: Vec<String> =
@@ -157,22 +157,58 @@ impl Listing<'_> {
                         "\t.balign 16\n.Ldata{number}:\n\t.quad {word:#x}, 0\t# {real:?}"
                     )?;
                 }
-                Referent::Message(failure, span) => {
-                    writeln!(
-                        self.out,
-                        ".Ldata{number}:\n\t.asciz {}",
-                        string(&message(self.sources, failure, span))
-                    )?;
+                _ => {
+                    let text = text_of(self.sources, referent);
+                    writeln!(self.out, ".Ldata{number}:\n\t.asciz {}", string(text.as_bytes()))?;
                 }
-                _ => unreachable!("only these are numbered"),
             }
         }
-        writeln!(self.out, "\n\t.bss\n\t.balign {LINE}")?;
-        for (index, extent) in globals.windows(2).enumerate() {
-            let name = self.global(index);
-            writeln!(self.out, "{name}:\n\t.zero {}", extent[1] - extent[0])?;
+        for (part, section) in
+            [(Part::Data, ".section .rodata"), (Part::Values, ".data"), (Part::Zeros, ".bss")]
+        {
+            self.globals(globals, part, section)?;
         }
         self.out.write_str("\n\t.section .note.GNU-stack, \"\", @progbits\n")
+    }
+
+    fn globals(&mut self, globals: &Globals, part: Part, section: &str) -> fmt::Result {
+        let mut end = None;
+        for (id, &(_, start)) in globals.places.iter().filter(|(_, place)| place.0 == part) {
+            let size = self.program.globals[id].size as u32;
+            match end.replace(start + size) {
+                None => writeln!(self.out, "\n\t{section}\n\t.balign {LINE}")?,
+                Some(end) => self.zeros(start - end),
+            }
+            writeln!(self.out, "{}:", self.global(id.index()))?;
+            let Some(contents) = self.program.contents.get(&id) else {
+                self.zeros(size);
+                continue;
+            };
+            let mut written = 0;
+            for &(at, address) in &contents.addresses {
+                self.bytes(&contents.bytes[written..at as usize]);
+                let name = match address {
+                    Base::Function(id) => self.name(Referent::Function(id)),
+                    Base::Global(id) => self.name(Referent::Global(id)),
+                    _ => unreachable!("a well-formed global holds no other address"),
+                };
+                self.line(format_args!(".quad {name}"));
+                written = at as usize + 8;
+            }
+            self.bytes(&contents.bytes[written..]);
+            self.zeros(size - contents.bytes.len() as u32);
+        }
+        Ok(())
+    }
+
+    fn bytes(&mut self, bytes: &[u8]) {
+        bytes.chunks(64).for_each(|chunk| self.line(format_args!(".ascii {}", string(chunk))));
+    }
+
+    fn zeros(&mut self, count: u32) {
+        if count > 0 {
+            self.line(format_args!(".zero {count}"));
+        }
     }
 
     /// A global may have the name of a function.
@@ -197,10 +233,10 @@ fn symbol(name: &str) -> String {
     format!("\"{}\"", name.chars().map(escape).collect::<String>())
 }
 
-fn string(text: &str) -> impl Display {
+fn string(bytes: &[u8]) -> impl Display {
     fmt::from_fn(move |out| {
         out.write_char('"')?;
-        for byte in text.bytes() {
+        for &byte in bytes {
             match byte {
                 b' '..=b'~' if byte != b'"' && byte != b'\\' => out.write_char(byte.into())?,
                 _ => write!(out, "\\{byte:03o}")?,

@@ -2,11 +2,12 @@
 
 use std::marker::PhantomData;
 
-use floey_base::{Failure, Id, Sources, Span};
-use floey_rtl::{Function, Machine, Program};
+use floey_base::{Id, Sources};
+use floey_rtl::{Base, Function, Machine, Program};
 use hashbrown::HashMap;
 
 use crate::description::Description;
+use crate::globals::Globals;
 use crate::symbol::{Symbol, symbols};
 use crate::{Architecture, Encoded, Import, Reference, Referent, start};
 
@@ -34,11 +35,10 @@ pub struct Module<'a, A> {
     pub(crate) program: &'a Program,
     pub(crate) sources: &'a Sources,
     pub(crate) text: Vec<u8>,
-    /// Constants, messages and the description of types.
+    /// The globals that never change, the description of types, constants and messages.
     pub(crate) data: Vec<u8>,
     pub(crate) functions: Vec<Placed>,
-    /// Where each global starts, and then where the last one ends.
-    pub(crate) globals: Vec<u32>,
+    pub(crate) globals: Globals,
     pub(crate) imports: Vec<String>,
     pub(crate) links: Vec<Link>,
     architecture: PhantomData<fn() -> A>,
@@ -60,10 +60,14 @@ pub(crate) struct Link {
     pub addend: i64,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Part {
+    Text,
     Data,
-    Globals,
+    /// The globals that have contents and can change.
+    Values,
+    /// The other globals.
+    Zeros,
     /// The word that holds the address of this import.
     Import(usize),
 }
@@ -82,8 +86,8 @@ impl<'a, A: Architecture> Module<'a, A> {
         sources: &'a Sources,
         codes: Vec<Code<A>>,
     ) -> Self {
-        let globals = place_globals(program);
-        let starters = start::functions(program, machine, globals[globals.len() - 1]);
+        let mut globals = Globals::new(program);
+        let starters = start::functions(program, machine, &globals);
         let starters = starters
             .iter()
             .flat_map(|(enter, start)| [A::function(enter, machine, None), A::main(start, None)]);
@@ -103,7 +107,8 @@ impl<'a, A: Architecture> Module<'a, A> {
             }
         });
         let functions = functions.collect();
-        let (data, imports, links) = (Vec::new(), Vec::new(), Vec::new());
+        let (data, imports, links) =
+            (std::mem::take(&mut globals.constants), Vec::new(), Vec::new());
         let mut module = Module {
             program,
             sources,
@@ -124,9 +129,20 @@ impl<'a, A: Architecture> Module<'a, A> {
         self.functions.iter().map(|function| function.size as usize).sum()
     }
 
+    /// Each word among the [values](Part::Values) that holds an address, and where that leads.
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = (u32, (Part, u32))> {
+        self.globals.addresses.iter().map(|&(at, address)| match address {
+            Base::Function(id) => (at, (Part::Text, self.functions[id.index()].start)),
+            Base::Global(id) => (at, self.globals.places[id]),
+            _ => unreachable!("a well-formed global holds no other address"),
+        })
+    }
+
     /// Fills in the references among functions, and gives the others something to refer to.
     fn resolve(&mut self) {
         let description = Description::new(self.program);
+        let records = self.data.len().next_multiple_of(4);
+        self.data.resize(records, 0);
         self.data.extend(description.words.iter().flat_map(|word| word.to_le_bytes()));
         let mut known: HashMap<Referent, usize> = HashMap::new();
         for function in &self.functions {
@@ -144,15 +160,18 @@ impl<'a, A: Architecture> Module<'a, A> {
                         A::patch(relocation, &mut self.text[at as usize..], at.into(), target);
                         continue;
                     }
-                    Referent::Global(id) => (Part::Globals, self.globals[id.index()] as usize),
-                    Referent::Record(data) => (Part::Data, description.offset(data) as usize),
+                    Referent::Global(id) => {
+                        (self.globals.places[id].0, self.globals.places[id].1 as usize)
+                    }
+                    Referent::Record(data) => {
+                        (Part::Data, records + description.offset(data) as usize)
+                    }
                     Referent::Constant(word) => {
                         let add = || append(&u128::from(word).to_le_bytes(), 16);
                         (Part::Data, *known.entry(referent).or_insert_with(add))
                     }
-                    Referent::Message(failure, span) => {
-                        let add =
-                            || append((message(self.sources, failure, span) + "\0").as_bytes(), 1);
+                    Referent::Message(..) | Referent::Place(_) => {
+                        let add = || append((text_of(self.sources, referent) + "\0").as_bytes(), 1);
                         (Part::Data, *known.entry(referent).or_insert_with(add))
                     }
                     Referent::Import(import) => {
@@ -174,22 +193,15 @@ impl<'a, A: Architecture> Module<'a, A> {
     }
 }
 
-pub(crate) fn place_globals(program: &Program) -> Vec<u32> {
-    let mut end = 0_u64;
-    let starts = program.globals.values().iter().map(|global| {
-        let start = end.next_multiple_of(if global.size >= LINE.into() { LINE.into() } else { 8 });
-        end = start + global.size;
-        start as u32
-    });
-    let mut places: Vec<u32> = starts.collect();
-    places.push(end as u32);
-    places
-}
-
-pub(crate) fn message(sources: &Sources, failure: Failure, span: Span) -> String {
-    match sources.locate(span) {
-        Some(location) => format!("{failure} at {location}"),
-        None => failure.to_string(),
+/// That of a message or a place.
+pub(crate) fn text_of(sources: &Sources, referent: Referent) -> String {
+    match referent {
+        Referent::Message(failure, span) => match sources.locate(span) {
+            Some(location) => format!("{failure} at {location}"),
+            None => failure.to_string(),
+        },
+        Referent::Place(span) => sources.locate(span).map(|it| it.to_string()).unwrap_or_default(),
+        _ => unreachable!("nothing else is a text"),
     }
 }
 
@@ -199,5 +211,6 @@ pub(crate) fn import_symbol(program: &Program, import: Import) -> String {
         Import::Routine(routine) => format!("floey_{}", routine.name()),
         Import::Start => "floey_start".into(),
         Import::Fail => "floey_fail".into(),
+        Import::Trap => "floey_trap".into(),
     }
 }

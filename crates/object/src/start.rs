@@ -3,11 +3,12 @@
 
 use floey_base::Id;
 use floey_rtl::{
-    Base, Builder, Callee, Class, Convention, FuncId, Function, GlobalId, Kind, Machine, Main,
-    Mode, Op, Operand, Program, Unary, Width,
+    Base, Builder, Callee, Class, Convention, FuncId, Function, Kind, Machine, Main, Mode, Op,
+    Operand, Program, Unary, Width,
 };
 
 use crate::Referent;
+use crate::globals::Globals;
 
 /// Their symbols. They follow the program's own functions.
 pub(crate) const NAMES: [&str; 2] = ["floey.enter", "main"];
@@ -27,14 +28,13 @@ pub struct Start {
 pub(crate) fn functions(
     program: &Program,
     machine: &Machine,
-    globals_size: u32,
+    globals: &Globals,
 ) -> Option<(Function, Start)> {
     let callback = Referent::Function(FuncId::new(program.functions.len()));
-    let globals =
-        if program.globals.is_empty() { callback } else { Referent::Global(GlobalId::new(0)) };
+    let zeros = globals.first_of_zeros().map_or(callback, Referent::Global);
     let start = Start {
-        addresses: [callback, Referent::Record(None), globals],
-        numbers: [globals_size as i32, (!program.externs.is_empty()).into()],
+        addresses: [callback, Referent::Record(None), zeros],
+        numbers: [globals.zeros as i32, (!program.externs.is_empty()).into()],
     };
     Some((enter(program, program.main.as_ref()?, machine), start))
 }

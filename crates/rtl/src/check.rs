@@ -5,8 +5,8 @@ use floey_base::{Diagnostic, Id, Report, Sources, Span};
 use floey_graph::{Analysis, Direction, SharedSet, solve};
 
 use crate::{
-    Base, Block, BlockId, Callee, Class, Cond, Convention, Function, Global, Instr, Kind, Machine,
-    Mode, Op, Operand, Program, Reg, Tie, Type, Width,
+    Base, Block, BlockId, Callee, Class, Cond, Convention, Function, Global, GlobalId, Instr,
+    Intrinsic, Kind, Machine, Mode, Op, Operand, Program, Reg, Scalar, Tie, Type, Width,
 };
 
 /// A broken rule, and where.
@@ -67,6 +67,8 @@ pub enum Fault {
     #[error("{0}")]
     Declaration(&'static str),
 }
+
+const NEEDS_SCRATCH: &str = "its scratch register for this instruction";
 
 /// The largest frame, in words. The guard below the stack is larger.
 const FRAME_LIMIT: usize = 1 << 22;
@@ -139,7 +141,27 @@ fn check_declarations(program: &Program) -> Result<(), &'static str> {
         let mut fields = data.constructors.iter().flat_map(|each| &each.fields);
         require(fields.all(|&ty| exists(ty)), "a field has an unknown type")?;
     }
+    for (&id, contents) in &program.contents {
+        let size = program.globals.get(id).map(|global| global.size);
+        let length = contents.bytes.len() as u64;
+        require(size.is_some_and(|size| length <= size), "a global is smaller than its contents")?;
+        let mut end = 0;
+        for &(offset, address) in &contents.addresses {
+            let is_free = std::mem::replace(&mut end, u64::from(offset) + 8) <= offset.into();
+            let exists = match address {
+                Base::Global(id) => program.globals.get(id).is_some(),
+                Base::Function(id) => program.functions.get(id).is_some_and(has_address),
+                _ => false,
+            };
+            require(is_free && end <= length && exists, "an address does not fit its global")?;
+        }
+    }
+    let is_empty = |id| program.data.get(id).is_some_and(|data| data.constructors.is_empty());
+    require(program.scalars.iter().all(|row| is_empty(row.0)), "a scalar has constructors")?;
     let Some(main) = &program.main else { return Ok(()) };
+    let mut earlier = main.params.iter().rev().skip(1);
+    let is_last = earlier.all(|param| program.scalar(param.1) != Some(Scalar::Strings));
+    require(is_last, "only the last parameter can take all the arguments")?;
     let function = program.functions.get(main.function).ok_or("the main function is missing")?;
     let types = main.params.iter().map(|&(_, ty)| ty);
     let fits = types.clone().map(Type::class).eq(function.params.iter().map(|reg| reg.class()))
@@ -147,6 +169,10 @@ fn check_declarations(program: &Program) -> Result<(), &'static str> {
         && types.chain([main.result]).all(exists)
         && function.convention == Convention::Floey;
     require(fits, "the types on the `main` line do not fit the function")
+}
+
+fn has_address(function: &Function) -> bool {
+    function.convention != Convention::Preserving
 }
 
 #[derive(Clone, Copy)]
@@ -240,7 +266,7 @@ impl Checker<'_> {
 
     /// A call may leave its result unnamed only if that comes in a register which it destroys anyway.
     fn may_drop_result(self, op: Op, result: Option<Class>) -> bool {
-        let Op::Call(_, convention) = op else { return false };
+        let Some((_, convention)) = op.true_call() else { return false };
         let rules = self.machine.convention(convention);
         result.is_none_or(|class| rules.clobbers.contains(rules.results[class as usize]))
     }
@@ -250,7 +276,7 @@ impl Checker<'_> {
         let int = Class::Int;
         let own = instr.dest.map_or(int, Reg::class);
         let compared = |cond: Cond| [(cond.class(), false), (cond.class(), true)];
-        let accessed = |width, class| if width == Width::Word { class } else { int };
+        let accessed = |width, class| if width == Width::Byte { int } else { class };
         let takes = |values: &[Expected], result| Ok((Values::from_slice(values), result));
         match instr.op {
             Op::Nop | Op::Jump => takes(&[], None),
@@ -315,15 +341,42 @@ impl Checker<'_> {
                 (declared.params.iter().map(any).collect(), declared.result, Convention::C)
             }
             Callee::Routine(routine) => {
+                let number = instr.args.last().and_then(|last| last.word()).map(|it| it as usize);
+                let exists = match routine.intrinsic() {
+                    Some(Intrinsic::Require) => number.is_some_and(|number| self.is_text(number)),
+                    Some(Intrinsic::Give | Intrinsic::Take) => {
+                        let class = routine.result().unwrap_or(routine.params()[0]);
+                        let count = self.machine.further_results[class as usize].len();
+                        number.is_some_and(|number| number < count)
+                            && (routine.result().is_some()
+                                || self.function.convention == Convention::Floey)
+                    }
+                    _ => true,
+                };
+                require(exists, Fault::Operand(instr.args.len()))?;
                 (routine.params().iter().map(any).collect(), routine.result(), Convention::C)
             }
             Callee::Indirect => {
                 let rest = instr.args.iter().skip(1).map(|arg| any(&arg.class()));
                 let values = [(Class::Int, false)].into_iter().chain(rest);
-                (values.collect(), instr.dest.map(Reg::class), Convention::Floey)
+                let expected =
+                    if convention == Convention::C { convention } else { Convention::Floey };
+                (values.collect(), instr.dest.map(Reg::class), expected)
             }
         };
         require(convention == expected, Fault::Callee).map(|()| (values, result))
+    }
+
+    /// Whether the global with this number never changes, and ends in a zero.
+    fn is_text(self, number: usize) -> bool {
+        let Some(id) = (number < self.program.globals.len()).then(|| GlobalId::new(number)) else {
+            return false;
+        };
+        let size = self.program.globals[id].size;
+        self.program
+            .contents
+            .get(&id)
+            .is_some_and(|it| it.is_constant && (it.bytes.len() as u64) < size)
     }
 
     fn can_form(self, mode: Mode, op: Op) -> bool {
@@ -338,7 +391,7 @@ impl Checker<'_> {
             Base::Data(id) => bare && self.program.data.get(id).is_some(),
             Base::Function(id) => {
                 let function = self.program.functions.get(id);
-                bare && function.is_some_and(|it| it.convention == Convention::Floey)
+                bare && function.is_some_and(has_address)
             }
         };
         symbolic && mode.scale == 0
@@ -351,7 +404,7 @@ impl Checker<'_> {
         let stored = instr.dest.is_some_and(Reg::in_memory);
         demand(instr.dest.is_none_or(|dest| dest.kind() != Kind::Incoming), "no write to an `in`")?;
         let reads_out = instr.uses().any(|reg| reg.kind() == Kind::Outgoing);
-        demand(!reads_out || instr.op.call().is_some(), "that only a call reads an `out`")?;
+        demand(!reads_out || instr.op.true_call().is_some(), "that only a call reads an `out`")?;
         match instr.op {
             Op::Move => return demand(!stored || !instr.uses().any(Reg::in_memory), "a register"),
             Op::Const(word) => {
@@ -366,7 +419,7 @@ impl Checker<'_> {
         });
         let result = constraints.result.is_none_or(|place| instr.dest == Some(place));
         demand(placed && result, "other registers for this instruction")?;
-        if instr.op.call().is_some() {
+        if instr.op.true_call().is_some() {
             return Ok(());
         }
         let is_dest = |at: usize| instr.args[at].reg() == instr.dest;
@@ -375,16 +428,22 @@ impl Checker<'_> {
             Tie::Either => is_dest(0) || is_dest(1),
             Tie::Free | Tie::Prefers(_) => true,
         };
-        demand(tied, "the result in the first operand")?;
+        // A client's allocator may take an intrinsic for a call, so the encoder does without the tie.
+        let is_intrinsic = instr.op.intrinsic().is_some();
+        demand(tied || is_intrinsic, "the result in the first operand")?;
+        let is_scratch = |reg: Reg| self.machine.scratch.contains(&reg);
+        let in_place = matches!(constraints.tie, Tie::First | Tie::Either) && is_dest(0);
+        let may_set = !is_intrinsic || in_place || instr.op.is_test();
+        demand(may_set || !instr.dest.is_some_and(is_scratch), NEEDS_SCRATCH)?;
         demand(instr.uses().filter(|reg| reg.in_memory()).count() <= 1, "at most one slot")?;
         for (at, arg) in instr.args.iter().enumerate() {
             let Some(reg) = arg.reg() else { continue };
             demand(!reg.in_memory() || constraints.slots >> at & 1 == 1, "a register")?;
             let spared = fixed >> at & 1 == 1 || !constraints.clobbers.contains(reg);
             demand(spared, "no operand in a register that the instruction destroys")?;
-            let is_scratch = self.machine.scratch.contains(&reg);
-            let may_be = matches!(instr.op, Op::Binary(_) | Op::BinaryLoad(..));
-            demand(!is_scratch || may_be, "its scratch register for this instruction")?;
+            let may_be = matches!(instr.op, Op::Binary(_) | Op::BinaryLoad(..))
+                || at == 0 && (is_intrinsic && in_place || instr.tested().is_some());
+            demand(!is_scratch(reg) || may_be, NEEDS_SCRATCH)?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use floey_base::{Comparison, Failure, Prim, Sort, Span};
 use smallvec::SmallVec;
 
-use crate::{Class, Convention, DataId, ExternId, FuncId, GlobalId, Reg, Routine};
+use crate::{Class, Convention, DataId, ExternId, FuncId, GlobalId, Intrinsic, Reg, Routine};
 
 /// `dest = op(args)`. All operands are read before the result is written.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,7 +59,7 @@ pub enum Op {
     Increase(Width, Mode),
     /// Ends the run if the condition holds of two values.
     Fail(Failure, Cond),
-    /// Calls a function.
+    /// Calls a function, or is an [`Intrinsic`].
     Call(Callee, Convention),
     /// Goes to the block's one target.
     Jump,
@@ -81,7 +81,7 @@ pub enum Callee {
     Function(FuncId),
     /// A C function.
     Extern(ExternId),
-    /// A function of the runtime.
+    /// A function of the runtime, or an [`Intrinsic`].
     Routine(Routine),
     /// The function whose address is the first operand.
     Indirect,
@@ -305,6 +305,8 @@ impl Binary {
 enum Conduct {
     Computes,
     Loads,
+    /// It loads, and must not be dropped.
+    LoadsOrTraps,
     Stores,
     Fails,
     Ends,
@@ -317,6 +319,14 @@ impl Op {
     const fn conduct(self) -> Conduct {
         match self {
             Op::Binary(binary) if binary.can_fail() => Conduct::Fails,
+            Op::Call(..) if let Some(intrinsic) = self.intrinsic() => match intrinsic {
+                Intrinsic::Primitive(prim) if prim.effect().is_partial() => Conduct::Fails,
+                Intrinsic::Primitive(_) => Conduct::Computes,
+                Intrinsic::Load(_) | Intrinsic::Take => Conduct::Loads,
+                Intrinsic::Peek(_) => Conduct::LoadsOrTraps,
+                Intrinsic::Store(_) | Intrinsic::Poke(_) | Intrinsic::Give => Conduct::Stores,
+                Intrinsic::Require | Intrinsic::Trap => Conduct::Fails,
+            },
             Op::Nop
             | Op::Move
             | Op::Const(_)
@@ -329,6 +339,15 @@ impl Op {
             Op::Store(..) | Op::Increase(..) | Op::Call(..) => Conduct::Stores,
             Op::Fail(..) => Conduct::Fails,
             Op::Jump | Op::Branch(_) | Op::Switch | Op::Return | Op::TailCall(_) => Conduct::Ends,
+        }
+    }
+
+    /// Whether it is a comparison that gives 1 or 0.
+    #[inline]
+    pub const fn is_test(self) -> bool {
+        match self.intrinsic() {
+            Some(intrinsic) => intrinsic.is_test(),
+            None => matches!(self, Op::Set(_)),
         }
     }
 
@@ -347,7 +366,7 @@ impl Op {
     /// Whether its result depends on memory.
     #[inline]
     pub const fn loads(self) -> bool {
-        matches!(self.conduct(), Conduct::Loads)
+        matches!(self.conduct(), Conduct::Loads | Conduct::LoadsOrTraps)
     }
 
     /// Whether it may change memory.
@@ -443,6 +462,19 @@ impl Instr {
             }
         }
         self.dest = self.dest.map(replacement);
+    }
+
+    /// The register that it only tests against zero: that of a branch, select or `require`.
+    #[inline]
+    pub fn tested(&self) -> Option<Reg> {
+        let is_test = match self.op {
+            Op::Branch(Cond::Signed(Comparison::Ne)) | Op::Select(Cond::Signed(Comparison::Ne)) => {
+                self.args.get(1) == Some(&Operand::Imm(0))
+            }
+            op => op == Routine::Require.into(),
+        };
+        let (first, rest) = self.args.split_first().filter(|_| is_test)?;
+        first.reg().filter(|_| !rest.contains(first))
     }
 
     /// The destination and source of a move.

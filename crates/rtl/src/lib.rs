@@ -3,7 +3,9 @@
 mod builder;
 pub mod certificate;
 mod check;
+mod contents;
 mod instr;
+mod intrinsic;
 mod machine;
 mod parse;
 mod print;
@@ -11,10 +13,13 @@ mod program;
 mod reg;
 mod routine;
 mod witness;
+mod x86_64;
 
 pub use builder::Builder;
 pub use check::{Fault, IllFormed, check, check_function};
+pub use contents::Contents;
 pub use instr::{Base, Binary, Callee, Cond, Instr, Mode, Op, Operand, Operands, Unary, Width};
+pub use intrinsic::Intrinsic;
 pub use machine::{CallRules, Constraints, Convention, Machine, Tie};
 pub use parse::parse;
 pub use print::Printer;

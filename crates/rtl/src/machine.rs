@@ -2,7 +2,7 @@
 
 use floey_base::InstructionSet;
 
-use crate::{Binary, Callee, Class, Cond, Instr, Kind, Op, Operand, Reg, RegSet, Unary};
+use crate::{Callee, Class, Instr, Kind, Op, Reg, RegSet};
 
 /// How a function is called.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -67,10 +67,12 @@ pub struct Machine {
     pub allocatable: [Vec<Reg>; 2],
     /// What no instruction may name, such as the stack pointer.
     pub reserved: RegSet,
-    /// One more register of each [`Class`], which only moves and constants leave alone.
+    /// One more register of each [`Class`], which only moves, constants and addresses leave alone.
     pub scratch: [Reg; 2],
     /// The rules of each [`Convention`].
     pub conventions: [CallRules; 3],
+    /// Where a function [gives](crate::Intrinsic::Give) results after the first, by [`Class`].
+    pub further_results: [&'static [Reg]; 2],
     /// Where an indirect call takes its target from.
     pub call_target: Reg,
     /// The arguments on the stack are padded to a multiple of this many words.
@@ -79,55 +81,17 @@ pub struct Machine {
     pub rules: fn(&Instr) -> Constraints,
 }
 
-const fn int(index: usize) -> Reg {
+pub(crate) const fn int(index: usize) -> Reg {
     Reg::new(Kind::Machine, Class::Int, index)
 }
 
-const fn real(index: usize) -> Reg {
+pub(crate) const fn real(index: usize) -> Reg {
     Reg::new(Kind::Machine, Class::Real, index)
 }
-
-const RAX: Reg = int(0);
-const RCX: Reg = int(1);
-const RDX: Reg = int(2);
 
 impl Machine {
     /// The fewest registers of a class that [`Machine::with_registers`] leaves.
     pub const FEWEST_REGISTERS: usize = 4;
-
-    /// x86-64 under System V. A register's index is its encoding, plus 16 for a real one.
-    pub fn x86_64() -> Machine {
-        const NAMES: [&str; 32] = [
-            "rax", "rcx", "rdx", "rbx", "rsp", "rbp", "rsi", "rdi", "r8", "r9", "r10", "r11",
-            "r12", "r13", "r14", "r15", "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6",
-            "xmm7", "xmm8", "xmm9", "xmm10", "xmm11", "xmm12", "xmm13", "xmm14", "xmm15",
-        ];
-        let class = |index| if index < 16 { Class::Int } else { Class::Real };
-        let ints = |indices: &[usize]| indices.iter().copied().map(int).collect::<Vec<_>>();
-        let reals = |count: usize| (16..16 + count).map(real).collect::<Vec<_>>();
-        let volatile = [0, 1, 2, 6, 7, 8, 9, 10, 11].map(int).into_iter().chain((16..32).map(real));
-        let volatile: RegSet = volatile.collect();
-        let rules = |ints, reals, clobbers| CallRules {
-            arguments: [ints, reals],
-            results: [RAX, real(16)],
-            clobbers,
-        };
-        Machine {
-            instructions: InstructionSet::X86_64,
-            registers: (0..32).map(|index| (NAMES[index], class(index))).collect(),
-            allocatable: [ints(&[0, 1, 6, 7, 2, 8, 9, 10, 3, 5, 14, 15, 12, 13]), reals(15)],
-            reserved: RegSet::of(int(4)),
-            scratch: [int(11), real(31)],
-            conventions: [
-                rules(ints(&[7, 6, 2, 1, 8, 9, 0]), reals(12), volatile),
-                rules(ints(&[7, 6, 2, 1, 8, 9]), reals(8), volatile),
-                rules(ints(&[0]), Vec::new(), RegSet::of(RAX)),
-            ],
-            call_target: int(10),
-            stack_alignment: 2,
-            rules: x86_64_rules,
-        }
-    }
 
     /// A machine for tests and teaching, with three registers of each class. One is saved by the
     /// callee and two carry arguments. Arithmetic has two addresses and no memory operands.
@@ -146,6 +110,7 @@ impl Machine {
             reserved: RegSet::EMPTY,
             scratch: [int(3), real(8)],
             conventions: [rules.clone(), rules.clone(), rules],
+            further_results: const { [&[int(1), int(2)], &[real(6)]] },
             call_target: int(4),
             stack_alignment: 1,
             rules: |instr| match instr.op {
@@ -189,7 +154,7 @@ impl Machine {
     #[inline]
     pub fn constraints(&self, instr: &Instr) -> Constraints {
         let mut constraints = Constraints::default();
-        if let Some((_, convention)) = instr.op.call() {
+        if let Some((_, convention)) = instr.op.true_call() {
             let rules = self.convention(convention);
             constraints.result = instr.dest.map(|dest| rules.results[dest.class() as usize]);
             constraints.clobbers = rules.clobbers | RegSet::from_iter(constraints.result);
@@ -206,7 +171,7 @@ impl Machine {
     #[inline]
     pub fn destroyed(&self, instr: &Instr) -> RegSet {
         match instr.op {
-            Op::Move | Op::Const(_) | Op::Nop | Op::Jump => RegSet::EMPTY,
+            Op::Move | Op::Const(_) | Op::Address(_) | Op::Nop | Op::Jump => RegSet::EMPTY,
             _ => self.constraints(instr).clobbers | RegSet::from_iter(self.scratch),
         }
     }
@@ -234,7 +199,7 @@ impl Machine {
         constraints: &Constraints,
         mut visit: impl FnMut(usize, Reg),
     ) {
-        if let Some((callee, convention)) = instr.op.call() {
+        if let Some((callee, convention)) = instr.op.true_call() {
             let target = (callee == Callee::Indirect).then_some(self.call_target);
             let classes = instr.args.iter().skip(target.iter().len()).map(|arg| arg.class());
             let places = self.convention(convention).places(classes, Kind::Outgoing);
@@ -266,34 +231,5 @@ impl CallRules {
             stacked += usize::from(register.is_none());
             register.copied().unwrap_or_else(|| Reg::new(overflow, class, stacked - 1))
         })
-    }
-}
-
-fn x86_64_rules(instr: &Instr) -> Constraints {
-    use Binary::*;
-    let plain = |tie, slots| Constraints { tie, slots, ..Constraints::default() };
-    let immediate = matches!(instr.args.get(1), Some(Operand::Imm(_)));
-    // A comparison of reals reads memory only on one side, which depends on the comparison.
-    let compared = |cond: Cond| if cond.class() == Class::Real { 0 } else { 0b11 };
-    match instr.op {
-        Op::Binary(op @ (Div | Mod | MulHigh)) => Constraints {
-            fixed: [Some(RAX), None],
-            result: Some(if op == Div { RAX } else { RDX }),
-            clobbers: RegSet::of(RAX) | RegSet::of(RDX),
-            ..plain(Tie::Free, 0b10)
-        },
-        Op::Binary(Shl | Shr | UnsignedShr) if !immediate => {
-            Constraints { fixed: [None, Some(RCX)], ..plain(Tie::First, 0) }
-        }
-        Op::Binary(Mul) if immediate => plain(Tie::Free, 0b01),
-        Op::Binary(Add) => plain(Tie::Prefers(0), 0b11),
-        Op::Binary(op) if op.commutes() && !immediate => plain(Tie::Either, 0b11),
-        Op::Binary(_) => plain(Tie::First, 0b11),
-        Op::BinaryLoad(..) | Op::Unary(Unary::Neg | Unary::RealNeg) => plain(Tie::First, 0b01),
-        Op::Unary(Unary::Sqrt) => plain(Tie::Prefers(0), 0b01),
-        Op::Unary(Unary::ToReal) => plain(Tie::Free, 0b01),
-        Op::Select(cond) => plain(Tie::Prefers(2), compared(cond) | 0b1100),
-        Op::Set(cond) | Op::Branch(cond) | Op::Fail(_, cond) => plain(Tie::Free, compared(cond)),
-        _ => Constraints::default(),
     }
 }

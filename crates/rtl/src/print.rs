@@ -5,8 +5,8 @@ use std::fmt::{self, Display, Formatter, Write};
 use floey_base::{Comparison, Failure, Id};
 
 use crate::{
-    Base, Block, Callee, Class, Cond, Convention, Function, Instr, Machine, Mode, Op, Operand,
-    Program, Type,
+    Base, Block, Callee, Class, Cond, Contents, Convention, ExternId, Function, GlobalId, Instr,
+    Machine, Mode, Op, Operand, Program, Routine, Scalar, Type,
 };
 
 /// Prints a program, or parts of one.
@@ -132,7 +132,10 @@ impl<'a> Printer<'a> {
             Op::Move => return write!(out, "{}", self.operands(values)),
             Op::Const(word) if instr.dest.is_some_and(|dest| dest.class() == Class::Real) => {
                 match f64::from_bits(word) {
-                    real if real.is_finite() => write!(out, "{real:?}"),
+                    // A small word is more likely a 32-bit real.
+                    real if real.is_finite() && !(1..1 << 32).contains(&word) => {
+                        write!(out, "{real:?}")
+                    }
                     _ => write!(out, "{word:#x}"),
                 }
             }
@@ -146,6 +149,18 @@ impl<'a> Printer<'a> {
             Op::Store(width, _) => write!(out, "store{}", width as u8),
             Op::Increase(width, _) => write!(out, "increase{}", width as u8),
             Op::Fail(why, cond) => write!(out, "fail {} if {cond}", word_for(&FAILURES, why)),
+            Op::Call(Callee::Routine(Routine::Require), _)
+                if let &[truth, Operand::Imm(text)] = values =>
+            {
+                let text = self.base(Base::Global(GlobalId::new(text.max(0) as usize)));
+                return write!(out, "require {}, {text}", self.operand(truth));
+            }
+            Op::Call(Callee::Routine(routine), _) if routine.intrinsic().is_some() => {
+                out.write_str(routine.name())
+            }
+            Op::Call(Callee::Indirect, Convention::C) => {
+                return self.call("call c", Callee::Indirect, values, out);
+            }
             Op::Call(callee, _) => return self.call("call", callee, values, out),
             Op::TailCall(callee) => return self.call("tailcall", callee, values, out),
             Op::Jump => out.write_str("jump"),
@@ -171,14 +186,30 @@ impl<'a> Printer<'a> {
         let (target, args) = args.split_at(usize::from(callee == Callee::Indirect).min(args.len()));
         match callee {
             Callee::Function(id) => write!(out, "{word} {}", self.base(Base::Function(id))),
-            Callee::Extern(id) => {
-                let declared = self.program.externs.get(id);
-                write!(out, "{word} extern {}", name(declared.map_or("?", |it| &it.name)))
-            }
+            Callee::Extern(id) => write!(out, "{word} extern {}", self.foreign(id)),
             Callee::Routine(routine) => write!(out, "{word} runtime {}", routine.name()),
             Callee::Indirect => write!(out, "{word} {}", self.operands(target)),
         }?;
         write!(out, "({})", self.operands(args))
+    }
+
+    fn foreign(self, id: ExternId) -> impl Display {
+        let symbol = self.program.externs.get(id).map(|declared| &declared.name);
+        name(self.program.aliases.get(&id).or(symbol).map_or("?", String::as_str))
+    }
+
+    fn contents(self, contents: &Contents, out: &mut Formatter<'_>) -> fmt::Result {
+        out.write_str(if contents.is_constant { " constant \"" } else { " \"" })?;
+        for &byte in &contents.bytes {
+            match byte {
+                b' '..=b'~' if byte != b'"' && byte != b'\\' => out.write_char(byte.into())?,
+                _ => write!(out, "\\{byte:x};")?,
+            }
+        }
+        out.write_char('"')?;
+        let mut addresses = contents.addresses.iter();
+        addresses
+            .try_for_each(|&(offset, address)| write!(out, ", {offset} = {}", self.base(address)))
     }
 
     fn address(self, mode: Mode, registers: &[Operand], out: &mut Formatter<'_>) -> fmt::Result {
@@ -229,6 +260,9 @@ impl Display for Printer<'_> {
         out.write_str("rtl\n")?;
         for (id, data) in data.iter() {
             write!(out, "data {} {}", Type::Data(id), name(&data.name))?;
+            if let Some(scalar) = self.program.scalar(Type::Data(id)) {
+                write!(out, ": {}", word_for(&Scalar::NAMES, scalar))?;
+            }
             for (at, each) in data.constructors.iter().enumerate() {
                 write!(
                     out,
@@ -243,12 +277,21 @@ impl Display for Printer<'_> {
             }
             out.write_char('\n')?;
         }
-        for global in globals.values() {
-            writeln!(out, "global ${} {}", name(&global.name), global.size)?;
+        for (id, global) in globals.iter() {
+            write!(out, "global ${} {}", name(&global.name), global.size)?;
+            self.program
+                .contents
+                .get(&id)
+                .map_or(Ok(()), |contents| self.contents(contents, out))?;
+            out.write_char('\n')?;
         }
-        for each in externs.values() {
+        for (id, each) in externs.iter() {
+            write!(out, "extern {}", self.foreign(id))?;
+            if self.program.aliases.contains_key(&id) {
+                write!(out, " = {}", name(&each.name))?;
+            }
             let params = commas(each.params.iter().map(|&class| word_for(&CLASSES, class)));
-            writeln!(out, "extern {}({params}){}", name(&each.name), result(each.result))?;
+            writeln!(out, "({params}){}", result(each.result))?;
         }
         if let Some(main) = main {
             let params = commas(main.params.iter().map(|(it, ty)| format!("{}: {ty}", name(it))));

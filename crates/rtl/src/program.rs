@@ -1,12 +1,13 @@
 //! Blocks, functions and whole programs.
 
+use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 
 use floey_base::{Id, IdVec, Span, define_id};
 use floey_graph::Graph;
 use smallvec::SmallVec;
 
-use crate::{Class, Convention, Instr, Kind, Op, Reg};
+use crate::{Class, Contents, Convention, Instr, Kind, Op, Reg};
 
 define_id! {
     /// A block of one function.
@@ -206,6 +207,10 @@ pub struct Program {
     pub main: Option<Main>,
     /// The data types that stand for scalars which [`Type`] lacks. They have no constructors.
     pub scalars: Vec<(DataId, Scalar)>,
+    /// What some of the globals start with.
+    pub contents: BTreeMap<GlobalId, Contents>,
+    /// What the text form calls each C function whose symbol an earlier one has too.
+    pub aliases: BTreeMap<ExternId, String>,
 }
 
 impl Program {
@@ -241,7 +246,22 @@ pub enum Scalar {
     Strings,
 }
 
-/// Memory that starts as zeros.
+impl Scalar {
+    pub(crate) const NAMES: [(Scalar, &str); 10] = [
+        (Scalar::Int8, "int8"),
+        (Scalar::Byte, "byte"),
+        (Scalar::Int16, "int16"),
+        (Scalar::UInt16, "uint16"),
+        (Scalar::Int32, "int32"),
+        (Scalar::UInt32, "uint32"),
+        (Scalar::UInt64, "uint64"),
+        (Scalar::Real32, "real32"),
+        (Scalar::String, "string"),
+        (Scalar::Strings, "strings"),
+    ];
+}
+
+/// Memory that starts as zeros, unless it has [contents](Program::contents).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Global {
     /// Its name, which no other global has.

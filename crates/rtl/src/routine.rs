@@ -1,37 +1,73 @@
-//! The functions of the runtime that compiled code calls.
+//! The functions of the runtime that compiled code calls, and the intrinsics that look like them.
 
-use crate::Class;
+use floey_base::Prim;
+
+use crate::{Class, Intrinsic};
 
 macro_rules! routines {
-    ($($(#[$doc:meta])* $name:ident $text:literal ($($param:ident),*) $(-> $result:ident)?;)*) => {
-        /// A function of the runtime, called by the C convention. Each `Print…` routine takes last
-        /// a byte to write after the value, or zero for none.
+    (
+        $($(#[$doc:meta])* $name:ident $text:literal ($($param:ident),*) $(-> $result:ident)?;)*
+        ---
+        $($own:ident $mnemonic:literal ($($operand:ident),*) $(-> $class:ident)? = $kind:ident $(($detail:expr))?;)*
+    ) => {
+        /// A function of the runtime, called by the C convention, or else an [`Intrinsic`]. Each
+        /// `Print…` routine takes last a byte to write after the value, or zero for none.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum Routine {
             $($(#[$doc])* $name,)*
+            $(#[doc = concat!("`", $mnemonic, "`: the intrinsic `", stringify!($kind $(($detail))?), "`")] $own,)*
         }
 
         impl Routine {
-            /// Every routine.
+            /// Every routine of the runtime.
             pub const ALL: &[Routine] = &[$(Routine::$name),*];
 
-            /// Its name in the text form. Its symbol has `floey_` in front.
+            /// Every intrinsic.
+            pub const INTRINSICS: &[Routine] = &[$(Routine::$own),*];
+
+            /// Its name in the text form. In the runtime, its symbol has `floey_` in front.
             pub const fn name(self) -> &'static str {
-                match self { $(Routine::$name => $text,)* }
+                match self { $(Routine::$name => $text,)* $(Routine::$own => $mnemonic,)* }
             }
 
             /// The classes of its parameters.
             pub const fn params(self) -> &'static [Class] {
-                match self { $(Routine::$name => &[$(Class::$param),*],)* }
+                match self {
+                    $(Routine::$name => &[$(Class::$param),*],)*
+                    $(Routine::$own => &[$(Class::$operand),*],)*
+                }
             }
 
             /// The class of its result.
             pub fn result(self) -> Option<Class> {
-                match self { $(Routine::$name => None$(.or(Some(Class::$result)))?,)* }
+                match self {
+                    $(Routine::$name => None$(.or(Some(Class::$result)))?,)*
+                    $(Routine::$own => None$(.or(Some(Class::$class)))?,)*
+                }
+            }
+
+            /// What it does, if it is an intrinsic.
+            #[inline]
+            pub const fn intrinsic(self) -> Option<Intrinsic> {
+                use Prim::*;
+                match self { $(Routine::$own => Some(Intrinsic::$kind $(($detail))?),)* _ => None }
             }
         }
     };
+}
+
+impl Routine {
+    /// The routine that is this intrinsic. `class` is that of the value which it moves, if it does.
+    pub fn doing(intrinsic: Intrinsic, class: Class) -> Option<Routine> {
+        let has_class = |routine: Routine| match intrinsic {
+            Intrinsic::Peek(_) | Intrinsic::Take => routine.result() == Some(class),
+            Intrinsic::Poke(_) | Intrinsic::Give => routine.params()[0] == class,
+            _ => true,
+        };
+        let mut all = Routine::INTRINSICS.iter().copied();
+        all.find(|&routine| routine.intrinsic() == Some(intrinsic) && has_class(routine))
+    }
 }
 
 routines! {
@@ -89,4 +125,98 @@ routines! {
     LeaveMemory "leave_memory" (Int);
     /// Adds pages to the memory with these three words. Gives how many it had, or else 2³² - 1.
     GrowMemory "grow_memory" (Int, Int) -> Int;
+    ---
+    UDiv          "udiv"       (Int, Int) -> Int     = Primitive(IntUDiv);
+    UMod          "umod"       (Int, Int) -> Int     = Primitive(IntUMod);
+    Rotl          "rotl"       (Int, Int) -> Int     = Primitive(IntRotl);
+    Rotr          "rotr"       (Int, Int) -> Int     = Primitive(IntRotr);
+    Clz           "clz"        (Int) -> Int          = Primitive(IntClz);
+    Ctz           "ctz"        (Int) -> Int          = Primitive(IntCtz);
+    Signed8       "signed8"    (Int) -> Int          = Primitive(WrapInt8);
+    Signed16      "signed16"   (Int) -> Int          = Primitive(WrapInt16);
+    Signed32      "signed32"   (Int) -> Int          = Primitive(WrapInt32);
+    Low8          "low8"       (Int) -> Int          = Primitive(WrapByte);
+    Low16         "low16"      (Int) -> Int          = Primitive(WrapUInt16);
+    Low32         "low32"      (Int) -> Int          = Primitive(WrapUInt32);
+
+    Add32         "add32"      (Int, Int) -> Int     = Primitive(Int32Add);
+    Sub32         "sub32"      (Int, Int) -> Int     = Primitive(Int32Sub);
+    Mul32         "mul32"      (Int, Int) -> Int     = Primitive(Int32Mul);
+    Div32         "div32"      (Int, Int) -> Int     = Primitive(Int32Div);
+    Mod32         "mod32"      (Int, Int) -> Int     = Primitive(Int32Mod);
+    UDiv32        "udiv32"     (Int, Int) -> Int     = Primitive(Int32UDiv);
+    UMod32        "umod32"     (Int, Int) -> Int     = Primitive(Int32UMod);
+    And32         "and32"      (Int, Int) -> Int     = Primitive(Int32And);
+    Or32          "or32"       (Int, Int) -> Int     = Primitive(Int32Or);
+    Xor32         "xor32"      (Int, Int) -> Int     = Primitive(Int32Xor);
+    Shl32         "shl32"      (Int, Int) -> Int     = Primitive(Int32Shl);
+    Shr32         "shr32"      (Int, Int) -> Int     = Primitive(Int32Shr);
+    UShr32        "ushr32"     (Int, Int) -> Int     = Primitive(Int32UShr);
+    Rotl32        "rotl32"     (Int, Int) -> Int     = Primitive(Int32Rotl);
+    Rotr32        "rotr32"     (Int, Int) -> Int     = Primitive(Int32Rotr);
+    Neg32         "neg32"      (Int) -> Int          = Primitive(Int32Neg);
+    Clz32         "clz32"      (Int) -> Int          = Primitive(Int32Clz);
+    Ctz32         "ctz32"      (Int) -> Int          = Primitive(Int32Ctz);
+    Eq32          "eq32"       (Int, Int) -> Int     = Primitive(Int32Eq);
+    Ne32          "ne32"       (Int, Int) -> Int     = Primitive(Int32Ne);
+    Lt32          "lt32"       (Int, Int) -> Int     = Primitive(Int32Lt);
+    Le32          "le32"       (Int, Int) -> Int     = Primitive(Int32Le);
+    Gt32          "gt32"       (Int, Int) -> Int     = Primitive(Int32Gt);
+    Ge32          "ge32"       (Int, Int) -> Int     = Primitive(Int32Ge);
+    ULt32         "ult32"      (Int, Int) -> Int     = Primitive(Int32ULt);
+    ULe32         "ule32"      (Int, Int) -> Int     = Primitive(Int32ULe);
+    UGt32         "ugt32"      (Int, Int) -> Int     = Primitive(Int32UGt);
+    UGe32         "uge32"      (Int, Int) -> Int     = Primitive(Int32UGe);
+
+    RealMin       "fmin"       (Real, Real) -> Real  = Primitive(RealMin);
+    RealMax       "fmax"       (Real, Real) -> Real  = Primitive(RealMax);
+    RealAbs       "fabs"       (Real) -> Real        = Primitive(RealAbs);
+    RealFloor     "ffloor"     (Real) -> Real        = Primitive(RealFloor);
+    RealCeil      "fceil"      (Real) -> Real        = Primitive(RealCeil);
+    RealTrunc     "ftrunc"     (Real) -> Real        = Primitive(RealTrunc);
+    RealNearest   "fnearest"   (Real) -> Real        = Primitive(RealNearest);
+    Real32Add     "fadd32"     (Real, Real) -> Real  = Primitive(Real32Add);
+    Real32Sub     "fsub32"     (Real, Real) -> Real  = Primitive(Real32Sub);
+    Real32Mul     "fmul32"     (Real, Real) -> Real  = Primitive(Real32Mul);
+    Real32Div     "fdiv32"     (Real, Real) -> Real  = Primitive(Real32Div);
+    Real32Min     "fmin32"     (Real, Real) -> Real  = Primitive(Real32Min);
+    Real32Max     "fmax32"     (Real, Real) -> Real  = Primitive(Real32Max);
+    Real32Neg     "fneg32"     (Real) -> Real        = Primitive(Real32Neg);
+    Real32Sqrt    "fsqrt32"    (Real) -> Real        = Primitive(Real32Sqrt);
+    Real32Abs     "fabs32"     (Real) -> Real        = Primitive(Real32Abs);
+    Real32Floor   "ffloor32"   (Real) -> Real        = Primitive(Real32Floor);
+    Real32Ceil    "fceil32"    (Real) -> Real        = Primitive(Real32Ceil);
+    Real32Trunc   "ftrunc32"   (Real) -> Real        = Primitive(Real32Trunc);
+    Real32Nearest "fnearest32" (Real) -> Real        = Primitive(Real32Nearest);
+    Real32Eq      "feq32"      (Real, Real) -> Int   = Primitive(Real32Eq);
+    Real32Ne      "fne32"      (Real, Real) -> Int   = Primitive(Real32Ne);
+    Real32Lt      "flt32"      (Real, Real) -> Int   = Primitive(Real32Lt);
+    Real32Le      "fle32"      (Real, Real) -> Int   = Primitive(Real32Le);
+    Real32Gt      "fgt32"      (Real, Real) -> Int   = Primitive(Real32Gt);
+    Real32Ge      "fge32"      (Real, Real) -> Int   = Primitive(Real32Ge);
+    ToReal32      "toreal32"   (Int) -> Real         = Primitive(IntToReal32);
+    Narrow        "narrow"     (Real) -> Real        = Primitive(RealToReal32);
+    Widen         "widen"      (Real) -> Real        = Primitive(Real32ToReal);
+
+    Load2         "load2"      (Int, Int) -> Int     = Load(2);
+    Store2        "store2"     (Int, Int, Int)       = Store(2);
+    Peek1         "peek1"      (Int, Int) -> Int     = Peek(1);
+    Peek2         "peek2"      (Int, Int) -> Int     = Peek(2);
+    Peek4         "peek4"      (Int, Int) -> Int     = Peek(4);
+    Peek8         "peek8"      (Int, Int) -> Int     = Peek(8);
+    RealPeek4     "fpeek4"     (Int, Int) -> Real    = Peek(4);
+    RealPeek8     "fpeek8"     (Int, Int) -> Real    = Peek(8);
+    Poke1         "poke1"      (Int, Int, Int)       = Poke(1);
+    Poke2         "poke2"      (Int, Int, Int)       = Poke(2);
+    Poke4         "poke4"      (Int, Int, Int)       = Poke(4);
+    Poke8         "poke8"      (Int, Int, Int)       = Poke(8);
+    RealPoke4     "fpoke4"     (Real, Int, Int)      = Poke(4);
+    RealPoke8     "fpoke8"     (Real, Int, Int)      = Poke(8);
+
+    Require       "require"    (Int, Int)            = Require;
+    Trap          "trap"       (Int)                 = Trap;
+    Give          "give"       (Int, Int)            = Give;
+    RealGive      "fgive"      (Real, Int)           = Give;
+    Take          "take"       (Int) -> Int          = Take;
+    RealTake      "ftake"      (Int) -> Real         = Take;
 }

@@ -10,6 +10,16 @@ const WORDS: [i64; 12] = [0, 1, -1, 2, 3, 8, 63, 255, -128, 1 << 31, i64::MIN, i
 const IMMEDIATES: [i32; 10] = [0, 1, -1, 2, 4, 7, 64, 128, i32::MIN, i32::MAX];
 const REALS: [&str; 7] = ["0.0", "1.0", "-0.0", "-2.5", "1e19", "0x7ff8000000000000", "1e-3"];
 const ON_IMMEDIATES: [&str; 9] = ["add", "sub", "mul", "and", "or", "xor", "shl", "shr", "ushr"];
+const ON_HALVES: [&str; 11] = [
+    "add32", "sub32", "mul32", "and32", "or32", "xor32", "shl32", "shr32", "ushr32", "rotl32",
+    "rotr32",
+];
+const ON_ONE: [&str; 11] = [
+    "neg32", "clz32", "ctz32", "clz", "ctz", "signed8", "signed16", "signed32", "low8", "low16",
+    "low32",
+];
+const COMPARISONS: [&str; 6] = ["lt", "eq", "ne", "le", "gt", "ge"];
+const ROUNDINGS: [&str; 5] = ["fabs", "ffloor", "fceil", "ftrunc", "fnearest"];
 const ON_REALS: [&str; 4] = ["fadd", "fsub", "fmul", "fdiv"];
 
 /// The numbers of integer and real parameters.
@@ -23,7 +33,7 @@ pub fn rtl_program(choices: &mut Choices) -> Sample {
         (1..count).map(|_| (choices.pick(&[1, 2, 3, 8, 11]), choices.pick(&[0, 1, 3, 14]))),
     );
     let mut text = String::from(
-        "rtl\nglobal $ints 128\nglobal $reals 64\nmain @f0(a: int, b: int, x: real): int\n",
+        "rtl\nglobal $ints 128 \"\\7;\\ff;\"\nglobal $reals 64\nglobal $why 4 constant \"odd\"\nmain @f0(a: int, b: int, x: real): int\n",
     );
     for (number, &(ints, reals)) in signatures.iter().enumerate() {
         let extra = choices.pick(&[0, 1, 2, 4, 8, 20, 2, 110]);
@@ -36,6 +46,7 @@ pub fn rtl_program(choices: &mut Choices) -> Sample {
             ints,
             reals,
             earlier: Vec::new(),
+            answers: 0,
         };
         writer.function();
     }
@@ -54,6 +65,7 @@ struct Writer<'a> {
     reals: usize,
     /// Integer expressions so far, to be repeated.
     earlier: Vec<String>,
+    answers: usize,
 }
 
 macro_rules! put {
@@ -79,7 +91,8 @@ impl Writer<'_> {
             params.join(", ")
         );
         if self.choices.one_in(3) {
-            put!(self, "branch lt r0, 1 -> quick, slow\nquick:\n  return r{}\nslow:", ints - 1);
+            put!(self, "branch lt r0, 1 -> quick, slow\nquick:");
+            put!(self, "give r0, 1\n  f507 = 1.5\n  fgive f507, 0\n  return r{}\nslow:", ints - 1);
         }
         for number in ints..self.ints {
             match self.choices.one_in(2) {
@@ -116,7 +129,17 @@ impl Writer<'_> {
                 (false, _) => put!(self, "call runtime print_real({name}, 32)"),
             }
         }
-        put!(self, "return r0\n}}");
+        self.leave("r0");
+        self.text.push_str("}\n");
+    }
+
+    /// Each function gives two further results, though not always at the last moment.
+    fn leave(&mut self, result: &str) {
+        put!(self, "give {}, 1\n  fgive {}, 0", self.operand(), self.real());
+        if self.choices.one_in(4) {
+            put!(self, "call runtime print_int({}, 10)", self.operand());
+        }
+        put!(self, "return {result}");
     }
 
     fn int(&mut self) -> String {
@@ -132,8 +155,11 @@ impl Writer<'_> {
     }
 
     fn condition(&mut self) -> String {
-        let comparison = self.choices.pick(&["lt", "eq", "ne", "le", "gt", "ge"]);
-        match self.choices.below(6) {
+        let comparison = self.choices.pick(&COMPARISONS);
+        match self.choices.below(8) {
+            6 | 7 => {
+                format!("ne {}, 0", self.answer())
+            }
             0..3 => format!("{comparison} {}, {}", self.int(), self.operand()),
             3 => format!("u{comparison} {}, {}", self.int(), self.operand()),
             4 => format!("f{comparison} {}, {}", self.real(), self.real()),
@@ -144,6 +170,30 @@ impl Writer<'_> {
                 self.operand()
             ),
         }
+    }
+
+    /// A register of its own that holds the answer of a comparison of 32-bit values.
+    fn answer(&mut self) -> String {
+        let comparison = self.choices.pick(&COMPARISONS);
+        let test = match self.choices.below(4) {
+            0 => format!("f{comparison}32 {}, {}", self.single(508), self.single(509)),
+            1 if comparison.starts_with(['l', 'g']) => {
+                format!("u{comparison}32 {}, {}", self.operand(), self.operand())
+            }
+            _ => format!("{comparison}32 {}, {}", self.operand(), self.operand()),
+        };
+        self.answers += 1;
+        put!(self, "r{} = {test}", 600 + self.answers);
+        format!("r{}", 600 + self.answers)
+    }
+
+    /// Puts a 32-bit real in the register with this number.
+    fn single(&mut self, number: usize) -> String {
+        match self.choices.one_in(4) {
+            true => put!(self, "f{number} = toreal32 {}", self.operand()),
+            false => put!(self, "f{number} = narrow {}", self.real()),
+        }
+        format!("f{number}")
     }
 
     /// Eight bytes of a global. Integers and reals stay apart, as the bits of a NaN are not defined.
@@ -191,16 +241,59 @@ impl Writer<'_> {
                 put!(self, "store8 {}, {place}", self.real());
             }
             13 if self.choices.one_in(6) => put!(self, "fail index if eq {}, 64", self.int()),
+            13 if self.choices.one_in(6) => {
+                let answer = self.answer();
+                put!(self, "require {answer}, $why");
+            }
+            13 if self.choices.one_in(4) => {
+                put!(self, "r501 = address [$ints]\n  r502 = and {}, 31", self.int());
+                put!(
+                    self,
+                    "store2 {}, r501, {}",
+                    self.operand(),
+                    self.choices.pick(&["r502", "3"])
+                );
+                put!(self, "{} = load2 {}, r501", self.int(), self.choices.pick(&["r502", "2"]));
+            }
             13 => put!(self, "call runtime print_int({}, 10)", self.operand()),
             _ => match self.call() {
-                Some(call) => put!(self, "{} = call {call}", self.int()),
+                Some(call) => {
+                    put!(self, "{} = call {call}", self.int());
+                    if self.choices.one_in(6) {
+                        put!(self, "call runtime print_int({}, 10)", self.operand());
+                    }
+                    if self.choices.one_in(2) {
+                        put!(self, "{} = take 1\n  {} = ftake 0", self.int(), self.real());
+                    }
+                }
                 None => put!(self, "nop"),
             },
         }
     }
 
     fn int_value(&mut self) -> String {
-        let value = match self.choices.below(14) {
+        let answers = self.answers;
+        let value = match self.choices.below(20) {
+            14 => format!("{} {}", self.choices.pick(&ON_ONE), self.operand()),
+            15 => return self.answer(),
+            16 => {
+                put!(self, "r504 = or {}, {}", self.int(), i32::from(!self.choices.one_in(12)));
+                let op = self.choices.pick(&["div32", "mod32", "udiv32", "umod32", "udiv", "umod"]);
+                return format!(
+                    "{op} {}, {}",
+                    self.operand(),
+                    self.choices.pick(&["r504", "r504", "-1", "7"])
+                );
+            }
+            17 => format!(
+                "{} {}, {}",
+                self.choices.pick(&["rotl", "rotr"]),
+                self.operand(),
+                self.operand()
+            ),
+            18 | 19 => {
+                format!("{} {}, {}", self.choices.pick(&ON_HALVES), self.operand(), self.operand())
+            }
             0 | 1 => return self.int(),
             2 => return self.choices.pick(&WORDS).to_string(),
             3 | 4 if !self.earlier.is_empty() => return self.choices.pick(&self.earlier),
@@ -231,14 +324,31 @@ impl Writer<'_> {
                 format!("{} {}, {}", self.choices.pick(&ON_IMMEDIATES), self.int(), self.operand())
             }
         };
-        if !value.contains("r501") {
+        // A register for an answer is set on one path only.
+        if !value.contains("r501") && self.answers == answers {
             self.earlier.push(value.clone());
         }
         value
     }
 
     fn real_value(&mut self) -> String {
-        match self.choices.below(10) {
+        match self.choices.below(14) {
+            10 => format!("{} {}", self.choices.pick(&ROUNDINGS), self.real()),
+            11 => {
+                format!("{} {}, {}", self.choices.pick(&["fmin", "fmax"]), self.real(), self.real())
+            }
+            12 | 13 => {
+                let (a, b, to) = (self.single(508), self.single(509), 508 + self.choices.below(3));
+                match self.choices.below(4) {
+                    0 => put!(self, "f{to} = {}32 {a}", self.choices.pick(&ROUNDINGS)),
+                    1 => put!(self, "f{to} = {} {a}", self.choices.pick(&["fneg32", "fsqrt32"])),
+                    2 => {
+                        put!(self, "f{to} = {} {a}, {b}", self.choices.pick(&["fmin32", "fmax32"]))
+                    }
+                    _ => put!(self, "f{to} = {}32 {a}, {b}", self.choices.pick(&ON_REALS)),
+                }
+                format!("widen f{to}")
+            }
             0 => self.real(),
             1 => self.choices.pick(&REALS).into(),
             2 => format!("{} {}", self.choices.pick(&["toreal", "bitsreal"]), self.int()),
@@ -264,7 +374,10 @@ impl Writer<'_> {
             }
             4 => match self.call() {
                 Some(call) => put!(self, "tailcall {call}"),
-                None => put!(self, "return {}", self.operand()),
+                None => {
+                    let result = self.operand();
+                    self.leave(&result);
+                }
             },
             _ => put!(self, "branch {} -> b{a}, b{b}", self.condition()),
         }

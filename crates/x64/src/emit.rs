@@ -1,11 +1,12 @@
 //! Allocated Rtl to machine instructions: blocks, frames, calls and branches.
 
-use floey_base::{Comparison, Id, Span};
+use floey_base::{Id, Span};
 use floey_object::{Import, Referent, Unwind};
 use floey_rtl::{
-    Block, BlockId, Callee, Class, Cond, Convention, Function, Instr, Machine, Op, Operand,
+    Block, BlockId, Callee, Class, Convention, Function, Instr, Machine, Op, Operand, Routine,
 };
 
+use crate::conditions::is_tested_next;
 use crate::forms::{self, Form};
 use crate::frame::{Frame, stack_bytes};
 use crate::inst::{
@@ -28,6 +29,8 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize)
         framed: false,
         aside_framed: None,
         span: Span::NONE,
+        is_tested_next: false,
+        answer: None,
     };
     emitter.source(function.span);
     let loop_ends = innermost_loops(function);
@@ -42,12 +45,16 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize)
         emitter.insts.push(Inst::Label(Label(id.index() as u32)));
         let next =
             Some(BlockId::new(id.index() + 1)).filter(|&it| function.blocks.get(it).is_some());
-        for instr in &block.instrs {
+        for (at, instr) in block.instrs.iter().enumerate() {
             emitter.source(instr.span);
+            emitter.is_tested_next = is_tested_next(&block.instrs[at..], machine.scratch[0]);
             if instr.op.is_end() {
                 emitter.end(instr, block, next)
             } else {
                 emitter.operation(instr)
+            }
+            if instr.op == Routine::Trap.into() {
+                break;
             }
         }
         if let Some((_, end)) = open_loop.take_if(|open| open.0 == id) {
@@ -87,6 +94,9 @@ pub(crate) struct Emitter<'a> {
     pub framed: bool,
     aside_framed: Option<bool>,
     span: Span,
+    /// Whether the present instruction leaves its answer in the flags, and such an answer that waits.
+    pub is_tested_next: bool,
+    pub answer: Option<Cc>,
 }
 
 impl Emitter<'_> {
@@ -250,6 +260,7 @@ impl Emitter<'_> {
             }
             Op::Switch => self.switch(instr.args[0], &block.targets),
             Op::Return => {
+                self.fetch_given();
                 self.epilogue();
                 let popped = u16::try_from(self.frame.popped).unwrap_or_else(|_| {
                     self.shift_stack_arguments(0);
@@ -266,25 +277,6 @@ impl Emitter<'_> {
             }
             Op::Jump => go_to(self, block.targets[0]),
             op => unreachable!("{op:?} does not end a block"),
-        }
-    }
-
-    /// Jumps to `label` if the answer of `cond` is `wanted`.
-    pub(crate) fn jump_if(&mut self, cond: Cond, args: &[Operand], wanted: bool, label: Label) {
-        let Cond::Real(equality @ (Comparison::Eq | Comparison::Ne)) = cond else {
-            let cc = self.compare(cond, args);
-            return self.jump(if wanted { cc } else { cc.not() }, label);
-        };
-        // NaN sets the flags for "equal" as well as the one for parity.
-        self.op(forms::REAL_CMP, self.number(args[0]), self.rm(args[1]));
-        if (equality == Comparison::Eq) == wanted {
-            let unordered = self.label();
-            self.jump(Cc::PARITY, unordered);
-            self.jump(Cc::EQUAL, label);
-            self.insts.push(Inst::Label(unordered));
-        } else {
-            self.jump(Cc::EQUAL.not(), label);
-            self.jump(Cc::PARITY, label);
         }
     }
 
@@ -328,6 +320,9 @@ impl Emitter<'_> {
         if convention != Convention::C && popped > 0 {
             self.unwind(Unwind::Depth(self.frame.size() + 8 - popped));
             self.move_stack(forms::SUB_I, popped, self.frame.size() + 8);
+        }
+        if convention == Convention::Floey {
+            self.keep_for_taking();
         }
     }
 

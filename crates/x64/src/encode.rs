@@ -11,6 +11,8 @@ use crate::relocation;
 
 /// The bytes that the processor fetches and caches together.
 pub(crate) const LINE: u32 = 64;
+/// The prefix for an address in the `gs` segment.
+const GS: u8 = 0x65;
 /// After this many passes every jump is made long, so that a cascade cannot take quadratic time.
 const MOST_PASSES: usize = 12;
 
@@ -93,6 +95,7 @@ impl Encoder {
             Inst::Push(reg) => self.with_register(0x50, reg),
             Inst::Pop(reg) => self.with_register(0x58, reg),
             Inst::SignExtend => self.fixed.extend([0x48, 0x99]),
+            Inst::SignExtendHalf => self.fixed.push(0x99),
             Inst::Return(0) => self.fixed.push(0xC3),
             Inst::Return(popped) => self.fixed.extend([0xC2, popped as u8, (popped >> 8) as u8]),
             Inst::Call(callee) | Inst::TailCall(callee) => {
@@ -140,6 +143,11 @@ impl Encoder {
             Rm::Reg(base) => (base, 0),
             Rm::Memory { base, index, .. } => (base.unwrap_or(0), index.map_or(0, |it| it.0)),
             Rm::Relative(..) | Rm::Label(_) => (0, 0),
+            Rm::Linear(base, index, offset) => {
+                self.fixed.push(GS);
+                let place = Rm::sum(base, index, offset);
+                return self.plain(form, reg, place, imm, cc);
+            }
         };
         let rex = u8::from(form.wide) << 3 | (reg >> 3) << 2 | (index >> 3) << 1 | base >> 3;
         // Without a REX prefix, byte registers 4 to 7 would be the upper halves of the first four.
@@ -148,6 +156,7 @@ impl Encoder {
         let (shortened, length) = match form.immediate {
             Immediate::None => (0, 0),
             Immediate::Byte => (0, 1),
+            Immediate::Quarter => (0, 2),
             Immediate::Shortest if i8::try_from(imm).is_ok() => (2, 1),
             Immediate::Half | Immediate::Shortest => (0, 4),
         };
@@ -159,6 +168,7 @@ impl Encoder {
         let modrm = |mode: u8, rm: u8| mode << 6 | (reg & 7) << 3 | rm & 7;
         match rm {
             Rm::Reg(other) => self.fixed.push(modrm(3, other)),
+            Rm::Linear(..) => unreachable!("its prefix has made it plain memory"),
             Rm::Relative(referent, offset) => {
                 self.fixed.push(modrm(0, 5));
                 self.refer(Target::Outside(referent), offset - 4 - length as i32);

@@ -1,16 +1,17 @@
 //! A function's stack frame, and the blocks that need it.
 //!
-//! From the stack pointer up: outgoing arguments, slots, the area, saved real registers, padding,
+//! From the stack pointer up: outgoing arguments, slots, the area, further results, saved real registers, padding,
 //! saved integer registers, the return address, incoming arguments. A block needs the frame if it
 //! calls, uses a slot or a register that must be saved, or follows a block that does. The others
 //! run without one.
 
 use floey_base::IdSet;
 use floey_rtl::{
-    Base, BlockId, Class, Convention, Function, Instr, Kind, Machine, Op, Reg, RegSet,
+    Base, BlockId, Class, Convention, Function, Instr, Intrinsic, Kind, Machine, Reg, RegSet,
 };
 
 use crate::inst::{RSP, Rm};
+use crate::results::Homes;
 
 /// The most copies of the prologue that are worth their space.
 const MOST_PROLOGUES: usize = 4;
@@ -24,6 +25,8 @@ pub(crate) struct Frame {
     pub locals: i32,
     /// The bytes of arguments that the function pops when it returns.
     pub popped: i32,
+    /// `None` if further results stay in their registers.
+    pub homes: Option<Homes>,
     slots: i32,
     area: i32,
     pub is_framed: IdSet<BlockId>,
@@ -43,8 +46,11 @@ impl Frame {
         let results = machine.convention(function.convention).results;
         let volatile = volatile | function.result.iter().map(|&it| results[it as usize]).collect();
         let (mut written, mut slots, mut outgoing, mut calls) = (RegSet::EMPTY, 0, 0, false);
+        let mut has_further_results = false;
         let mut needs_frame = |instr: &Instr| {
-            let is_call = matches!(instr.op, Op::Call(..));
+            let is_call = instr.op.calls_and_returns();
+            has_further_results |=
+                matches!(instr.op.intrinsic(), Some(Intrinsic::Give | Intrinsic::Take));
             let mut writes: RegSet = instr.dest.into_iter().collect();
             if function.convention == Convention::Preserving {
                 writes |= machine.destroyed(instr);
@@ -65,14 +71,18 @@ impl Frame {
         for (id, block) in function.blocks.iter() {
             is_framed.set(id, block.instrs.iter().fold(false, |any, it| any | needs_frame(it)));
         }
+        let slots_start = 8 * outgoing.next_multiple_of(2) as i32;
+        let area = slots_start + 8 * slots as i32;
+        let mut stored_start = area + function.area.next_multiple_of(8) as i32;
+        let homes = has_further_results
+            .then(|| Homes::if_needed(function, machine, &mut stored_start))
+            .flatten();
+        is_framed.extend(homes.is_some().then_some(BlockId::ENTRY));
         let has_prologue = spread(function, &mut is_framed);
 
         let saved = (written - volatile).indices().map(|index| machine.register(index));
         let (pushed, stored): (Vec<Reg>, Vec<Reg>) =
             saved.partition(|reg| reg.class() == Class::Int);
-        let slots_start = 8 * outgoing.next_multiple_of(2) as i32;
-        let area = slots_start + 8 * slots as i32;
-        let stored_start = area + function.area.next_multiple_of(8) as i32;
         let mut locals = stored_start + 8 * stored.len() as i32;
         if calls && (locals + 8 * pushed.len() as i32) % 16 == 0 {
             locals += 8;
@@ -80,7 +90,17 @@ impl Frame {
         let stored = stored.into_iter().zip((stored_start..).step_by(8)).collect();
         let pops = function.convention != Convention::C;
         let popped = if pops { stack_bytes(function.params.iter().copied()) } else { 0 };
-        Frame { pushed, stored, locals, popped, slots: slots_start, area, is_framed, has_prologue }
+        Frame {
+            pushed,
+            stored,
+            locals,
+            popped,
+            homes,
+            slots: slots_start,
+            area,
+            is_framed,
+            has_prologue,
+        }
     }
 
     /// The bytes from the stack pointer up to the return address.

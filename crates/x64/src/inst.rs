@@ -10,8 +10,10 @@ use crate::forms::Form;
 pub(crate) type Number = u8;
 
 pub(crate) const RAX: Number = 0;
+pub(crate) const RCX: Number = 1;
 pub(crate) const RDX: Number = 2;
 pub(crate) const RSP: Number = 4;
+pub(crate) const RSI: Number = 6;
 pub(crate) const RDI: Number = 7;
 /// `r11` and `xmm15`, which the allocator leaves to the emitter.
 pub(crate) const SCRATCH: Number = 11;
@@ -42,6 +44,8 @@ pub(crate) enum Rm {
         index: Option<(Number, u8)>,
         offset: i32,
     },
+    /// In the linear memory, where the `gs` segment starts: a base, an index and an offset.
+    Linear(Option<Number>, Option<Number>, i32),
     Relative(Referent, i32),
     Label(Label),
 }
@@ -49,6 +53,11 @@ pub(crate) enum Rm {
 impl Rm {
     pub(crate) const fn at(base: Number, offset: i32) -> Rm {
         Rm::Memory { base: Some(base), index: None, offset }
+    }
+
+    /// The address of `Rm::Linear` within its segment.
+    pub(crate) fn sum(base: Option<Number>, index: Option<Number>, offset: i32) -> Rm {
+        Rm::Memory { base, index: index.map(|index| (index, 1)), offset }
     }
 }
 
@@ -90,6 +99,8 @@ pub(crate) enum Inst {
     Pop(Number),
     /// Extends the sign of `rax` into `rdx`.
     SignExtend,
+    /// Extends the sign of `eax` into `edx`.
+    SignExtendHalf,
     /// Returns, and pops so many more bytes.
     Return(u16),
     Jump(Option<Cc>, Label),

@@ -1,13 +1,18 @@
 #![doc = include_str!("../README.md")]
 
+mod conditions;
 mod emit;
 mod encode;
 mod forms;
 mod frame;
 mod inst;
+mod integers;
+mod intrinsics;
 mod listing;
 mod operations;
+mod reals;
 mod relocation;
+mod results;
 mod start;
 
 use floey_base::Sources;

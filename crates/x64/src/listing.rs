@@ -66,6 +66,7 @@ fn text(inst: &Inst, names: &mut dyn FnMut(Target) -> String) -> Option<String> 
         Inst::Push(reg) => format!("pushq {}", register(reg, Size::Word)),
         Inst::Pop(reg) => format!("popq {}", register(reg, Size::Word)),
         Inst::SignExtend => "cqto".into(),
+        Inst::SignExtendHalf => "cltd".into(),
         Inst::Return(0) => "ret".into(),
         Inst::Return(popped) => format!("ret ${popped}"),
         Inst::Jump(cc, label) => {
@@ -91,6 +92,10 @@ fn operand(rm: Rm, size: Size, names: &mut dyn FnMut(Target) -> String) -> Strin
             format!("{}{offset:+}(%rip)", names(Target::Outside(referent)))
         }
         Rm::Label(label) => format!("{}(%rip)", names(Target::Label(label))),
+        Rm::Linear(base, index, offset) => {
+            format!("%gs:{}", operand(Rm::sum(base, index, offset), size, names))
+        }
+        Rm::Memory { base: None, index: None, offset } => offset.to_string(),
         Rm::Memory { base, index, offset } => {
             let offset = if offset == 0 { String::new() } else { offset.to_string() };
             let base = base.map(|base| register(base, Size::Word)).unwrap_or_default();
@@ -107,9 +112,11 @@ fn register(number: Number, size: Size) -> String {
         (Size::Real, _) => format!("%xmm{number}"),
         (Size::Word, Some(stem)) => format!("%r{stem}"),
         (Size::Half, Some(stem)) => format!("%e{stem}"),
+        (Size::Quarter, Some(stem)) => format!("%{stem}"),
         (Size::Byte, Some(stem)) => format!("%{}l", stem.trim_end_matches('x')),
         (Size::Word, None) => format!("%r{number}"),
         (Size::Half, None) => format!("%r{number}d"),
+        (Size::Quarter, None) => format!("%r{number}w"),
         (Size::Byte, None) => format!("%r{number}b"),
     }
 }

@@ -1,22 +1,31 @@
 //! Allocated Rtl to machine instructions: everything inside a block.
-//!
-//! The flags never carry anything from one Rtl instruction to the next.
 
-use floey_base::{Comparison, Failure, Span};
+use floey_base::{Failure, Span};
 use floey_object::{Import, Referent};
-use floey_rtl::{Base, Binary, Class, Cond, Instr, Mode, Op, Operand, Reg, Unary, Width};
+use floey_rtl::{Base, Binary, Callee, Class, Instr, Mode, Op, Operand, Reg, Unary, Width};
 
 use crate::emit::Emitter;
 use crate::forms::{self, Form};
-use crate::inst::{Cc, Inst, Label, Number, RAX, RDI, RDX, REAL_SCRATCH, Rm, SCRATCH, number};
+use crate::inst::{Cc, Inst, Label, Number, RAX, RDI, RDX, REAL_SCRATCH, Rm, number};
 
 impl Emitter<'_> {
     pub(crate) fn operation(&mut self, instr: &Instr) {
         let args = &instr.args[..];
         match (instr.op, instr.dest) {
+            (Op::Call(Callee::Routine(routine), _), _)
+                if let Some(intrinsic) = routine.intrinsic() =>
+            {
+                self.intrinsic(intrinsic, instr);
+            }
             (Op::Call(callee, convention), _) => self.call(instr, callee, convention),
-            (Op::Store(width, mode), _) => self.write(width, mode, args, STORES),
-            (Op::Increase(width, mode), _) => self.write(width, mode, args, INCREASES),
+            (Op::Store(width, mode), _) => {
+                self.store(width as u8, args[0], self.address(mode, &args[1..]))
+            }
+            (Op::Increase(width, mode), _) => {
+                let (forms, place) =
+                    (INCREASES[width as usize / 4], self.address(mode, &args[1..]));
+                self.with_low_bytes(width as u8, forms, args[0], place);
+            }
             (Op::Fail(failure, cond), _) => {
                 let fail = self.failure(failure, instr.span);
                 self.jump_if(cond, args, true, fail);
@@ -29,7 +38,7 @@ impl Emitter<'_> {
             (Op::Load(width, mode), Some(dest)) => {
                 let form = match width {
                     Width::Byte => forms::LOAD_BYTE,
-                    Width::Half => forms::LOAD_HALF,
+                    Width::Half => [forms::LOAD_HALF, forms::SINGLE_LOAD][dest.class() as usize],
                     Width::Word => [forms::LOAD, forms::REAL_LOAD][dest.class() as usize],
                 };
                 self.op(form, number(dest), self.address(mode, args));
@@ -40,7 +49,7 @@ impl Emitter<'_> {
             (Op::BinaryLoad(op, mode), Some(dest)) => {
                 self.op(binary_forms(op).0, number(dest), self.address(mode, &args[1..]));
             }
-            (Op::Set(cond), Some(dest)) => self.set(cond, dest, args),
+            (Op::Set(cond), Some(dest)) => self.set(dest, args, |this| this.compare(cond, args)),
             (Op::Select(cond), Some(dest)) => self.select(cond, dest, args),
             // A result that nothing takes needs no code. No wildcard: a new operation needs an arm.
             (
@@ -92,7 +101,7 @@ impl Emitter<'_> {
 
     /// Leaves the flags alone.
     #[inline]
-    fn copy(&mut self, dest: Reg, source: Operand) {
+    pub(crate) fn copy(&mut self, dest: Reg, source: Operand) {
         let class = dest.class() as usize;
         match self.rm(source) {
             _ if source == dest.into() => {}
@@ -106,10 +115,12 @@ impl Emitter<'_> {
         }
     }
 
-    fn constant(&mut self, dest: Reg, word: u64) {
+    pub(crate) fn constant(&mut self, dest: Reg, word: u64) {
         match (self.rm(dest.into()), dest.class(), word) {
             (place @ Rm::Memory { .. }, ..) => self.op_imm(forms::STORE_I, place, word as i32),
-            (_, class, 0) => self.clear(class, number(dest)),
+            (_, class, 0) if class == Class::Real || self.answer.is_none() => {
+                self.clear(class, number(dest))
+            }
             (_, Class::Int, _) => self.insts.push(Inst::Constant(number(dest), word)),
             (_, Class::Real, _) => {
                 self.op(forms::REAL_LOAD, number(dest), Rm::Relative(Referent::Constant(word), 0))
@@ -117,21 +128,26 @@ impl Emitter<'_> {
         }
     }
 
-    fn clear(&mut self, class: Class, reg: Number) {
+    pub(crate) fn clear(&mut self, class: Class, reg: Number) {
         self.op([forms::XOR_HALF, forms::REAL_XOR][class as usize], reg, Rm::Reg(reg));
     }
 
-    fn write(&mut self, width: Width, mode: Mode, args: &[Operand], table: ByWidth) {
-        let (place, (form, immediate_form)) =
-            (self.address(mode, &args[1..]), table[width as usize / 4]);
-        match args[0] {
-            Operand::Imm(value) if width == Width::Byte => {
+    /// Writes to `place` from so many bytes of `value`.
+    pub(crate) fn with_low_bytes(
+        &mut self,
+        size: u8,
+        (form, immediate_form): Forms,
+        value: Operand,
+        place: Rm,
+    ) {
+        match value {
+            Operand::Imm(value) if size == 1 => {
                 self.op_imm(immediate_form, place, (value as i8).into())
             }
-            Operand::Imm(value) => self.op_imm(immediate_form, place, value),
-            Operand::Reg(value) if value.class() == Class::Real => {
-                self.op(forms::REAL_STORE, number(value), place)
+            Operand::Imm(value) if size == 2 => {
+                self.op_imm(immediate_form, place, (value as i16).into())
             }
+            Operand::Imm(value) => self.op_imm(immediate_form, place, value),
             Operand::Reg(value) => self.op(form, number(value), place),
         }
     }
@@ -245,134 +261,26 @@ impl Emitter<'_> {
         self.insts.push(Inst::Label(done));
     }
 
-    fn failure(&mut self, failure: Failure, span: Span) -> Label {
+    pub(crate) fn failure(&mut self, failure: Failure, span: Span) -> Label {
         self.set_aside(|this| {
             this.op(forms::LEA, RDI, Rm::Relative(Referent::Message(failure, span), 0));
             this.op(forms::CALL, 0, Rm::Relative(Referent::Import(Import::Fail), 0));
         })
     }
-
-    /// Sets the flags from the first two of `args`, and says which of them mean that `cond` holds.
-    pub(crate) fn compare(&mut self, cond: Cond, args: &[Operand]) -> Cc {
-        use Comparison::*;
-        let (a, b) = (args[0], args[1]);
-        let (less, greater, comparison) = match cond {
-            Cond::Signed(comparison) => (Cc::LESS, Cc::GREATER, comparison),
-            Cond::Unsigned(comparison) => (Cc::BELOW, Cc::ABOVE, comparison),
-            Cond::Real(comparison) => return self.compare_reals(comparison, a, b),
-            Cond::Disjoint | Cond::Overlap => {
-                match (self.rm(a), b) {
-                    (a, Operand::Imm(mask @ 0..128)) => self.op_imm(forms::TEST_BYTE_I, a, mask),
-                    (a, Operand::Imm(mask)) => self.op_imm(forms::TEST_I, a, mask),
-                    (Rm::Reg(a), b) => self.op(forms::TEST, a, self.rm(b)),
-                    (a, b) => self.op(forms::TEST, self.number(b), a),
-                }
-                return if cond == Cond::Disjoint { Cc::EQUAL } else { Cc::EQUAL.not() };
-            }
-        };
-        match (self.rm(a), b) {
-            (Rm::Reg(a), Operand::Imm(0)) => self.op(forms::TEST, a, Rm::Reg(a)),
-            (a, Operand::Imm(value)) => self.op_imm(forms::CMP_I, a, value),
-            (Rm::Reg(a), b) => self.op(forms::CMP, a, self.rm(b)),
-            (a, b) => self.op(forms::CMP_MEMORY, self.number(b), a),
-        }
-        match comparison {
-            Eq => Cc::EQUAL,
-            Ne => Cc::EQUAL.not(),
-            Lt => less,
-            Ge => less.not(),
-            Gt => greater,
-            Le => greater.not(),
-        }
-    }
-
-    /// NaN sets the flags as "below" does, so only "above" and "not below" are of use.
-    fn compare_reals(&mut self, comparison: Comparison, a: Operand, b: Operand) -> Cc {
-        match comparison {
-            Comparison::Lt | Comparison::Le => self.compare_reals(comparison.swapped(), b, a),
-            Comparison::Gt | Comparison::Ge => {
-                self.op(forms::REAL_CMP, self.number(a), self.rm(b));
-                if comparison == Comparison::Gt { Cc::ABOVE } else { Cc::BELOW.not() }
-            }
-            Comparison::Eq | Comparison::Ne => {
-                self.op(forms::REAL_COPY, REAL_SCRATCH, self.rm(a));
-                self.op(forms::REAL_MASK, REAL_SCRATCH, self.rm(b));
-                self.op(forms::REAL_TO_BITS, REAL_SCRATCH, Rm::Reg(SCRATCH));
-                self.op(forms::TEST, SCRATCH, Rm::Reg(SCRATCH));
-                if comparison == Comparison::Eq { Cc::EQUAL.not() } else { Cc::EQUAL }
-            }
-        }
-    }
-
-    fn set(&mut self, cond: Cond, dest: Reg, args: &[Operand]) {
-        // A comparison may need the scratch register, so that cannot be cleared beforehand either.
-        let to = number(dest);
-        let is_read = args.contains(&dest.into()) || to == SCRATCH;
-        if !is_read {
-            self.clear(Class::Int, to);
-        }
-        let cc = self.compare(cond, args);
-        self.insts.push(Inst::Plain { form: forms::SET, reg: 0, rm: Rm::Reg(to), imm: 0, cc });
-        if is_read {
-            self.op(forms::LOAD_BYTE, to, Rm::Reg(to));
-        }
-    }
-
-    fn select(&mut self, cond: Cond, dest: Reg, args: &[Operand]) {
-        if let Cond::Real(order @ (Comparison::Lt | Comparison::Gt)) = cond
-            && (args[2..] == args[..2] || args[2..] == [args[1], args[0]])
-        {
-            // Both give their second operand unless the first is strictly less, or greater.
-            let is_least = (order == Comparison::Lt) == (args[2] == args[0]);
-            let to = if args[3] == dest.into() { REAL_SCRATCH } else { number(dest) };
-            let copy = |this: &mut Self, to, from| {
-                (Rm::Reg(to) != from).then(|| this.op(forms::REAL_COPY, to, from))
-            };
-            copy(self, to, self.rm(args[2]));
-            self.op(if is_least { forms::REAL_MIN } else { forms::REAL_MAX }, to, self.rm(args[3]));
-            copy(self, number(dest), Rm::Reg(to));
-            return;
-        }
-        let holds = self.compare(cond, args);
-        let (cc, chosen, otherwise) = match args[2] == dest.into() {
-            true => (holds.not(), args[3], args[2]),
-            false => (holds, args[2], args[3]),
-        };
-        self.copy(dest, otherwise);
-        if dest.class() == Class::Int {
-            self.insts.push(Inst::Plain {
-                form: forms::CMOV,
-                reg: number(dest),
-                rm: self.rm(chosen),
-                imm: 0,
-                cc,
-            });
-        } else {
-            let done = self.label();
-            self.jump(cc.not(), done);
-            self.copy(dest, chosen);
-            self.insts.push(Inst::Label(done));
-        }
-    }
 }
 
-/// For a byte, a half and a word: the form for a register, and the one for an immediate.
-type ByWidth = [(&'static Form, &'static Form); 3];
+/// The form for a register, and the one for an immediate.
+pub(crate) type Forms = (&'static Form, &'static Form);
 
-const STORES: ByWidth = [
-    (forms::STORE_BYTE, forms::STORE_BYTE_I),
-    (forms::STORE_HALF, forms::STORE_HALF_I),
-    (forms::STORE, forms::STORE_I),
-];
-
-const INCREASES: ByWidth = [
+/// For a byte, a half and a word.
+const INCREASES: [Forms; 3] = [
     (forms::ADD_TO_BYTE, forms::ADD_BYTE_I),
     (forms::ADD_TO_HALF, forms::ADD_HALF_I),
     (forms::ADD_TO, forms::ADD_I),
 ];
 
 /// The form for a register or memory, and the one for an immediate if it can take one.
-fn binary_forms(op: Binary) -> (&'static Form, &'static Form) {
+fn binary_forms(op: Binary) -> Forms {
     let only = |form| (form, form);
     match op {
         Binary::Add => (forms::ADD, forms::ADD_I),

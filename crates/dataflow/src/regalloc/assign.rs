@@ -196,7 +196,7 @@ impl Writer<'_> {
             {
                 self.live.retain(|&other| other != dest);
             }
-            if matches!(instr.op, Op::Call(..)) {
+            if instr.op.calls_and_returns() {
                 self.events.extend(self.live.iter().map(|&reg| (index, Event::Crosses, reg)));
             }
             instr.uses().for_each(|reg| self.wake(index, Event::Dies, reg));
@@ -298,7 +298,7 @@ impl Writer<'_> {
         let mut fixed: SmallVec<[(usize, Reg); 8]> = SmallVec::new();
         machine.each_fixed(&instr, &constraints, |at, place| fixed.push((at, place)));
         let mut has_slot = instr.uses().any(Reg::in_memory);
-        for at in (0..instr.args.len()).rev().filter(|_| instr.op.call().is_none()) {
+        for at in (0..instr.args.len()).rev().filter(|_| instr.op.true_call().is_none()) {
             let Some(reg) = instr.args[at].reg().filter(|_| fixed.iter().all(|it| it.0 != at))
             else {
                 continue;

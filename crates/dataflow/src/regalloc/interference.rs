@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 
 use floey_base::Id;
 use floey_rtl::{
-    BlockId, Constraints, Convention, Function, Instr, Kind, Machine, Op, Reg, RegSet, Tie,
+    BlockId, Constraints, Convention, Function, Instr, Kind, Machine, Reg, RegSet, Tie,
 };
 
 use super::spill::Spiller;
@@ -391,7 +391,7 @@ impl Walk<'_> {
             self.add_affinity(dest, place, 1.0, false);
         }
         let taken = constraints.clobbers | fixed;
-        match instr.op.call() {
+        match instr.op.true_call() {
             Some((_, Convention::Floey | Convention::C)) => self.cross_call(instr, taken),
             _ if taken.is_empty() => {}
             call => {
@@ -422,7 +422,7 @@ impl Walk<'_> {
     }
 
     fn cross_call(&mut self, instr: &Instr, destroyed: RegSet) {
-        if matches!(instr.op, Op::Call(..)) {
+        if instr.op.calls_and_returns() {
             self.hottest_call = self.hottest_call.max(self.frequency);
         }
         for &other in self.live.iter().flatten() {

@@ -14,6 +14,7 @@
 
 mod assign;
 mod colour;
+mod flags;
 mod interference;
 mod moves;
 mod select;
@@ -92,6 +93,7 @@ pub fn allocate_with(
     }
     let mut origins = remove_unreachable(function);
     let mut spiller = Spiller::new(split::split_entry(function));
+    flags::pass_in_scratch(function, machine);
     let mut shape = Shape::new(function);
     let mut may_split = true;
     for round in 0.. {

@@ -120,7 +120,7 @@ impl Spiller {
         for instr in function.instrs().filter(|instr| instr.args.len() > fewest) {
             for reg in instr.uses().filter(|reg| reg.is_pseudo()) {
                 let is_passed =
-                    |op: &mut Op| instr.op.call().is_some() && immediate(*op, reg).is_some();
+                    |op: &mut Op| instr.op.true_call().is_some() && immediate(*op, reg).is_some();
                 constants[reg.index()].take_if(|op| !is_passed(op));
             }
         }
@@ -184,7 +184,7 @@ fn rewrite(
     // These get their moves when registers are assigned, from and to any place.
     let constraints = machine.constraints(&instr);
     let is_transfer = instr.op == Op::Move || instr.is_constant();
-    let (is_call, span) = (instr.op.call().is_some(), instr.span);
+    let (is_call, span) = (instr.op.true_call().is_some(), instr.span);
     let mut has_slot = instr.uses().any(Reg::in_memory);
     let mut loaded: SmallVec<[(Reg, Reg); 4]> = SmallVec::new();
     for (at, arg) in instr.args.iter_mut().enumerate().rev() {

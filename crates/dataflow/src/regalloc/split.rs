@@ -17,7 +17,7 @@ const QUICK: usize = 16;
 /// they arrived, and those paths need no frame. Returns the indices of the new registers.
 pub(super) fn split_entry(function: &mut Function) -> Range<usize> {
     let first = function.pseudo_count;
-    let calls = |instr: &Instr| matches!(instr.op, Op::Call(..));
+    let calls = |instr: &Instr| instr.op.calls_and_returns();
     if function.blocks.len() < 3 || !function.instrs().any(calls) {
         return first..first;
     }

@@ -105,6 +105,11 @@ impl Types for &rtl::Program {
 
     fn kind(&self, ty: rtl::Type) -> Option<Kind> {
         Some(match ty {
+            _ if let Some(scalar) = self.scalar(ty) => match crate::rtl::values::sort(scalar) {
+                Some(Sort::Real32) => Kind::Real,
+                Some(sort) => Kind::Integer(sort),
+                None => Kind::Text,
+            },
             rtl::Type::Int => Kind::Integer(Sort::Int),
             rtl::Type::Real | rtl::Type::BrilReal => Kind::Real,
             rtl::Type::Char => Kind::Char,

@@ -2,33 +2,36 @@
 
 use floey_base::{Id, Span};
 use floey_rtl::{
-    Base, BlockId, Callee, Convention, DataId, FuncId, Function, Instr, Mode, Op, Operand, Reg,
-    Routine, Type, Width,
+    Base, BlockId, Callee, Convention, FuncId, Function, Instr, Intrinsic, Mode, Op, Operand, Reg,
+    Type,
 };
 
 use super::memory::Memory;
-use super::{RtlInterpreter, values};
+use super::{RtlInterpreter, routines, values};
 use crate::{Fault, Host, Outcome, Run, Stop};
 
 /// The most registers of all the calls in progress together.
 const MOST_REGISTERS: usize = 1 << 27;
 /// Added to the number of a function or a type, to make an address that no region has.
 const SYMBOL: u64 = 1 << 63;
-/// How many cells the runtime's `cells` gives at a time.
-const CELLS: u64 = 16;
+/// Room for the further results of one class.
+const FURTHER: usize = 64;
 
 /// Where each register that a function mentions is kept in its frame.
 #[derive(Debug)]
 pub(super) struct Registers {
     by_key: Vec<u32>,
     count: usize,
+    /// Where the further results start that it gives, and those that it can take.
+    given: Option<usize>,
+    taken: Option<usize>,
 }
 
 impl Registers {
     pub(super) fn new(function: &Function) -> Registers {
         let mentioned = function.instrs().flat_map(|instr| instr.uses().chain(instr.dest));
         // Place zero takes the writes to places that are never mentioned.
-        let mut registers = Registers { by_key: Vec::new(), count: 1 };
+        let mut registers = Registers { by_key: Vec::new(), count: 1, given: None, taken: None };
         for key in function.params.iter().copied().chain(mentioned).map(Reg::key) {
             registers.by_key.resize(registers.by_key.len().max(key + 1), 0);
             if registers.by_key[key] == 0 {
@@ -36,6 +39,12 @@ impl Registers {
                 registers.count += 1;
             }
         }
+        [registers.given, registers.taken] = [Intrinsic::Give, Intrinsic::Take].map(|kind| {
+            function.instrs().any(|instr| instr.op.intrinsic() == Some(kind)).then(|| {
+                registers.count += 2 * FURTHER;
+                registers.count - 2 * FURTHER
+            })
+        });
         registers
     }
 }
@@ -53,13 +62,15 @@ struct Frame {
 
 pub(super) struct Execution<'a, 'host> {
     interpreter: &'a RtlInterpreter<'a>,
-    host: &'a mut Host<'host>,
+    pub host: &'a mut Host<'host>,
     pub memory: Memory,
-    globals: Vec<u64>,
+    pub globals: Vec<u64>,
+    /// The address of the three words that describe the present linear memory, or zero.
+    pub linear: u64,
     callers: Vec<Frame>,
     registers: Vec<Option<u64>>,
     /// The operands of the instruction that is running.
-    args: Vec<u64>,
+    pub args: Vec<u64>,
     span: Span,
     executed: u64,
     fuel: u64,
@@ -76,6 +87,7 @@ impl<'a, 'host> Execution<'a, 'host> {
             host,
             memory: Memory::default(),
             globals: Vec::new(),
+            linear: 0,
             callers: Vec::new(),
             registers: Vec::new(),
             args: Vec::new(),
@@ -87,14 +99,22 @@ impl<'a, 'host> Execution<'a, 'host> {
 
     pub(super) fn run(mut self, function: FuncId, args: Vec<u64>, result: Type) -> Run {
         self.args = args;
-        let ended = self.execute(function, result).map_err(Stop::Failed);
+        let ended = self.execute(function, result);
+        self.host.linear_memory = self.memory.take_linear();
         self.host.conclude(ended, self.span, self.executed)
     }
 
-    fn execute(&mut self, function: FuncId, result_type: Type) -> Result<Outcome, Fault> {
+    fn execute(&mut self, function: FuncId, result_type: Type) -> Result<Outcome, Stop> {
         let program = self.interpreter.program;
         for global in program.globals.values() {
             self.globals.push(self.memory.alloc(global.size)?);
+        }
+        for (id, contents) in &program.contents {
+            let start = self.globals[id.index()];
+            self.memory.bytes_mut(start, contents.bytes.len())?.copy_from_slice(&contents.bytes);
+            for &(offset, address) in &contents.addresses {
+                self.memory.store(start + u64::from(offset), 8, self.symbol(address))?;
+            }
         }
         let mut frame = self.enter(function)?;
         while self.executed < self.fuel {
@@ -115,13 +135,14 @@ impl<'a, 'host> Execution<'a, 'host> {
                     let callee = self.callee(callee, instr)?;
                     self.enter(callee)?
                 }
-                Op::TailCall(Callee::Extern(_)) => return Err(Fault::Foreign),
+                Op::TailCall(Callee::Extern(_)) => return Err(Fault::Foreign.into()),
                 Op::TailCall(callee) => {
                     self.leave(frame)?;
                     let callee = self.callee(callee, instr)?;
                     self.enter(callee)?
                 }
                 Op::Return => {
+                    self.hand_over_results(frame);
                     self.leave(frame)?;
                     let result = self.args.first().copied();
                     let Some(caller) = self.callers.pop() else {
@@ -134,7 +155,7 @@ impl<'a, 'host> Execution<'a, 'host> {
                     self.complete(caller, result)
                 }
                 _ => {
-                    let result = self.operation(instr.op, frame)?;
+                    let result = self.operation(instr, frame)?;
                     self.complete(frame, result)
                 }
             };
@@ -183,7 +204,12 @@ impl<'a, 'host> Execution<'a, 'host> {
             usize::try_from(self.args.remove(0) ^ SYMBOL).ok().filter(|&it| it < functions.len());
         let fits = |&id: &FuncId| {
             let classes = functions[id].params.iter().map(|param| param.class());
-            functions[id].convention == Convention::Floey
+            // A tail call cannot say which convention it means, and needs none if all is in registers.
+            let is_meant =
+                |(_, convention): (Callee, Convention)| functions[id].convention == convention;
+            let for_c = self.interpreter.machine.convention(Convention::C);
+            (instr.op.call().is_some_and(is_meant)
+                || instr.op.is_end() && for_c.fit_in_registers(classes.clone()))
                 && classes.eq(instr.args[1..].iter().map(|it| it.class()))
         };
         number.map(FuncId::new).filter(fits).ok_or(Fault::NoTarget)
@@ -205,6 +231,25 @@ impl<'a, 'host> Execution<'a, 'host> {
         Ok(frame)
     }
 
+    /// Lets the caller take the further results of `frame`, which returns. Any others read as zero.
+    fn hand_over_results(&mut self, frame: Frame) {
+        let RtlInterpreter { program, registers, .. } = self.interpreter;
+        let caller = self
+            .callers
+            .last()
+            .filter(|_| program.functions[frame.function].convention == Convention::Floey);
+        let Some(taken) =
+            caller.and_then(|it| Some(it.base + registers[it.function.index()].taken?))
+        else {
+            return;
+        };
+        for at in 0..2 * FURTHER {
+            let given = registers[frame.function.index()].given;
+            let word = given.and_then(|given| self.registers[frame.base + given + at]);
+            self.registers[taken + at] = word.or(Some(0));
+        }
+    }
+
     fn leave(&mut self, frame: Frame) -> Result<(), Fault> {
         self.registers.truncate(frame.base);
         if frame.area == 0 { Ok(()) } else { self.memory.free(frame.area) }
@@ -217,14 +262,36 @@ impl<'a, 'host> Execution<'a, 'host> {
             Base::None => 0,
             Base::Reg => registers.next().unwrap_or(0),
             Base::Area => frame.area,
-            Base::Global(id) => self.globals[id.index()],
-            Base::Function(id) => SYMBOL + id.index() as u64,
-            Base::Data(id) => SYMBOL + id.index() as u64,
+            symbol => self.symbol(symbol),
         };
         start.wrapping_add(index.wrapping_mul(scale.into())).wrapping_add_signed(offset.into())
     }
 
-    fn operation(&mut self, op: Op, frame: Frame) -> Result<Option<u64>, Fault> {
+    fn symbol(&self, base: Base) -> u64 {
+        match base {
+            Base::Global(id) => self.globals[id.index()],
+            Base::Function(id) => SYMBOL + id.index() as u64,
+            Base::Data(id) => SYMBOL + id.index() as u64,
+            Base::None | Base::Reg | Base::Area => unreachable!("{base:?} is no symbol"),
+        }
+    }
+
+    /// `give` or `take`.
+    fn further_result(&mut self, instr: &Instr, frame: Frame) -> Result<Option<u64>, Fault> {
+        let Registers { given, taken, .. } = self.interpreter.registers[frame.function.index()];
+        let class = instr.dest.map_or(instr.args[0].class(), Reg::class);
+        let start = frame.base + FURTHER * class as usize + self.args[self.args.len() - 1] as usize;
+        if instr.dest.is_some() {
+            return self.registers[start + taken.unwrap_or(0)]
+                .ok_or(Fault::UnsetRegister)
+                .map(Some);
+        }
+        self.registers[start + given.unwrap_or(0)] = Some(self.args[0]);
+        Ok(None)
+    }
+
+    fn operation(&mut self, instr: &Instr, frame: Frame) -> Result<Option<u64>, Stop> {
+        let op = instr.op;
         let address = op.mode().map_or(0, |mode| self.address(mode, frame));
         let (args, memory) = (&self.args, &mut self.memory);
         Ok(Some(match op {
@@ -233,18 +300,29 @@ impl<'a, 'host> Execution<'a, 'host> {
             Op::Address(_) => address,
             Op::Unary(op) => op.eval(args[0]),
             Op::Binary(op) => op.eval(args[0], args[1])?,
-            Op::BinaryLoad(op, _) => op.eval(args[0], memory.load(address, Width::Word)?)?,
+            Op::BinaryLoad(op, _) => op.eval(args[0], memory.load(address, 8)?)?,
             Op::Set(cond) => cond.eval(args[0], args[1]).into(),
             Op::Select(cond) => args[if cond.eval(args[0], args[1]) { 2 } else { 3 }],
-            Op::Load(width, _) => memory.load(address, width)?,
-            Op::Store(width, _) => return memory.store(address, width, args[0]).map(|()| None),
-            Op::Increase(width, _) => {
-                let sum = memory.load(address, width)?.wrapping_add(args[0]);
-                return memory.store(address, width, sum).map(|()| None);
+            Op::Load(width, _) => memory.load(address, width as usize)?,
+            Op::Store(width, _) | Op::Increase(width, _) => {
+                let adds = matches!(op, Op::Increase(..));
+                let old = if adds { memory.load(address, width as usize)? } else { 0 };
+                memory.store(address, width as usize, old.wrapping_add(args[0]))?;
+                return Ok(None);
             }
-            Op::Fail(failure, cond) if cond.eval(args[0], args[1]) => return Err(failure.into()),
-            Op::Call(Callee::Routine(routine), _) => return self.routine(routine),
-            Op::Call(..) => return Err(Fault::Foreign),
+            Op::Fail(failure, cond) if cond.eval(args[0], args[1]) => {
+                return Err(failure.into());
+            }
+            Op::Call(Callee::Routine(routine), _) => {
+                return match routine.intrinsic() {
+                    Some(Intrinsic::Give | Intrinsic::Take) => {
+                        Ok(self.further_result(instr, frame)?)
+                    }
+                    Some(intrinsic) => routines::intrinsic(self, intrinsic),
+                    None => routines::call(self, routine),
+                };
+            }
+            Op::Call(..) => return Err(Fault::Foreign.into()),
             Op::Nop | Op::Fail(..) => return Ok(None),
             Op::Jump | Op::Branch(_) | Op::Switch | Op::Return | Op::TailCall(_) => {
                 unreachable!("the caller carries out the end of a block")
@@ -252,41 +330,8 @@ impl<'a, 'host> Execution<'a, 'host> {
         }))
     }
 
-    fn routine(&mut self, routine: Routine) -> Result<Option<u64>, Fault> {
-        let [value, last] =
-            [self.args.first(), self.args.last()].map(|it| it.copied().unwrap_or(0));
-        match routine {
-            Routine::PrintInt => self.print(value, Type::Int)?,
-            Routine::PrintReal => self.print(value, Type::Real)?,
-            Routine::PrintChar => self.print(value, Type::Char)?,
-            Routine::PrintBool => self.print(value, Type::Bool)?,
-            Routine::PrintUnit => self.print(value, Type::Unit)?,
-            Routine::PrintPointer => self.print(value, Type::Pointer)?,
-            Routine::PrintData => {
-                self.print(value, Type::Data(DataId::new(self.args[1] as u32 as usize)))?
-            }
-            Routine::PrintBrilReal => self.print(value, Type::BrilReal)?,
-            Routine::PrintBrilBool => write!(self.host.streams.output, "{}", value != 0)?,
-            Routine::PrintText => write!(self.host.streams.output, "{}", values::character(value))?,
-            Routine::Flush => return Ok(None),
-            Routine::Free => return self.memory.free(value).map(|()| None),
-            Routine::Alloc if value.cast_signed() <= 0 => return Err(Fault::EmptyAllocation),
-            Routine::Alloc => return self.memory.alloc(value.saturating_mul(last)).map(Some),
-            Routine::Cells => {
-                let link = |next, _| {
-                    let cell = self.memory.alloc(value)?;
-                    self.memory.store(cell, Width::Word, next).map(|()| cell)
-                };
-                return (0..CELLS).try_fold(0, link).map(Some);
-            }
-            _ => unreachable!("the interpreter has no routine `{}`", routine.name()),
-        }
-        self.host.streams.output.write_all(&[last as u8][..usize::from(last as u8 != 0)])?;
-        Ok(None)
-    }
-
-    fn print(&mut self, word: u64, ty: Type) -> Result<(), Fault> {
+    pub(super) fn print(&mut self, word: u64, ty: Type) -> Result<(), Fault> {
         let (program, limit) = (self.interpreter.program, self.fuel.saturating_add(2));
-        values::write(program, &mut self.memory, (word, ty), limit, self.host.streams.output)
+        values::write(program, &self.memory, (word, ty), limit, self.host.streams.output)
     }
 }

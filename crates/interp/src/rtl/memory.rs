@@ -1,7 +1,5 @@
 //! Memory as regions of bytes. An address is a region's number above a 32-bit offset.
 
-use floey_rtl::Width;
-
 use crate::Fault;
 use crate::memory::{push, zeroed};
 
@@ -13,6 +11,8 @@ pub(super) struct Memory {
     /// Region `n` is at `n - 1`; `None` once it is freed.
     regions: Vec<Option<Box<[u8]>>>,
     in_use: u64,
+    /// The address of the latest linear memory, or zero.
+    linear: u64,
 }
 
 impl Memory {
@@ -26,30 +26,84 @@ impl Memory {
         Ok((self.regions.len() as u64) << 32)
     }
 
+    pub(super) fn alloc_linear(&mut self, size: u64) -> Result<u64, Fault> {
+        self.linear = self.alloc(size)?;
+        Ok(self.linear)
+    }
+
+    /// The bytes of the linear memory, once the run is over.
+    pub(super) fn take_linear(&mut self) -> Vec<u8> {
+        self.region_mut(self.linear).map(std::mem::take).unwrap_or_default().into()
+    }
+
+    /// Adds zeros to a region, until it has `size` bytes.
+    pub(super) fn grow(&mut self, address: u64, size: u64) -> Result<(), Fault> {
+        let more = size.saturating_sub(self.region(address)?.len() as u64);
+        if more >= MOST_BYTES - self.in_use {
+            return Err(Fault::OutOfMemory);
+        }
+        let region = self.region_mut(address)?;
+        let mut bytes = Vec::from(std::mem::take(region));
+        let grown = bytes
+            .try_reserve_exact(more as usize)
+            .map(|()| bytes.resize(bytes.len() + more as usize, 0));
+        *region = bytes.into();
+        grown.map(|()| self.in_use += more).map_err(|_| Fault::OutOfMemory)
+    }
+
     pub(super) fn free(&mut self, address: u64) -> Result<(), Fault> {
         self.in_use -= self.region(address)?.len() as u64;
         self.regions[(address >> 32) as usize - 1] = None;
         if address as u32 == 0 { Ok(()) } else { Err(Fault::InnerFree) }
     }
 
-    pub(super) fn load(&mut self, address: u64, width: Width) -> Result<u64, Fault> {
+    pub(super) fn load(&self, address: u64, size: usize) -> Result<u64, Fault> {
         let mut word = [0; 8];
-        word[..width as usize].copy_from_slice(self.bytes(address, width)?);
+        word[..size].copy_from_slice(self.bytes(address, size)?);
         Ok(u64::from_le_bytes(word))
     }
 
-    pub(super) fn store(&mut self, address: u64, width: Width, word: u64) -> Result<(), Fault> {
-        self.bytes(address, width)?.copy_from_slice(&word.to_le_bytes()[..width as usize]);
+    pub(super) fn store(&mut self, address: u64, size: usize, word: u64) -> Result<(), Fault> {
+        self.bytes_mut(address, size)?.copy_from_slice(&word.to_le_bytes()[..size]);
         Ok(())
     }
 
-    fn bytes(&mut self, address: u64, width: Width) -> Result<&mut [u8], Fault> {
-        let start = address as u32 as usize;
-        self.region(address)?.get_mut(start..start + width as usize).ok_or(Fault::OutOfBounds)
+    /// No bytes at all can be had at any address.
+    pub(super) fn bytes(&self, address: u64, count: usize) -> Result<&[u8], Fault> {
+        if count == 0 {
+            return Ok(&[]);
+        }
+        let rest = self.region(address)?.get(address as u32 as usize..);
+        rest.and_then(|rest| rest.get(..count)).ok_or(Fault::OutOfBounds)
     }
 
-    fn region(&mut self, address: u64) -> Result<&mut [u8], Fault> {
-        let number = ((address >> 32) as usize).checked_sub(1).ok_or(Fault::NullPointer)?;
-        self.regions.get_mut(number).ok_or(Fault::OutOfBounds)?.as_deref_mut().ok_or(Fault::Freed)
+    pub(super) fn bytes_mut(&mut self, address: u64, count: usize) -> Result<&mut [u8], Fault> {
+        if count == 0 {
+            return Ok(&mut []);
+        }
+        let rest = self.region_mut(address)?.get_mut(address as u32 as usize..);
+        rest.and_then(|rest| rest.get_mut(..count)).ok_or(Fault::OutOfBounds)
     }
+
+    /// The bytes from `address` up to the first zero.
+    pub(super) fn text(&self, address: u64) -> Result<&[u8], Fault> {
+        let rest = self.region(address)?.get(address as u32 as usize..).unwrap_or_default();
+        Ok(std::ffi::CStr::from_bytes_until_nul(rest).map_err(|_| Fault::OutOfBounds)?.to_bytes())
+    }
+
+    fn region(&self, address: u64) -> Result<&[u8], Fault> {
+        self.regions.get(number(address)?).ok_or(Fault::OutOfBounds)?.as_deref().ok_or(Fault::Freed)
+    }
+
+    fn region_mut(&mut self, address: u64) -> Result<&mut Box<[u8]>, Fault> {
+        self.regions
+            .get_mut(number(address)?)
+            .ok_or(Fault::OutOfBounds)?
+            .as_mut()
+            .ok_or(Fault::Freed)
+    }
+}
+
+fn number(address: u64) -> Result<usize, Fault> {
+    ((address >> 32) as usize).checked_sub(1).ok_or(Fault::NullPointer)
 }

@@ -5,14 +5,15 @@
 
 mod execute;
 mod memory;
-mod values;
+mod routines;
+pub(crate) mod values;
 
 use std::io::Write;
 
-use floey_rtl::{FuncId, Machine, Program, Type};
+use floey_rtl::{FuncId, Machine, Program, Scalar, Type};
 
 use self::execute::{Execution, Registers};
-use crate::start::{Start, as_bytes, read_arguments};
+use crate::start::{Start, as_bytes, read_arguments, too_many};
 use crate::{BadArguments, Host, Run};
 
 /// Runs a [well-formed](floey_rtl::check) Rtl program, any number of times.
@@ -84,16 +85,14 @@ impl Start for RtlInterpreter<'_> {
     ) -> Result<Run, BadArguments> {
         let (params, result) = self.signature(function);
         let mut execution = Execution::new(self, fuel, host);
-        let read = |at: usize, text| {
-            values::read(
-                self.program,
-                &mut execution.memory,
-                str::from_utf8(text).ok()?,
-                params[at].1,
-            )
-        };
+        let (program, memory) = (self.program, &mut execution.memory);
+        let takes_rest = params.last().and_then(|it| program.scalar(it.1)) == Some(Scalar::Strings);
+        let read = |at: usize, text| values::read(program, memory, text, params[at].1);
         let param = |at: usize| (params[at].0.clone(), params[at].1.to_string());
-        let words = read_arguments(args, (params.len(), false), read, param)?;
+        let mut words = read_arguments(args, (params.len(), takes_rest), read, param)?;
+        if takes_rest {
+            words.push(values::strings(memory, &args[words.len()..]).map_err(too_many)?);
+        }
         Ok(execution.run(function, words, result))
     }
 }

@@ -1,12 +1,12 @@
 //! The arguments of the main function, read from text.
 
-use floey_base::{Literal, Sort};
+use floey_base::Literal;
 use floey_tree::{Dialect, FuncId, Program, Type, TypeId, Types};
 
 use super::heap::{Heap, Shape};
 use super::memory::Memory;
-use crate::start::read_arguments;
-use crate::{BadArguments, Fault};
+use crate::start::{read_arguments, too_many};
+use crate::{BadArguments, Fault, numbers};
 
 pub(super) fn parse(
     program: &Program,
@@ -29,10 +29,6 @@ pub(super) fn parse(
         (name.into(), decls.type_name(variable(at).ty))
     })?;
     if takes_rest {
-        let too_many = |fault: Fault| BadArguments {
-            problem: fault.to_string(),
-            expected: "fewer arguments".into(),
-        };
         words.push(strings(&args[count - 1..], memory).map_err(too_many)?);
     }
     Ok(words)
@@ -50,14 +46,6 @@ fn strings(texts: &[impl AsRef<[u8]>], memory: &mut Memory) -> Result<u64, Fault
     }
     table.extend([0; 8]);
     memory.argument(table)
-}
-
-/// The word of an integer of this type, in decimal.
-fn integer(text: &str, sort: Sort) -> Option<u64> {
-    let value: i128 = text.parse().ok()?;
-    let word = sort.wrap(value as u64);
-    let read_back = if sort.is_signed() { word.cast_signed().into() } else { i128::from(word) };
-    (read_back == value).then_some(word)
 }
 
 struct Reader<'a> {
@@ -124,9 +112,7 @@ impl<'a> Reader<'a> {
             // In Floey, `-0` is an integer literal, which has no sign to keep.
             Type::Real if decls.dialect == Dialect::Floey && word.parse() == Ok(0_i64) => 0,
             Type::Real => word.parse::<f64>().ok()?.to_bits(),
-            Type::Number(Sort::Real32) if word.parse() == Ok(0_i64) => 0,
-            Type::Number(Sort::Real32) => word.parse::<f32>().ok()?.to_bits().into(),
-            Type::Number(sort) => integer(word, sort)?,
+            Type::Number(sort) => numbers::read(word, sort)?,
             Type::Char => Literal::unescape(word.strip_prefix('\'')?.strip_suffix('\'')?)?.into(),
             Type::Bool => word.to_ascii_lowercase().parse::<bool>().ok()?.into(),
             Type::Unit => (word == "Unit").then_some(0)?,

@@ -47,15 +47,10 @@ fn scalar(ty: &Type, word: u64, as_bril: bool, output: &mut dyn Write) -> io::Re
         (Type::Int, _) => write!(output, "{}", word.cast_signed()),
         (Type::Real, false) => write!(output, "{}", Literal::Real(f64::from_bits(word))),
         (Type::Real, true) => write!(output, "{}", Literal::BrilReal(f64::from_bits(word))),
-        (Type::Number(Sort::Real32), _) => {
-            let value = f32::from_bits(word as u32);
-            // So few digits are also the fewest for the double that they spell.
-            let shortest = format!("{value:e}").parse().unwrap_or(f64::NAN);
-            let real: f64 = if as_bril { value.into() } else { shortest };
-            scalar(&Type::Real, real.to_bits(), as_bril, output)
+        (Type::Number(Sort::Real32), true) => {
+            write!(output, "{}", Literal::BrilReal(f32::from_bits(word as u32).into()))
         }
-        (Type::Number(Sort::UInt64), _) => write!(output, "{word}"),
-        (Type::Number(_), _) => write!(output, "{}", word.cast_signed()),
+        (&Type::Number(sort), _) => crate::numbers::write(word, sort, output),
         (Type::Choice(choice), _) => {
             let subject = if choice.subject() == TypeId::CHAR { Type::Char } else { Type::Int };
             scalar(&subject, choice.example(word as usize), as_bril, output)

@@ -12,7 +12,7 @@
 use std::sync::Arc;
 
 use bitvec::vec::BitVec;
-use floey_base::{Id, IdVec};
+use floey_base::{Id, IdVec, Prim};
 use floey_graph::Edges;
 use floey_tree::{Atom, End, Flow, FuncId, Op, Program, Var};
 
@@ -98,6 +98,8 @@ impl Rules<'_> {
         let function = &self.program.functions[id];
         let nodes = || flow.order().map(|node| &function[node]);
         let mut constructs = false;
+        // Whoever calls a value cannot know what it would borrow.
+        self.own(id, function.params().iter().copied().filter(|_| function.value.is_some()));
         if holes::has_holes(id, function, flow) {
             let deferred = nodes().filter_map(|node| holes::deferred(id, function, node));
             deferred.for_each(|deferred| self.call(id, id, &deferred.call.args, true));
@@ -105,7 +107,9 @@ impl Rules<'_> {
         for assign in nodes().flat_map(|node| &node.assigns) {
             match assign.op {
                 Op::Copy => self.agree(self.node(id, assign.var), self.node(id, assign.args[0])),
-                Op::Construct(_) | Op::Put(_) => self.own(id, assign.args.iter().copied()),
+                Op::Construct(_) | Op::Put(_) | Op::Prim(Prim::Apply) => {
+                    self.own(id, assign.args.iter().copied())
+                }
                 Op::Call(callee) => self.call(id, callee, &assign.args, false),
                 _ => {}
             }

@@ -15,11 +15,11 @@ use std::cmp::Reverse;
 
 use floey_base::{Id, IdVec, define_id};
 use floey_graph::{Lattice, SharedSet};
-use floey_tree::{End, Flow, FuncId, NodeId, Var};
+use floey_tree::{End, Flow, FuncId, NodeId, TypeId, Var};
 use hashbrown::HashMap;
 
 use super::owners::Owners;
-use super::{Plan, holes};
+use super::{Plan, holes, tail};
 
 /// So many releases in one place are always written in line.
 const FEW: usize = 8;
@@ -46,6 +46,9 @@ pub(crate) enum Destination {
     /// The next round of a function that fills holes.
     Restart,
     TailCall(FuncId),
+    /// A tail call of a value of this type.
+    Apply(TypeId),
+    Leave(u32),
     Return,
 }
 
@@ -125,14 +128,14 @@ impl<'a> Cleanups<'a> {
     /// that must come before it, since the end gives their variables new values.
     pub(super) fn leave(&mut self, node: NodeId, plan: &mut Plan) -> Vec<Var> {
         let function = self.owners.function;
-        let destination = (self.allowance == 0).then(|| self.destination(node, plan.has_holes));
+        let destination = (self.allowance == 0).then(|| self.destination(node, plan));
         let Some(destination) = destination.flatten() else { return Vec::new() };
         let (kept, params) = match destination {
             Destination::Join { node, .. } => {
                 (self.postponed_on_entering(node), &function[node].params[..])
             }
             Destination::Restart => (SharedSet::default(), function.params()),
-            Destination::TailCall(_) | Destination::Return => (SharedSet::default(), &[][..]),
+            _ => (SharedSet::default(), &[][..]),
         };
         let mut due = self.postponed[node].without(&kept);
         let rebound: Vec<Var> =
@@ -146,8 +149,8 @@ impl<'a> Cleanups<'a> {
     }
 
     /// `None` if control stays among the nodes that `node` dominates.
-    fn destination(&self, node: NodeId, has_holes: bool) -> Option<Destination> {
-        let Owners { id, function, .. } = self.owners;
+    fn destination(&self, node: NodeId, plan: &Plan) -> Option<Destination> {
+        let (Owners { id, function, .. }, has_holes) = (self.owners, plan.has_holes);
         Some(match function[node].end {
             _ if has_holes && holes::deferred(id, function, &function[node]).is_some() => {
                 Destination::Restart
@@ -157,7 +160,13 @@ impl<'a> Cleanups<'a> {
             }
             End::TailCall { .. } if has_holes => Destination::Restart,
             End::TailCall { callee, .. } => Destination::TailCall(callee),
-            End::Return(_) | End::Leave { .. } => Destination::Return,
+            End::Return(_) => match tail::last_application(function, &function[node]) {
+                Some(call) if !plan.keeps_frame => {
+                    Destination::Apply(function.type_of(call.args[0]))
+                }
+                _ => Destination::Return,
+            },
+            End::Leave { branch, .. } => Destination::Leave(branch),
             End::Exit { .. } | End::Case { .. } | End::Control { .. } => return None,
         })
     }

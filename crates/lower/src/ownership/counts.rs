@@ -10,7 +10,7 @@
 //!                                                 else: count(rest) += 1; count(l) -= 1
 //! ```
 
-use floey_base::{Id, IdVec};
+use floey_base::{Id, IdVec, Prim};
 use floey_graph::SharedSet;
 use floey_tree::analysis::live_out;
 use floey_tree::{Assign, Atom, End, Flow, NodeId, Op, TypeId, Var};
@@ -230,7 +230,7 @@ impl Planner<'_> {
         kept.remove(assign.var.index());
         let mut held = self.hand_over(&assign.args, before, kept, |at| match assign.op {
             Op::Call(callee) => owners.is_taken_by(callee, at),
-            op => matches!(op, Op::Construct(_) | Op::Put(_)),
+            op => matches!(op, Op::Construct(_) | Op::Put(_) | Op::Prim(Prim::Apply)),
         });
         self.moment = Moment::after(position);
         match assign.op {

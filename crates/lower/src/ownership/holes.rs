@@ -9,6 +9,8 @@
 
 use floey_tree::{self as tree, Assign, Atom, End, Flow, FuncId, Function, Node, Var};
 
+use super::tail;
+
 /// How near the end of its node such a call must be.
 const LONGEST_TAIL: usize = 12;
 
@@ -23,11 +25,16 @@ pub(crate) struct Deferred<'a> {
 }
 
 /// Whether function `id` fills holes. One that leaves by a tail call of another cannot, as nobody
-/// would be left to fill the last.
+/// would be left to fill the last. Nor can one whose rounds would share their scratch memory.
 pub(crate) fn has_holes(id: FuncId, function: &Function, flow: &Flow) -> bool {
     let mut nodes = flow.order().map(|node| &function[node]);
-    nodes.clone().all(|node| !matches!(node.end, End::TailCall { callee, .. } if callee != id))
+    let leaves = |node: &Node| {
+        matches!(node.end, End::TailCall { callee, .. } if callee != id)
+            || tail::last_application(function, node).is_some()
+    };
+    !nodes.clone().any(leaves)
         && nodes.any(|node| deferred(id, function, node).is_some())
+        && !tail::keeps_frame(function, flow)
 }
 
 pub(crate) fn deferred<'a>(

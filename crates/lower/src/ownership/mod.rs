@@ -9,6 +9,7 @@ mod cleanup;
 mod counts;
 pub(crate) mod holes;
 mod owners;
+pub(crate) mod tail;
 
 use floey_base::{IdVec, define_id};
 use floey_tree::{Atom, Flow, FuncId, Function, NodeId, Op, Program, Var};
@@ -29,6 +30,8 @@ pub(crate) struct Plan {
     pub originals: Originals,
     /// Whether its recursion becomes a loop that fills [holes].
     pub has_holes: bool,
+    /// Whether it has scratch memory, and so can make no tail call.
+    pub keeps_frame: bool,
     /// For each node, in order. Empty for a function without data values.
     steps: IdVec<NodeId, Vec<(Moment, Step)>>,
     /// How many fields each spare cell has.
@@ -109,8 +112,11 @@ impl Plan {
         flow: &Flow,
     ) -> Plan {
         let function = &program.functions[id];
-        let mut plan =
-            Plan { originals: Originals::new(function, flow, layouts), ..Plan::default() };
+        let mut plan = Plan {
+            originals: Originals::new(function, flow, layouts),
+            keeps_frame: tail::keeps_frame(function, flow),
+            ..Plan::default()
+        };
         if function.vars.values().iter().any(|var| layouts.counted(var.ty).is_some()) {
             plan.has_holes = holes::has_holes(id, function, flow);
             counts::place(

@@ -118,7 +118,7 @@ impl Hoister<'_> {
                 };
                 (!is_small && !is_destroyed()).then_some(outermost)
             }
-            Op::Address(Mode { base: Base::Global(_), .. }) => Some(outermost),
+            Op::Address(Mode { base: Base::Global(_) | Base::Function(_), .. }) => Some(outermost),
             op if is_arithmetic(op)
                 && !instr.args.is_empty()
                 && self.feeds_address[dest.index()] =>

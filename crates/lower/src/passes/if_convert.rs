@@ -10,7 +10,8 @@
 use floey_base::{Comparison, Id, IdSet, InstructionSet};
 use floey_graph::Edges;
 use floey_rtl::{
-    Binary, Block, BlockId, Class, Cond, Function, Instr, Kind, Machine, Op, Operand, Reg, Unary,
+    Binary, Block, BlockId, Callee, Class, Cond, Function, Instr, Kind, Machine, Op, Operand, Reg,
+    Routine, Unary,
 };
 use smallvec::SmallVec;
 
@@ -57,6 +58,7 @@ fn has_quick_arms(function: &Function, id: BlockId) -> bool {
 /// Whether `op` is total, reads no memory, and takes few cycles.
 fn is_quick(op: Op) -> bool {
     use Binary::*;
+    use Routine::*;
     matches!(
         op,
         Op::Move
@@ -64,6 +66,27 @@ fn is_quick(op: Op) -> bool {
             | Op::Address(_)
             | Op::Unary(Unary::Neg)
             | Op::Binary(Add | Sub | Mul | And | Or | Xor | Shl | Shr)
+            | Op::Call(
+                Callee::Routine(
+                    Add32
+                        | Sub32
+                        | Mul32
+                        | And32
+                        | Or32
+                        | Xor32
+                        | Shl32
+                        | Shr32
+                        | UShr32
+                        | Neg32
+                        | Low8
+                        | Low16
+                        | Low32
+                        | Signed8
+                        | Signed16
+                        | Signed32
+                ),
+                _
+            )
     )
 }
 
@@ -169,10 +192,27 @@ fn convert(
         return None;
     }
 
+    // A comparison that only the branch reads goes right before each select, as it was before that.
+    let comparison = function[id].instrs.iter().nth_back(1).cloned().filter(|it| {
+        it.op.is_test()
+            && it.dest == branch.tested()
+            && it
+                .dest
+                .is_some_and(|dest| registers[dest].reads == 1 && registers[dest].is_set_once())
+    });
     let mut code: Vec<Instr> = yes.work.into_iter().chain(no.work).collect();
     let mut compute = |class: Class, op: Op, args: &[_]| {
+        let mut instr = Instr::new(op, None, args, branch.span);
+        if let (Some(comparison), Op::Select(_) | Op::Set(_)) = (&comparison, op) {
+            let answer = fresh(Class::Int);
+            code.push(Instr { dest: Some(answer), ..comparison.clone() });
+            if let Op::Set(_) = op {
+                return answer;
+            }
+            instr.args[0] = answer.into();
+        }
         let dest = fresh(class);
-        code.push(Instr::new(op, Some(dest), args, branch.span));
+        code.push(Instr { dest: Some(dest), ..instr });
         dest
     };
     // All is computed before any of the chosen registers changes.
@@ -200,7 +240,7 @@ fn convert(
     let moves: Vec<Instr> = chosen.collect();
     function.pseudo_count = pseudo_count;
     let block = &mut function[id];
-    block.instrs.pop();
+    block.instrs.truncate(block.instrs.len() - 1 - comparison.iter().len());
     block.instrs.extend(code.into_iter().chain(moves).chain([Instr::new(
         Op::Jump,
         None,

@@ -5,7 +5,7 @@
 //! r2 = add r1, 1;  store8 r0, [r1];  r1 = r2      →      store8 r0, [r1];  r2 = add r1, 1;  r1 = r2
 //! ```
 
-use floey_rtl::{Binary, Function, Instr, Machine, Op, Operand, Reg};
+use floey_rtl::{Binary, Function, Instr, Intrinsic, Machine, Op, Operand, Reg, Routine};
 
 /// How many steps are held back at once; each instruction is compared with them all.
 const MOST_HELD: usize = 8;
@@ -15,9 +15,10 @@ pub(super) fn schedule(function: &mut Function, _: &Machine) {
     for (dest, source) in function.instrs().filter_map(Instr::as_move) {
         moved_to[source.index()] = Some(dest);
     }
-    let is_step = |instr: &Instr| match (instr.op, instr.dest, &instr.args[..]) {
-        (Op::Binary(Binary::Add), Some(new), &[Operand::Reg(old), Operand::Imm(_)]) => {
-            moved_to[new.index()] == Some(old)
+    let is_step = |instr: &Instr| match (instr.dest, &instr.args[..]) {
+        (Some(new), &[Operand::Reg(old), Operand::Imm(_)]) => {
+            [Op::Binary(Binary::Add), Routine::Add32.into()].contains(&instr.op)
+                && moved_to[new.index()] == Some(old)
         }
         _ => false,
     };
@@ -36,7 +37,9 @@ pub(super) fn schedule(function: &mut Function, _: &Machine) {
 }
 
 fn must_precede(step: &Instr, later: &Instr) -> bool {
+    // Nothing may come between a comparison and what tests its answer.
     later.op.is_end()
+        || later.op.intrinsic().is_some_and(Intrinsic::is_test)
         || later.uses().chain(later.dest).any(|reg| Some(reg) == step.dest)
         || step.uses().any(|reg| Some(reg) == later.dest)
 }

@@ -9,7 +9,7 @@ use floey_rtl::{
     Function, Global, GlobalId, Mode, Op, Operand, Program, Reg, Routine, Type, Width,
 };
 
-use super::control::dispatch;
+use super::switch::dispatch;
 
 const EQUAL: Cond = Cond::Signed(Comparison::Eq);
 const COUNT: Mode = Mode::at(Base::Reg, 0);
@@ -23,6 +23,7 @@ pub(super) struct Heap {
     lists: GlobalId,
     refill: FuncId,
     release: FuncId,
+    next: FuncId,
 }
 
 pub(super) fn field(at: usize) -> Mode {
@@ -112,7 +113,14 @@ impl Heap {
         if let Some(widest) = boxed(output).map(|constructor| constructor.fields.len()).max() {
             output.globals.push(Global { name: "cells.free".into(), size: 8 * widest as u64 });
         }
-        Heap { lists, refill: FuncId::new(functions), release: FuncId::new(functions + 1) }
+        let helpers = if boxed(output).next().is_some() { 2 } else { 0 };
+        let [refill, release, next] = [0, 1, helpers].map(|at| FuncId::new(functions + at));
+        Heap { lists, refill, release, next }
+    }
+
+    /// The function that will follow its own.
+    pub(super) fn next_function(&self) -> FuncId {
+        self.next
     }
 
     pub(super) fn add_helpers(&self, output: &mut Program, target: &InstructionSet) {

@@ -1,24 +1,24 @@
 //! The walk over one function, and the ends of its nodes: exits, decisions, returns and tail calls.
 
-use floey_base::{Comparison, Id, IdVec, InstructionSet};
+use floey_base::{Comparison, Id, IdVec, Prim};
 use floey_rtl::{
-    self as rtl, Base, Binary, BlockId, Builder, Class, Cond, Convention, DataType, Mode, Op,
-    Operand, Reg, Width,
+    self as rtl, Base, BlockId, Builder, Class, Cond, Convention, DataType, Mode, Op, Operand,
+    Operands, Reg, Width,
 };
-use floey_tree::{self as tree, Atom, End, Flow, FuncId, Function, Node, NodeId, Outcome, TypeId};
+use floey_tree::{self as tree, Atom, End, Flow, FuncId, Node, NodeId, Outcome, TypeId};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::references::References;
+use super::results::{self, Room, Taken};
+use super::switch::{self, dispatch};
 use super::writer::{Value, Writer};
-use super::{Context, cells, class, operations, result_class};
+use super::{Context, calls, cells, operations, result_class};
 use crate::ownership::holes::{self, Deferred};
-use crate::ownership::{Destination, Moment, Plan};
+use crate::ownership::{Destination, Moment, Plan, tail};
 
 /// The first hole of a function that fills holes, from which its result is taken at the end.
 const FIRST_HOLE: Mode = Mode::at(Base::Area, 0);
-/// Where in the area a control operation leaves what its branch carries: after the first hole.
-const CARRIED: i32 = 8;
 
 pub(super) fn function(context: &Context, id: FuncId, flow: &Flow, plan: &Plan) -> rtl::Function {
     let function = &context.program.functions[id];
@@ -30,7 +30,15 @@ pub(super) fn function(context: &Context, id: FuncId, flow: &Flow, plan: &Plan) 
     (out.function.span, out.function.origin) = (function.span, Some(id.index()));
     let mut writer = Writer::new(context, function, flow, plan, out);
     writer.out.function.params = function.params().iter().map(|&var| writer.home(var)).collect();
-    let results_at = (carried_fields(function) > 0).then(|| writer.out.param(Class::Int));
+    let stores_results = Room::of(context.machine, function).bytes > 0;
+    let results_at = stores_results.then(|| writer.out.param(Class::Int));
+    if plan.keeps_frame {
+        // Scratch memory goes after all else that is in the area.
+        let callees = flow.order().filter_map(|node| function[node].end.callee());
+        let rooms =
+            callees.map(|callee| Room::of(context.machine, &context.program.functions[callee]));
+        writer.out.function.area = rooms.map(Room::area).max().unwrap_or(0);
+    }
     let mut walk = Walk {
         id,
         flow,
@@ -40,18 +48,12 @@ pub(super) fn function(context: &Context, id: FuncId, flow: &Flow, plan: &Plan) 
         references: References::new(&mut writer, plan),
         blocks: IdVec::filled(None, function.nodes.len()),
         passed: HashMap::new(),
+        taken: HashMap::new(),
         writer,
     };
     walk.blocks[NodeId::ROOT] = Some(walk.writer.out.current);
     flow.order().for_each(|node| walk.node(node));
     walk.writer.out.finish()
-}
-
-/// The most that a control operation leaves with. It returns the number of its branch, and stores
-/// these through a pointer that it gets as a last argument.
-fn carried_fields(function: &Function) -> usize {
-    let Outcome::Branches(branches) = &function.outcome else { return 0 };
-    branches.iter().map(|branch| branch.fields.len()).max().unwrap_or(0)
 }
 
 /// The loop of a function that fills [holes].
@@ -84,30 +86,32 @@ struct Walk<'a> {
     references: References<'a>,
     /// Where each node starts; `None` while nothing leads there.
     blocks: IdVec<NodeId, Option<BlockId>>,
-    /// Where a control operation stores what it leaves with.
+    /// Where a control operation stores the fields that find no register.
     results_at: Option<Reg>,
     rounds: Option<Rounds>,
     /// The registers that carry a result or arguments through shared clean-up code.
     passed: HashMap<Destination, Vec<Reg>>,
+    /// By the node that runs a control operation.
+    taken: HashMap<NodeId, Taken>,
 }
 
 impl Walk<'_> {
     fn node(&mut self, id: NodeId) {
         let Some(block) = self.blocks[id] else { return };
-        let (function, writer) = (self.writer.function, &mut self.writer);
+        let function = self.writer.function;
         let node = &function[id];
-        writer.out.current = block;
-        writer.out.span = node.assigns.first().map_or(node.span, |assign| assign.span);
+        self.writer.out.current = block;
+        self.writer.out.span = node.assigns.first().map_or(node.span, |assign| assign.span);
         if let Some(decision) = self.flow.parent(id).filter(|_| !self.flow.is_join(id)) {
-            load_fields(writer, &function[decision].end, node);
+            self.bind_fields(decision, node);
         }
+        let last_call = tail::last_call(function, node).filter(|call| self.can_jump(id, call));
+        let writer = &mut self.writer;
         self.references.steps(writer, id, Moment::ARRIVAL);
 
         let deferred = self.rounds.and_then(|_| holes::deferred(self.id, function, node));
         let hole = deferred.map(|deferred| deferred.call.var);
-        let tail_call_of_c =
-            tail_call_of_c(writer, node).filter(|_| !self.plan.cleanups.contains_key(&id));
-        let left_to_the_end = hole.or(tail_call_of_c.map(|(call, _)| call.var));
+        let left_to_the_end = hole.or(last_call.map(|call| call.var));
         for (position, assign) in node.assigns.iter().enumerate() {
             writer.out.span = assign.span;
             self.references.steps(writer, id, Moment::before(position));
@@ -116,19 +120,66 @@ impl Walk<'_> {
                 tree::Op::Construct(tag) => self.references.construct(writer, assign, tag, hole),
                 _ => operations::assign(writer, assign),
             }
+            if matches!(assign.op, tree::Op::Prim(Prim::Fail | Prim::Halt)) {
+                return self.never_continue();
+            }
             self.references.steps(writer, id, Moment::after(position));
         }
         writer.out.span = node.span;
         self.references.steps(writer, id, Moment::before(node.assigns.len()));
-        match (deferred, tail_call_of_c) {
+        match (deferred, last_call) {
             (Some(deferred), _) => self.move_hole(id, deferred),
-            (_, Some((call, callee))) => {
-                let args = writer.operands(&call.args);
+            (_, Some(call)) => {
                 writer.out.span = call.span;
-                writer.out.end(Op::TailCall(callee), &args, &[]);
+                let (callee, args) =
+                    (calls::callee(writer, call).0, calls::arguments(writer, call));
+                self.tail_call(id, callee, args);
             }
             _ => self.end(id, &node.end),
         }
+    }
+
+    /// Binds the parameters of `node`, if it is a branch of `decision`.
+    fn bind_fields(&mut self, decision: NodeId, node: &Node) {
+        let writer = &mut self.writer;
+        match writer.function[decision].end {
+            _ if node.params.is_empty() => {}
+            End::Case { subject, .. } => {
+                let cell = writer.reg(subject).into();
+                for (at, &field) in node.params.iter().enumerate() {
+                    let home = writer.home(field);
+                    writer.out.push(Op::Load(Width::Word, cells::field(at)), Some(home), &[cell]);
+                }
+            }
+            End::Control { .. } => {
+                let fields: Vec<Reg> = node.params.iter().map(|&it| writer.home(it)).collect();
+                self.taken[&decision].bind(&mut writer.out, writer.context.machine, &fields);
+            }
+            _ => {}
+        }
+    }
+
+    /// Whether the call whose result `node` returns is a jump. Clean-up code that leads to a return
+    /// must come after the call.
+    fn can_jump(&self, node: NodeId, call: &tree::Assign) -> bool {
+        !self.plan.keeps_frame
+            && self.rounds.is_none()
+            && !matches!(self.plan.cleanups.get(&node), Some((_, Destination::Return)))
+            && calls::can_jump(&self.writer, call)
+    }
+
+    fn tail_call(&mut self, node: NodeId, callee: rtl::Callee, mut args: Operands) {
+        if self.clean_up(node, &mut args) {
+            self.writer.out.end(Op::TailCall(callee), &args, &[]);
+        }
+    }
+
+    /// Ends a block whose end no run reaches.
+    fn never_continue(&mut self) {
+        let writer = &mut self.writer;
+        let result = writer.out.function.result.map(|it| writer.as_operand(Value::Word(0), it));
+        writer.out.end(Op::Return, result.as_slice(), &[]);
+        writer.out.function.blocks[writer.out.current].cold = true;
     }
 
     fn block_of(&mut self, node: NodeId) -> BlockId {
@@ -149,7 +200,9 @@ impl Walk<'_> {
                 }
             }
             End::Case { subject, ref branches } => self.case(subject, branches),
-            End::Control { callee, ref args, ref branches } => self.control(callee, args, branches),
+            End::Control { callee, ref args, ref branches } => {
+                self.control(node, callee, args, branches)
+            }
             End::Return(result) => {
                 let result = writer.value(result);
                 self.leave(node, result);
@@ -158,20 +211,16 @@ impl Walk<'_> {
                 self.go_round(node, rounds, args);
             }
             End::TailCall { callee, ref args } => {
-                let (callee, mut args) = (writer.context.callee(callee), writer.operands(args));
-                if self.clean_up(node, &mut args) {
-                    self.writer.out.end(Op::TailCall(callee), &args, &[]);
-                }
+                let (callee, args) = (writer.context.callee(callee), writer.operands(args));
+                self.tail_call(node, callee, args);
             }
             End::Leave { branch, ref args } => {
-                for (at, &arg) in args.iter().enumerate() {
-                    let results =
-                        self.results_at.expect("a branch that carries something has room");
-                    let operands = [writer.stored(arg), results.into()];
-                    let place = Mode::at(Base::Reg, 8 * at as i32);
-                    writer.out.push(Op::Store(Width::Word, place), None, &operands);
+                let mut fields = writer.operands(args);
+                if self.clean_up(node, &mut fields) {
+                    let Writer { out, context, .. } = &mut self.writer;
+                    results::give(out, context.machine, &fields, self.results_at);
+                    out.end(Op::Return, &[Operand::Imm(branch as i32)], &[]);
                 }
-                self.leave(node, Value::Word(branch.into()));
             }
         }
     }
@@ -222,23 +271,18 @@ impl Walk<'_> {
         }
     }
 
-    fn control(&mut self, callee: FuncId, args: &[Atom], branches: &[NodeId]) {
+    fn control(&mut self, node: NodeId, callee: FuncId, args: &[Atom], branches: &[NodeId]) {
         let targets: Vec<BlockId> = branches.iter().map(|&it| self.block_of(it)).collect();
         let (context, writer) = (self.writer.context, &mut self.writer);
         let mut args = writer.operands(args);
-        let room = 8 * carried_fields(&context.program.functions[callee]) as u32;
-        if room > 0 {
-            writer.out.function.area = writer.out.function.area.max(CARRIED as u32 + room);
-            let results = Op::Address(Mode::at(Base::Area, CARRIED));
-            args.push(writer.out.value(Class::Int, results, &[]).into());
-        }
-        let taken = writer.out.function.pseudo(Class::Int);
-        writer.call(context.callee(callee), Some(taken), &args);
+        let room = Room::of(context.machine, &context.program.functions[callee]);
+        args.extend(room.argument(&mut writer.out));
+        let call = Op::Call(context.callee(callee), Convention::Floey);
+        let taken = writer.out.value(Class::Int, call, &args);
         if targets.is_empty() {
-            // It has no way out, but the block needs an end.
-            let result = writer.out.function.result.map(|it| writer.as_operand(Value::Word(0), it));
-            return writer.out.end(Op::Return, result.as_slice(), &[]);
+            return self.never_continue();
         }
+        self.taken.insert(node, room.take(&mut writer.out));
         dispatch(&mut writer.out, &context.machine.instructions, taken, 0, &targets);
     }
 
@@ -252,6 +296,17 @@ impl Walk<'_> {
                 truth,
                 Operand::Imm(0),
                 targets,
+            );
+        }
+        if let Some(choice) = context.program.decls.types.choice(ty) {
+            let targets: Vec<BlockId> = branches.iter().map(|&it| self.block_of(it)).collect();
+            let value = self.writer.reg(subject);
+            return switch::choose(
+                &mut self.writer.out,
+                &context.machine.instructions,
+                choice,
+                value,
+                &targets,
             );
         }
         let Some(layout) = context.layouts.of(ty) else {
@@ -288,62 +343,5 @@ impl Walk<'_> {
         let load = Op::Load(Width::Half, Mode::at(Base::Reg, DataType::CODE));
         let code = out.value(Class::Int, load, &[value.into()]);
         dispatch(out, target, code, first_code as i32, &boxed);
-    }
-}
-
-/// Binds the parameters of `node`, if it is a branch of `decision`.
-fn load_fields(writer: &mut Writer, decision: &End, node: &Node) {
-    let (cell, base, start) = match *decision {
-        _ if node.params.is_empty() => return,
-        End::Case { subject, .. } => {
-            (Some(writer.reg(subject).into()), Base::Reg, DataType::FIELDS)
-        }
-        End::Control { .. } => (None, Base::Area, CARRIED),
-        _ => return,
-    };
-    for (at, &field) in node.params.iter().enumerate() {
-        let (place, home) = (Mode::at(base, start + 8 * at as i32), writer.home(field));
-        writer.out.push(Op::Load(Width::Word, place), Some(home), cell.as_slice());
-    }
-}
-
-/// The call of a C function whose result `node` returns at once, if it can be a jump.
-fn tail_call_of_c<'a>(writer: &Writer, node: &'a Node) -> Option<(&'a tree::Assign, rtl::Callee)> {
-    let (End::Return(result), Some(call)) = (&node.end, node.assigns.last()) else { return None };
-    let tree::Op::Extern(id) = call.op else { return None };
-    let Writer { context, function, .. } = writer;
-    let ty = function.vars[call.var].ty;
-    let is_returned =
-        *result == call.var.into() || [ty, function.type_of(*result)] == [TypeId::UNIT; 2];
-    let classes = call.args.iter().map(|&arg| class(function.type_of(arg)));
-    let can_jump = is_returned
-        && context.boundary.passes_on(ty)
-        && context.machine.convention(Convention::C).fit_in_registers(classes);
-    can_jump.then(|| (call, operations::foreign(id)))
-}
-
-/// Ends the block by going to `ways[value - first]`.
-pub(super) fn dispatch(
-    out: &mut Builder,
-    target: &InstructionSet,
-    value: Reg,
-    first: i32,
-    ways: &[BlockId],
-) {
-    if ways.len() >= target.smallest_table {
-        let index =
-            if first == 0 { value } else { out.binary(Binary::Add, value, Operand::Imm(-first)) };
-        return out.end(Op::Switch, &[index.into()], ways);
-    }
-    if let [only] = ways {
-        return out.jump(*only);
-    }
-    for (at, pair) in ways.windows(2).enumerate() {
-        let otherwise = if at + 2 == ways.len() { pair[1] } else { out.block() };
-        let number = Operand::Imm(first + at as i32);
-        out.branch(Cond::Signed(Comparison::Eq), value, number, [pair[0], otherwise]);
-        if at + 2 < ways.len() {
-            out.current = otherwise;
-        }
     }
 }

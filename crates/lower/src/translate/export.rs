@@ -1,94 +1,119 @@
-//! The boundary with C: a wrapper for each exported function of scalars, and the values that cross.
+//! The ways into a program from outside: a wrapper for each function that C can call, and the start
+//! of the main function.
 
 use floey_base::Id;
-use floey_rtl::{self as rtl, Binary, Builder, Class, Cond, Convention, Op, Operand, Reg};
-use floey_tree::{FuncId, Function, Outcome, Program, Type, TypeId};
+use floey_rtl::{
+    self as rtl, Base, Builder, Class, Convention, Mode, Op, Operand, Reg, Routine, Scalar, Unary,
+};
+use floey_tree::{Dialect, FuncId, Function, Outcome, Program, Type, TypeId};
 
+use super::boundary::{is_narrow, tidied};
 use super::{Context, class, result_class};
+use crate::layout::declare_scalar;
 
-/// Who clears the upper bits of a `Bool` or `Char` that C returns.
-///
-/// The function that calls C does, unless that is a tail call. Only in a library can C call back,
-/// so only there must such a call use no stack. Every caller then clears the results of that type.
-pub(super) struct Boundary {
-    passed_on: Vec<TypeId>,
+/// Whether C can call `function` by its name.
+pub(crate) fn is_exported(program: &Program, function: &Function) -> bool {
+    let is_foreign = |ty: TypeId| program.decls.types.is_foreign(ty);
+    function.exported
+        && matches!(function.outcome, Outcome::Value(ty) if ty == TypeId::UNIT || is_foreign(ty))
+        && function.params().iter().all(|&param| is_foreign(function.vars[param].ty))
 }
 
-impl Boundary {
-    pub(super) fn new(program: &Program) -> Boundary {
-        let results = program.decls.externs.values().iter().map(|declared| declared.result);
-        let is_passed_on =
-            |&ty: &TypeId| program.main.is_none() && results.clone().any(|it| it == ty);
-        Boundary { passed_on: NARROW.into_iter().filter(is_passed_on).collect() }
-    }
-
-    /// Whether a function may return a `ty` just as C gave it.
-    pub(super) fn passes_on(&self, ty: TypeId) -> bool {
-        !NARROW.contains(&ty) || self.passed_on.contains(&ty)
-    }
+pub(crate) fn result_type(function: &Function) -> TypeId {
+    if let Outcome::Value(ty) = function.outcome { ty } else { TypeId::UNIT }
 }
 
-/// The types whose upper bits C leaves undefined.
-pub(super) const NARROW: [TypeId; 2] = [TypeId::BOOL, TypeId::CHAR];
-
-/// Sets `dest` to `value`, which has come from C and has one of the [`NARROW`] types.
-pub(super) fn clear_upper_bits(out: &mut Builder, dest: Reg, value: Reg, ty: TypeId) {
-    let (op, mask) = match ty {
-        TypeId::BOOL => (Op::Set(Cond::Overlap), 0xFF),
-        _ => (Op::Binary(Binary::And), 0x1F_FFFF),
-    };
-    out.push(op, Some(dest), &[value.into(), Operand::Imm(mask)]);
-}
-
-/// A function of the C convention that calls function `id`, if that is exported to C.
-pub(super) fn wrapper(context: &Context, id: FuncId) -> Option<rtl::Function> {
+/// A function of the C convention that calls function `id`.
+pub(super) fn wrapper(context: &Context, id: FuncId, is_exported: bool) -> rtl::Function {
     let function = &context.program.functions[id];
-    let result = result_class(exported_result(context.program, function)?);
-    let mut out = Builder::new(&context.program.decls.names[function.name], result);
-    (out.function.convention, out.function.exported) = (Convention::C, true);
-    (out.function.span, out.span) = (function.span, function.span);
-    out.function.origin = Some(id.index());
+    let mut out = start(context, id, result_class(result_type(function)));
+    (out.function.convention, out.function.exported) = (Convention::C, is_exported);
     let args = function.params().iter().map(|&param| {
         let ty = function.vars[param].ty;
         let param = out.param(class(ty));
-        if !NARROW.contains(&ty) {
-            return param.into();
-        }
-        let cleared = out.function.pseudo(Class::Int);
-        clear_upper_bits(&mut out, cleared, param, ty);
-        cleared.into()
+        tidied(&mut out, param, ty).into()
     });
     let args: Vec<Operand> = args.collect();
     let rules = context.machine.convention(Convention::Floey);
-    if rules.fit_in_registers(args.iter().map(|arg| arg.class())) {
+    if context.data.memory().is_none() && rules.fit_in_registers(args.iter().map(|it| it.class())) {
         out.end(Op::TailCall(context.callee(id)), &args, &[]);
     } else {
-        let dest = result.map(|class| out.function.pseudo(class));
-        out.push(Op::Call(context.callee(id), Convention::Floey), dest, &args);
-        out.end(Op::Return, dest.map(Operand::Reg).as_slice(), &[]);
+        let result = call(context, &mut out, id, &args);
+        out.end(Op::Return, result.map(Operand::Reg).as_slice(), &[]);
     }
-    Some(out.finish())
+    out.finish()
 }
 
-/// The result type of a function that C can call.
-pub(crate) fn exported_result(program: &Program, function: &Function) -> Option<TypeId> {
-    let Outcome::Value(result) = function.outcome else { return None };
-    let is_scalar = |ty| c_type(program, ty).is_some();
-    let params = function.params().iter().all(|&param| is_scalar(function.vars[param].ty));
-    (function.exported && params && (result == TypeId::UNIT || is_scalar(result))).then_some(result)
+/// Describes function `id` as the main one. If the runtime cannot call it as it is, a function that
+/// does is added to `output`.
+pub(super) fn main(context: &Context, id: FuncId, output: &mut rtl::Program) -> rtl::Main {
+    let (decls, function) = (&context.program.decls, &context.program.functions[id]);
+    let (params, result) = (function.params(), result_type(function));
+    let described = params.iter().enumerate().map(|(at, &param)| {
+        let variable = function.vars[param];
+        let ty = match variable.ty {
+            TypeId::REAL if decls.dialect == Dialect::Bril => rtl::Type::BrilReal,
+            TypeId::BYTES => declare_scalar(Scalar::String, output),
+            ty if decls.types[ty] == Type::Ptr(TypeId::BYTES) && at + 1 == params.len() => {
+                declare_scalar(Scalar::Strings, output)
+            }
+            ty => context.layouts.describe(ty, output),
+        };
+        (variable.name.map_or("_", |name| &decls.names[name]).into(), ty)
+    });
+    let described = described.collect();
+    let mut types = params.iter().map(|&param| function.vars[param].ty).chain([result]);
+    let needs_adapter = context.data.memory().is_some()
+        || types.any(|ty| ty == TypeId::REAL32)
+        || is_narrow(result) && context.boundary.passes_on(result);
+    let function =
+        if needs_adapter { output.functions.push(adapter(context, id)) } else { context.id(id) };
+    rtl::Main { function, params: described, result: context.layouts.describe(result, output) }
 }
 
-pub(crate) fn c_type(program: &Program, mut ty: TypeId) -> Option<String> {
-    let mut stars = String::new();
-    while let Type::Ptr(pointee) = program.decls.types[ty] {
-        stars.push('*');
-        ty = pointee;
-    }
-    let names = [
-        (TypeId::INT, "int64_t"),
-        (TypeId::REAL, "double"),
-        (TypeId::CHAR, "uint32_t"),
-        (TypeId::BOOL, "bool"),
-    ];
-    names.iter().find(|row| row.0 == ty).map(|row| format!("{}{stars}", row.1))
+/// Calls the main function `id`. It takes and gives a `Real32` as its bits.
+fn adapter(context: &Context, id: FuncId) -> rtl::Function {
+    let function = &context.program.functions[id];
+    let outside = |ty: TypeId| if ty == TypeId::REAL32 { TypeId::INT } else { ty };
+    let ty = result_type(function);
+    let mut out = start(context, id, result_class(outside(ty)));
+    let args = function.params().iter().map(|&param| match function.vars[param].ty {
+        TypeId::REAL32 => {
+            let bits = out.param(Class::Int);
+            out.value(Class::Real, Op::Unary(Unary::BitsReal), &[bits.into()]).into()
+        }
+        ty => out.param(class(ty)).into(),
+    });
+    let args: Vec<Operand> = args.collect();
+    let result =
+        call(context, &mut out, id, &args).map(|result| match tidied(&mut out, result, ty) {
+            real if ty == TypeId::REAL32 => {
+                out.value(Class::Int, Op::Unary(Unary::RealBits), &[real.into()])
+            }
+            result => result,
+        });
+    out.end(Op::Return, result.map(Operand::Reg).as_slice(), &[]);
+    out.finish()
+}
+
+fn start(context: &Context, id: FuncId, result: Option<Class>) -> Builder {
+    let function = &context.program.functions[id];
+    let mut out = Builder::new(&context.program.decls.names[function.name], result);
+    (out.function.span, out.span) = (function.span, function.span);
+    out.function.origin = Some(id.index());
+    out
+}
+
+/// Calls function `id`, with the program's linear memory in place.
+fn call(context: &Context, out: &mut Builder, id: FuncId, args: &[Operand]) -> Option<Reg> {
+    let previous = context.data.memory().map(|memory| {
+        let state =
+            out.value(Class::Int, Op::Address(Mode::at(Base::Global(memory.state), 0)), &[]);
+        out.value(Class::Int, Routine::EnterMemory.into(), &[state.into()])
+    });
+    let class = result_class(result_type(&context.program.functions[id]));
+    let result = class.map(|class| out.function.pseudo(class));
+    out.push(Op::Call(context.callee(id), Convention::Floey), result, args);
+    previous.into_iter().for_each(|it| out.push(Routine::LeaveMemory.into(), None, &[it.into()]));
+    result
 }

@@ -8,22 +8,31 @@
 //! x <- load(offset(p, i))      →      r2 = mul r1, 8;  r3 = add r0, r2;  r4 = load8 [r3]
 //! ```
 
+mod boundary;
+mod calls;
 mod cells;
 mod control;
+mod data;
 pub(crate) mod export;
+mod memory;
+mod numbers;
 mod operations;
+mod output;
 mod references;
+mod results;
+mod switch;
 mod writer;
 
 use std::sync::Arc;
 
 use floey_base::{Id, IdVec};
 use floey_rtl::{self as rtl, Machine};
-use floey_tree::{Dialect, Flow, FuncId, Outcome, Program, TypeId};
+use floey_tree::{Flow, FuncId, Program, TypeId};
 use hashbrown::HashMap;
 
+use self::boundary::Boundary;
 use self::cells::Heap;
-use self::export::Boundary;
+use self::data::Data;
 use crate::layout::Layouts;
 use crate::ownership::{Borrowing, Plan};
 
@@ -37,11 +46,13 @@ pub fn translate(program: &Program, machine: &Machine) -> rtl::Program {
     for (index, (id, _)) in reached.iter().enumerate() {
         ids[*id] = Some(rtl::FuncId::new(index));
     }
-    declare(program, &layouts, &mut output);
+    let data = Data::declare(program, &mut output);
     let heap = Heap::new(&mut output, reached.len());
     let borrowing = Borrowing::new(program, &layouts, &reached);
-    let context =
-        Context { program, machine, boundary: Boundary::new(program), layouts, heap, ids };
+    let boundary = Boundary::new(program);
+    let (values, callbacks) = boundary.place_values(program, &ids, heap.next_function());
+    let context = Context { program, machine, boundary, layouts, data, heap, ids, values };
+    data::fill_arrays(&context, &mut output);
 
     let translated = reached.iter().map(|(id, flow)| {
         let plan = Plan::new(program, &context.layouts, &borrowing, *id, flow);
@@ -49,12 +60,14 @@ pub fn translate(program: &Program, machine: &Machine) -> rtl::Program {
     });
     output.functions = translated.collect();
     context.heap.add_helpers(&mut output, &machine.instructions);
-    for (id, _) in &reached {
-        if let Some(wrapper) = export::wrapper(&context, *id) {
-            output.functions.push(wrapper);
-        }
+    let exports = reached.iter().map(|(id, _)| *id);
+    let exports = exports.filter(|&id| export::is_exported(program, &program.functions[id]));
+    for (id, is_exported) in
+        callbacks.into_iter().map(|id| (id, false)).chain(exports.map(|id| (id, true)))
+    {
+        output.functions.push(export::wrapper(&context, id, is_exported));
     }
-    output.main = program.main.map(|main| describe_main(&context, main));
+    output.main = program.main.map(|main| export::main(&context, main, &mut output));
     let (exported, private): (Vec<_>, _) =
         output.functions.values_mut().iter_mut().partition(|function| function.exported);
     make_unique(exported.into_iter().chain(private).map(|function| &mut function.name));
@@ -68,8 +81,11 @@ struct Context<'a> {
     machine: &'a Machine,
     boundary: Boundary,
     layouts: Layouts,
+    data: Data,
     heap: Heap,
     ids: IdVec<FuncId, Option<rtl::FuncId>>,
+    /// What each function value is the address of, by its word.
+    values: HashMap<u64, rtl::FuncId>,
 }
 
 impl Context<'_> {
@@ -84,7 +100,7 @@ impl Context<'_> {
 
 /// The class of the registers that hold `ty`.
 fn class(ty: TypeId) -> rtl::Class {
-    if ty == TypeId::REAL { rtl::Class::Real } else { rtl::Class::Int }
+    if ty.is_real() { rtl::Class::Real } else { rtl::Class::Int }
 }
 
 /// The class of a result; `Unit` needs no register.
@@ -97,7 +113,7 @@ fn reached(program: &Program, layouts: &Layouts) -> Vec<(FuncId, Arc<Flow>)> {
     let has_code = |&id: &FuncId| {
         let function = &program.functions[id];
         let ground = function.vars.values().iter().all(|var| layouts.is_ground(var.ty));
-        ground || program.main == Some(id)
+        ground || program.main == Some(id) || function.value.is_some()
     };
     let mut pending: Vec<FuncId> = program.roots().filter(has_code).collect();
     let mut flows: IdVec<FuncId, Option<Arc<Flow>>> = IdVec::filled(None, program.functions.len());
@@ -109,40 +125,6 @@ fn reached(program: &Program, layouts: &Layouts) -> Vec<(FuncId, Arc<Flow>)> {
         }
     }
     flows.ids().zip(flows.into_values()).filter_map(|(id, flow)| Some((id, flow?))).collect()
-}
-
-/// Arrays and C functions keep their numbers.
-fn declare(program: &Program, layouts: &Layouts, output: &mut rtl::Program) {
-    let names = &program.decls.names;
-    for array in program.decls.arrays.values() {
-        let size = array.sizes.iter().product::<u64>() * layouts.width(array.element) as u64;
-        output.globals.push(rtl::Global { name: names[array.name].into(), size });
-    }
-    for declared in program.decls.externs.values() {
-        output.externs.push(rtl::Extern {
-            name: names[declared.name].into(),
-            params: declared.params.iter().map(|&(_, ty)| class(ty)).collect(),
-            result: result_class(declared.result),
-        });
-    }
-}
-
-fn describe_main(context: &Context, main: FuncId) -> rtl::Main {
-    let function = &context.program.functions[main];
-    let params = function.params().iter().map(|&param| {
-        let variable = function.vars[param];
-        let name = variable.name.map_or("_", |name| &context.program.decls.names[name]);
-        let is_bril = context.program.decls.dialect == Dialect::Bril && variable.ty == TypeId::REAL;
-        (
-            name.into(),
-            if is_bril { rtl::Type::BrilReal } else { context.layouts.described(variable.ty) },
-        )
-    });
-    let result = match function.outcome {
-        Outcome::Value(ty) => context.layouts.described(ty),
-        Outcome::Branches(_) => rtl::Type::Unit,
-    };
-    rtl::Main { function: context.id(main), params: params.collect(), result }
 }
 
 /// Numbers the later ones among equal names: `f`, `f.1`, `f.2`.

@@ -92,7 +92,7 @@ impl<'a> References<'a> {
             }
             for (at, &arg) in assign.args.iter().enumerate() {
                 if is_due(at) && Some(arg) != hole.map(Atom::Var) {
-                    let value = writer.stored(arg);
+                    let value = writer.low_bytes(arg, 8);
                     cells::store_field(&mut writer.out, cell, at, value);
                 }
             }

@@ -2,11 +2,12 @@
 
 use floey_base::{Id, IdVec};
 use floey_graph::Edges;
-use floey_rtl::{Builder, Callee, Class, Convention, Op, Operand, Operands, Reg};
+use floey_rtl::{Base, Builder, Class, Mode, Op, Operand, Operands, Reg, Routine};
 use floey_tree::analysis::coalesce;
 use floey_tree::{Atom, End, Flow, Function, TypeId, Var};
 use smallvec::SmallVec;
 
+use super::data::{self, Constant};
 use super::{Context, class};
 use crate::ownership::{Originals, Plan};
 
@@ -61,12 +62,23 @@ impl<'a> Writer<'a> {
     #[inline]
     pub(super) fn value(&mut self, atom: Atom) -> Value {
         match self.originals.of(atom) {
-            Atom::Const(ty, word) => Value::Word(self.context.layouts.word(ty, word)),
             Atom::Var(var) if self.function.vars[var].ty != TypeId::UNIT => {
                 Value::Reg(self.home(var))
             }
-            Atom::Var(_) | Atom::Undefined(_) => Value::Word(0),
+            other => match data::constant(self.context, other) {
+                Constant::Word(word) => Value::Word(word),
+                Constant::Address(base) => Value::Reg(self.address(base)),
+            },
         }
+    }
+
+    /// The word of `atom`, if it is a constant.
+    pub(super) fn word(&self, atom: Atom) -> Option<u64> {
+        self.originals.of(atom).word()
+    }
+
+    pub(super) fn address(&mut self, base: Base) -> Reg {
+        self.out.value(Class::Int, Op::Address(Mode::at(base, 0)), &[])
     }
 
     pub(super) fn values(&mut self, atoms: &[Atom]) -> SmallVec<[Value; 8]> {
@@ -105,12 +117,21 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// `atom` as the operand of a store, for which the class of a constant does not matter.
-    pub(super) fn stored(&mut self, atom: Atom) -> Operand {
+    /// `atom` for an instruction that reads only so many low bytes of it. As the operand of a store,
+    /// the class of a constant does not matter.
+    pub(super) fn low_bytes(&mut self, atom: Atom, size: usize) -> Operand {
         match self.value(atom) {
+            Value::Word(word) if size < 8 => Operand::Imm(word as i32),
             Value::Word(word) if let Some(immediate) = Operand::immediate(word) => immediate,
-            _ => self.reg(atom).into(),
+            value => self.as_operand(value, class(self.function.type_of(atom))),
         }
+    }
+
+    /// Appends `var = op(args)`.
+    #[inline]
+    pub(super) fn define(&mut self, var: Var, op: impl Into<Op>, args: &[Operand]) {
+        let dest = self.home(var);
+        self.out.push(op.into(), Some(dest), args);
     }
 
     pub(super) fn set(&mut self, dest: Reg, value: Value) {
@@ -137,10 +158,10 @@ impl<'a> Writer<'a> {
         moves.into_iter().for_each(|(param, value)| self.set(param, value));
     }
 
-    pub(super) fn call(&mut self, callee: Callee, dest: Option<Reg>, args: &[Operand]) {
-        let is_ours = matches!(callee, Callee::Function(_));
-        let convention = if is_ours { Convention::Floey } else { Convention::C };
-        self.out.push(Op::Call(callee, convention), dest, args);
+    /// Calls `routine`, whose result, if it has one, is that of `var`.
+    pub(super) fn call(&mut self, routine: Routine, var: Var, args: &[Operand]) {
+        let dest = routine.result().map(|_| self.home(var));
+        self.out.push(routine.into(), dest, args);
     }
 }
 

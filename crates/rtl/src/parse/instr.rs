@@ -1,13 +1,13 @@
 //! Reading one instruction.
 
-use floey_base::Diagnostic;
+use floey_base::{Diagnostic, Id};
 
 use super::tokens::{Line, Parsed};
 use super::{Parser, Space};
 use crate::print::{COMPARISONS, FAILURES};
 use crate::{
-    Base, Binary, Block, Callee, Class, Cond, Convention, Instr, Kind, Mode, Op, Operand, Operands,
-    Reg, Routine, Unary, Width,
+    Base, Binary, Block, Callee, Class, Cond, Convention, GlobalId, Instr, Kind, Mode, Op, Operand,
+    Operands, Reg, Routine, Unary, Width,
 };
 
 impl<'a> Parser<'a> {
@@ -23,13 +23,19 @@ impl<'a> Parser<'a> {
         } else if line.peek(0).starts_with(|first: char| first == '-' || first.is_ascii_digit()) {
             Op::Const(constant(line, dest.map_or(Class::Int, Reg::class))?)
         } else if line.eat("call") {
+            let says_c = line.eat("c");
             let callee = self.call(line, &mut args)?;
-            let for_c = matches!(callee, Callee::Extern(_) | Callee::Routine(_));
+            let for_c = says_c || matches!(callee, Callee::Extern(_) | Callee::Routine(_));
             Op::Call(callee, if for_c { Convention::C } else { Convention::Floey })
         } else if line.eat("tailcall") {
             Op::TailCall(self.call(line, &mut args)?)
         } else if line.eat("jump") {
             Op::Jump
+        } else if line.eat("require") {
+            args.push(self.operand(line)?);
+            line.need(",").and_then(|()| line.need("$"))?;
+            args.push(Operand::Imm(self.find::<GlobalId>(Space::Global, line)?.index() as i32));
+            Routine::Require.into()
         } else {
             self.operation(line, &mut args)?
         };
@@ -60,6 +66,8 @@ impl<'a> Parser<'a> {
             }
             _ => Unary::ALL.iter().find(|op| op.name() == word).map(|&op| Op::Unary(op)),
         };
+        let intrinsic = || Routine::INTRINSICS.iter().find(|routine| routine.name() == word);
+        let plain = plain.or_else(|| intrinsic().map(|&routine| routine.into()));
         let binary = Binary::ALL.iter().copied().find(|op| op.name() == word);
         let width = |stem: &str| {
             let widths = [("1", Width::Byte), ("4", Width::Half), ("8", Width::Word)];
@@ -77,6 +85,7 @@ impl<'a> Parser<'a> {
         let without_address = plain.or(binary.map(Op::Binary));
         if without_address.or_else(|| with_address(Mode::at(Base::None, 0))).is_none() {
             let names = Binary::ALL.iter().map(|op| op.name()).chain(["load8", "store8", "return"]);
+            let names = names.chain(Routine::INTRINSICS.iter().map(|routine| routine.name()));
             let error = Diagnostic::error(start, format!("there is no instruction `{word}`"));
             return Err(error.suggesting(word, names));
         }

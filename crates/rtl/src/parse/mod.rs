@@ -11,8 +11,8 @@ use hashbrown::HashMap;
 use self::tokens::{Line, Parsed, Token};
 use crate::print::CLASSES;
 use crate::{
-    Block, BlockId, Callee, Class, Constructor, Convention, DataId, DataType, Extern, Function,
-    Global, Kind, Machine, Main, Op, Program, Reg, Type, check,
+    Base, Block, BlockId, Callee, Class, Constructor, Contents, Convention, DataId, DataType,
+    Extern, ExternId, Function, Global, Kind, Machine, Main, Op, Program, Reg, Scalar, Type, check,
 };
 
 /// Reads a program, and checks that it is well-formed.
@@ -110,14 +110,26 @@ impl<'a> Parser<'a> {
         if line.eat("global") {
             line.need("$")?;
             let global = Global { name: line.name()?.into(), size: line.number("a size")? };
-            self.program.globals.push(global);
+            let id = self.program.globals.push(global);
+            if !line.peek(0).is_empty() {
+                let contents = self.contents(line)?;
+                self.program.contents.insert(id, contents);
+            }
         } else if line.eat("extern") {
-            let name = line.name()?.into();
+            let mut name = line.name()?.into();
+            if line.eat("=") {
+                let alias = std::mem::replace(&mut name, line.name()?.into());
+                self.program.aliases.insert(ExternId::new(self.program.externs.len()), alias);
+            }
             let params = line.list(|line| line.among("`int` or `real`", &CLASSES))?;
             self.program.externs.push(Extern { name, params, result: result(line)? });
         } else if line.eat("data") {
             line.name()?;
             let mut data = DataType { name: line.name()?.into(), constructors: Vec::new() };
+            if line.eat(":") {
+                let scalar = line.among("a scalar, such as `int32`", &Scalar::NAMES)?;
+                self.program.scalars.push((DataId::new(self.program.data.len()), scalar));
+            }
             while line.eat(if data.constructors.is_empty() { "=" } else { "|" }) {
                 let (code, name) = (line.number("a code")?, line.name()?.into());
                 let boxed = line.peek(0) == "(";
@@ -139,6 +151,21 @@ impl<'a> Parser<'a> {
             return Err(line.expected("`fun`, `global`, `extern`, `data` or one `main`"));
         }
         line.end()
+    }
+
+    fn contents(&self, line: &mut Line<'_, 'a>) -> Parsed<Contents> {
+        let is_constant = line.eat("constant");
+        let mut contents = Contents { bytes: line.bytes()?, addresses: Vec::new(), is_constant };
+        while line.eat(",") {
+            let offset = line.number("an offset")?;
+            line.need("=")?;
+            let address = match line.among("`@` or `$`", &[(true, "@"), (false, "$")])? {
+                true => Base::Function(self.find(Space::Function, line)?),
+                false => Base::Global(self.find(Space::Global, line)?),
+            };
+            contents.addresses.push((offset, address));
+        }
+        Ok(contents)
     }
 
     fn ty(&self, line: &mut Line<'_, 'a>) -> Parsed<Type> {

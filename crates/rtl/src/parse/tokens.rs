@@ -149,6 +149,20 @@ impl<'t, 'a> Line<'t, 'a> {
         })
     }
 
+    /// Any text in quotes, in which `\ff;` is a byte.
+    pub(super) fn bytes(&mut self) -> Parsed<Vec<u8>> {
+        self.take("bytes in quotes", |text| {
+            let mut parts = text.strip_prefix('"')?.strip_suffix('"')?.split('\\');
+            let mut bytes = Vec::from(parts.next()?);
+            for part in parts {
+                let (byte, after) = part.split_once(';')?;
+                bytes.push(u8::from_str_radix(byte, 16).ok()?);
+                bytes.extend(after.bytes());
+            }
+            Some(bytes)
+        })
+    }
+
     /// `(item, …)`.
     pub(super) fn list<T>(
         &mut self,

@@ -141,6 +141,10 @@ fn meaning(instr: &Instr, block: &Block, known: &Facts<u64>) -> Meaning {
         (Op::Unary(Unary::Neg), _) => Some(value(0).times(u64::MAX)),
         (Op::Unary(unary), _) => value(0).word().map(|word| Sum::constant(unary.eval(word))),
         (Op::Binary(binary), _) => arithmetic(binary, value(0), value(1)),
+        (Op::Call(..), _) => op.intrinsic().and_then(|intrinsic| {
+            let words: Vec<u64> = values.iter().map(|it| it.1.word()).collect::<Option<_>>()?;
+            Some(Sum::constant(intrinsic.eval(&words)?.ok()?))
+        }),
         _ => None,
     };
     if let Some(sum) = folded {

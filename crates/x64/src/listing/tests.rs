@@ -18,6 +18,11 @@ fn samples() -> Vec<Inst> {
         let bases = [Some(15 - base), Some(5), None].into_iter().filter(|_| index.is_some());
         operands.extend(bases.map(|base| Rm::Memory { base, index, offset: 0 }));
     }
+    operands.extend([
+        Rm::Linear(None, None, 9),
+        Rm::Linear(Some(12), None, 200),
+        Rm::Linear(Some(5), Some(9), 0),
+    ]);
     let mut insts = Vec::new();
     for &form in forms::ALL {
         for (turn, &rm) in operands.iter().enumerate() {
@@ -25,7 +30,10 @@ fn samples() -> Vec<Inst> {
                 if form.immediate == Immediate::Byte { [2, 3, 7] } else { [-128, 127, 128] };
             let cc = Cc(if form.text.contains('?') { turn as u8 % 16 } else { 0 });
             let exists = match rm {
-                Rm::Reg(_) => form != forms::LEA,
+                Rm::Reg(_) | Rm::Linear(..) if [forms::LEA, forms::LEA_HALF].contains(&form) => {
+                    false
+                }
+                Rm::Reg(_) => true,
                 _ => form != forms::BITS_TO_REAL && form != forms::REAL_TO_BITS,
             };
             if exists {
@@ -39,7 +47,7 @@ fn samples() -> Vec<Inst> {
         insts.extend(words.map(|word| Inst::Constant(reg, word)));
         insts.extend([Inst::Push(reg), Inst::Pop(reg), Inst::Return(u16::from(reg) * 48)]);
     }
-    insts.push(Inst::SignExtend);
+    insts.extend([Inst::SignExtend, Inst::SignExtendHalf]);
     insts
 }
 

@@ -5,39 +5,64 @@
 //! ```
 
 use floey_base::Comparison;
-use floey_rtl::{Binary, BlockId, Cond, Op, Operand};
+use floey_rtl::{Binary, BlockId, Cond, Instr, Op, Operand};
 
 use super::selector::Selector;
 
-pub(super) fn branch(
-    selector: &mut Selector,
-    cond: Cond,
-    args: &[Operand],
-    targets: &mut [BlockId],
-) {
-    let tests_truth = cond == Cond::Signed(Comparison::Ne) && args[1] == Operand::Imm(0);
-    let (cond, args) = match truth_of(selector, args[0]).filter(|_| tests_truth) {
-        Some((cond, args, is_inverted)) => {
-            if is_inverted {
-                targets.reverse();
-            }
-            comparison(selector, cond, &args)
-        }
-        None => comparison(selector, cond, args),
-    };
+pub(super) fn branch(selector: &mut Selector, cond: Cond, instr: &Instr, targets: &mut [BlockId]) {
+    let (cond, args, is_inverted) = condition(selector, cond, instr);
+    if is_inverted {
+        targets.reverse();
+    }
     selector.push(Op::Branch(cond), None, &args);
 }
 
+pub(super) fn select(selector: &mut Selector, cond: Cond, instr: &Instr) {
+    if instr.tested().is_none() {
+        return selector.push(instr.op, instr.dest, &instr.args);
+    }
+    let (cond, [a, b], is_inverted) = condition(selector, cond, instr);
+    let [yes, no] = [is_inverted, !is_inverted].map(|other| instr.args[2 + usize::from(other)]);
+    selector.push(Op::Select(cond), instr.dest, &[a, b, yes, no]);
+}
+
+pub(super) fn require(selector: &mut Selector, instr: &Instr) {
+    let truth = match truth_of(selector, instr.args[0]) {
+        Some((Op::Set(cond), args, false)) => {
+            let (cond, args) = comparison(selector, cond, &args);
+            selector.value(Op::Set(cond), &args).into()
+        }
+        Some((test, args, false)) => selector.value(test, &args).into(),
+        _ => instr.args[0],
+    };
+    selector.push(instr.op, None, &[truth, instr.args[1]]);
+}
+
+/// The best form of the condition of `instr`, and whether it has the opposite answer. A comparison
+/// that no condition can make is made again just here, so that its answer can stay in the flags.
+fn condition(selector: &mut Selector, cond: Cond, instr: &Instr) -> (Cond, [Operand; 2], bool) {
+    let found = instr.tested().and_then(|truth| truth_of(selector, truth.into()));
+    let (cond, args, is_inverted) = match found {
+        Some((Op::Set(cond), args, is_inverted)) => (cond, args, is_inverted),
+        Some((test, args, is_inverted)) => {
+            (cond, [selector.value(test, &args).into(), Operand::Imm(0)], is_inverted)
+        }
+        None => (cond, [instr.args[0], instr.args[1]], false),
+    };
+    let (cond, args) = comparison(selector, cond, &args);
+    (cond, args, is_inverted)
+}
+
 /// The comparison whose answer `truth` is, and whether it is the opposite answer.
-fn truth_of(selector: &Selector, mut truth: Operand) -> Option<(Cond, [Operand; 2], bool)> {
+fn truth_of(selector: &Selector, mut truth: Operand) -> Option<(Op, [Operand; 2], bool)> {
     let mut is_inverted = false;
     while let Some((Op::Binary(Binary::Xor), [opposite, Operand::Imm(1)])) =
         selector.computed_for_this(truth)
     {
         (truth, is_inverted) = (opposite, !is_inverted);
     }
-    let (Op::Set(cond), args) = selector.computed_nearby(truth)? else { return None };
-    Some((cond, args, is_inverted))
+    let (test, args) = selector.computed_nearby(truth).filter(|found| found.0.is_test())?;
+    Some((test, args, is_inverted))
 }
 
 /// The best form of `cond` on the first two of `args`.

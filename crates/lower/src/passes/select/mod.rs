@@ -14,7 +14,7 @@ mod selector;
 use floey_base::Id;
 use floey_graph::{Dominators, Edges, LoopNest};
 use floey_rtl::{
-    Binary, Block, BlockId, Function, Instr, Machine, Mode, Op, Operand, Reg, Unary, Width,
+    Binary, Block, BlockId, Function, Instr, Machine, Mode, Op, Operand, Reg, Routine, Unary, Width,
 };
 
 use self::selector::Selector;
@@ -31,8 +31,10 @@ pub(super) fn select(function: &mut Function, machine: &Machine) {
             selector.start_instr(instr);
             match (instr.op, instr.dest) {
                 (Op::Binary(op), Some(dest)) => binary(&mut selector, op, dest, &instrs[at..]),
-                (Op::Branch(cond), _) => {
-                    condition::branch(&mut selector, cond, &instr.args, targets)
+                (Op::Branch(cond), _) => condition::branch(&mut selector, cond, instr, targets),
+                (Op::Select(cond), _) => condition::select(&mut selector, cond, instr),
+                (op, _) if op == Routine::Require.into() => {
+                    condition::require(&mut selector, instr)
                 }
                 (Op::Set(cond), Some(dest)) => {
                     let (cond, args) = condition::comparison(&selector, cond, &instr.args);

@@ -111,7 +111,7 @@ impl<'a> Selector<'a> {
         }
         let Some(dest) = instr.dest else { return };
         let can_be_absorbed =
-            matches!(instr.op, Op::Const(_) | Op::Address(_) | Op::Binary(_) | Op::Set(_));
+            matches!(instr.op, Op::Const(_) | Op::Address(_) | Op::Binary(_)) || instr.op.is_test();
         if can_be_absorbed && self.registers[dest].is_set_once() {
             let args = [0, 1].map(|at| instr.args.get(at).copied().unwrap_or(Operand::Imm(0)));
             self.known[dest.index()].expression = Some(self.expression(instr.op, args));
@@ -252,12 +252,12 @@ impl<'a> Selector<'a> {
     pub(super) fn push(&mut self, op: Op, dest: Option<Reg>, args: &[Operand]) {
         let mut instr = Instr::new(op, dest, args, self.span);
         // These are likely to be absorbed in their turn.
-        let may_go = matches!(op, Op::Set(_) | Op::Binary(Binary::Shl))
-            || args.len() == 2 && args[0] == args[1];
+        let may_go =
+            op.is_test() || op == Op::Binary(Binary::Shl) || args.len() == 2 && args[0] == args[1];
         for arg in &mut instr.args {
             match *arg {
                 Operand::Reg(reg) => self.known[reg.index()].is_needed |= !may_go,
-                // An argument or a result is moved to its place in any case.
+                // An argument or a result is moved to its place in any case, and an intrinsic copes.
                 Operand::Imm(_) if op.call().is_some() || op == Op::Return => {}
                 Operand::Imm(value) => *arg = self.word(i64::from(value).cast_unsigned()),
             }

@@ -162,10 +162,20 @@ impl Run {
                 self.effects.push(Effect::Fail(failure, common.terms.test(cond, args[0], args[1])));
                 return Ok(());
             }
+            op if let Some(intrinsic) = op.intrinsic().filter(|_| op.is_pure()) => {
+                let memory = op.loads().then_some((common.block, self.stores));
+                let term = common.terms.intrinsic(op, args, memory);
+                self.loads.extend(memory.map(|_| (term, self.effects.len())));
+                let [one, zero] = [1, 0].map(|word| common.terms.constant(word));
+                match intrinsic.is_test() && common.terms.word(term).is_none() {
+                    true => common.terms.choice(Truth { test: term, holds: true }, one, zero),
+                    false => term,
+                }
+            }
             Op::Call(..) | Op::Switch | Op::Return | Op::TailCall(_) => {
                 let classes = instr.args.iter().map(|arg| arg.class());
                 self.effects.push(Effect::Other(instr.op, classes.zip(args).collect()));
-                self.stores += 1;
+                self.stores += usize::from(instr.op.stores());
                 let Some(dest) = instr.dest else { return Ok(()) };
                 common.terms.intern(Node::Result(common.block, self.effects.len(), dest.class()))
             }

@@ -9,7 +9,7 @@ use std::hash::BuildHasher;
 use std::ops::Index;
 
 use floey_base::{Comparison, IdVec, define_id};
-use floey_rtl::{Base, Binary, BlockId, Class, Cond, Unary, Width};
+use floey_rtl::{Base, Binary, BlockId, Class, Cond, Op, Unary, Width};
 use hashbrown::{DefaultHashBuilder, HashTable};
 use smallvec::SmallVec;
 
@@ -42,6 +42,8 @@ pub(super) enum Node {
     Symbol(Base),
     Unary(Unary, Term),
     Binary(Binary, Term, Term),
+    /// An intrinsic without effects. If it loads, that is after so many stores of a block.
+    Intrinsic(Op, SmallVec<[Term; 4]>, Option<(BlockId, usize)>),
     /// Signed division by this number, which is from 2 to 2⁶³.
     Quotient(Term, u64),
     /// 1 or 0.
@@ -205,6 +207,19 @@ impl Terms {
                 self.intern(Node::Choice(test, yes, no))
             }
             _ => self.intern(Node::Binary(op, a, b)),
+        }
+    }
+
+    pub(super) fn intrinsic(
+        &mut self,
+        op: Op,
+        args: SmallVec<[Term; 4]>,
+        memory: Option<(BlockId, usize)>,
+    ) -> Term {
+        let words: Option<SmallVec<[u64; 2]>> = args.iter().map(|&arg| self.word(arg)).collect();
+        match op.intrinsic().zip(words).and_then(|(intrinsic, words)| intrinsic.eval(&words)) {
+            Some(Ok(word)) => self.constant(word),
+            _ => self.intern(Node::Intrinsic(op, args, memory)),
         }
     }
 

@@ -1,0 +1,206 @@
+//! Comparisons, and what uses their answers.
+//!
+//! The flags carry something from one Rtl instruction to a later one in just one case: a comparison
+//! sets the scratch register, and after nothing but moves and constants that register is tested.
+//! The test destroys it, so it need never be set.
+
+use floey_base::{Comparison, Order, Prim, Sort};
+use floey_rtl::{Class, Cond, Instr, Op, Operand, Reg};
+
+use crate::emit::Emitter;
+use crate::forms::{self, Form};
+use crate::inst::{Cc, Inst, Label, REAL_SCRATCH, Rm, SCRATCH, number};
+use crate::reals::{DOUBLE, Precision, SINGLE};
+
+/// The forms that compare with zero, with an immediate, a register with anything, and memory with a
+/// register.
+type Comparing = [&'static Form; 4];
+
+const WORDS: Comparing = [forms::TEST, forms::CMP_I, forms::CMP, forms::CMP_MEMORY];
+const HALVES: Comparing =
+    [forms::TEST_HALF, forms::CMP_HALF_I, forms::CMP_HALF, forms::CMP_MEMORY_HALF];
+
+/// Whether the first of `instrs` is a comparison whose answer can stay in the flags.
+#[inline]
+pub(crate) fn is_tested_next(instrs: &[Instr], scratch: Reg) -> bool {
+    if instrs[0].dest != Some(scratch) || !instrs[0].op.is_test() {
+        return false;
+    }
+    let keeps_flags = |instr: &&Instr| {
+        matches!(instr.op, Op::Move | Op::Const(_) | Op::Address(_) | Op::Nop)
+            && instr.uses().chain(instr.dest).all(|reg| reg != scratch)
+    };
+    let next = instrs[1..].iter().find(|instr| !keeps_flags(instr));
+    next.is_some_and(|next| next.tested() == Some(scratch))
+}
+
+fn code(order: Order, comparison: Comparison) -> Cc {
+    let (less, greater) = match order {
+        Order::Unsigned => (Cc::BELOW, Cc::ABOVE),
+        _ => (Cc::LESS, Cc::GREATER),
+    };
+    match comparison {
+        Comparison::Eq => Cc::EQUAL,
+        Comparison::Ne => Cc::EQUAL.not(),
+        Comparison::Lt => less,
+        Comparison::Ge => less.not(),
+        Comparison::Gt => greater,
+        Comparison::Le => greater.not(),
+    }
+}
+
+impl Emitter<'_> {
+    /// Jumps to `label` if the answer of `cond` is `wanted`.
+    pub(crate) fn jump_if(&mut self, cond: Cond, args: &[Operand], wanted: bool, label: Label) {
+        let Cond::Real(equality @ (Comparison::Eq | Comparison::Ne)) = cond else {
+            let cc = self.compare(cond, args);
+            return self.jump(if wanted { cc } else { cc.not() }, label);
+        };
+        // NaN sets the flags for "equal" as well as the one for parity.
+        self.op(forms::REAL_CMP, self.number(args[0]), self.rm(args[1]));
+        if (equality == Comparison::Eq) == wanted {
+            let unordered = self.label();
+            self.jump(Cc::PARITY, unordered);
+            self.jump(Cc::EQUAL, label);
+            self.insts.push(Inst::Label(unordered));
+        } else {
+            self.jump(Cc::EQUAL.not(), label);
+            self.jump(Cc::PARITY, label);
+        }
+    }
+
+    /// Sets the flags from the first two of `args`, and says which of them mean that `cond` holds.
+    pub(crate) fn compare(&mut self, cond: Cond, args: &[Operand]) -> Cc {
+        let (a, b) = (args[0], args[1]);
+        let (order, comparison) = match cond {
+            _ if let Some(holds) = self.answer.take() => return holds,
+            Cond::Signed(comparison) => (Order::Natural, comparison),
+            Cond::Unsigned(comparison) => (Order::Unsigned, comparison),
+            Cond::Real(comparison) => return self.compare_reals(&DOUBLE, comparison, a, b),
+            Cond::Disjoint | Cond::Overlap => {
+                match (self.rm(a), b) {
+                    (a, Operand::Imm(mask @ 0..128)) => self.op_imm(forms::TEST_BYTE_I, a, mask),
+                    (a, Operand::Imm(mask)) => self.op_imm(forms::TEST_I, a, mask),
+                    (Rm::Reg(a), b) => self.op(forms::TEST, a, self.rm(b)),
+                    (a, b) => self.op(forms::TEST, self.number(b), a),
+                }
+                return if cond == Cond::Disjoint { Cc::EQUAL } else { Cc::EQUAL.not() };
+            }
+        };
+        self.compare_integers(WORDS, self.rm(a), b);
+        code(order, comparison)
+    }
+
+    /// As [`Emitter::compare`], for the primitive of an intrinsic. One operand may be an immediate.
+    pub(crate) fn compare_halves(&mut self, prim: Prim, a: Operand, b: Operand) -> Cc {
+        let (order, comparison) = prim.relation().expect("it is a comparison");
+        if prim.params()[0] == Sort::Real32 {
+            return self.compare_reals(&SINGLE, comparison, a, b);
+        }
+        let (a, b, comparison) =
+            if a.reg().is_some() { (a, b, comparison) } else { (b, a, comparison.swapped()) };
+        self.compare_integers(HALVES, self.rm(a), b);
+        code(order, comparison)
+    }
+
+    fn compare_integers(
+        &mut self,
+        [test, immediate, register, memory]: Comparing,
+        a: Rm,
+        b: Operand,
+    ) {
+        match (a, b) {
+            (Rm::Reg(a), Operand::Imm(0)) => self.op(test, a, Rm::Reg(a)),
+            (a, Operand::Imm(value)) => self.op_imm(immediate, a, value),
+            (Rm::Reg(a), b) => self.op(register, a, self.rm(b)),
+            (a, b) => self.op(memory, self.number(b), a),
+        }
+    }
+
+    /// NaN sets the flags as "below" does, so only "above" and "not below" are of use.
+    fn compare_reals(
+        &mut self,
+        precision: &Precision,
+        comparison: Comparison,
+        a: Operand,
+        b: Operand,
+    ) -> Cc {
+        match comparison {
+            Comparison::Lt | Comparison::Le => {
+                self.compare_reals(precision, comparison.swapped(), b, a)
+            }
+            Comparison::Gt | Comparison::Ge => {
+                self.op(precision.compare, self.number(a), self.rm(b));
+                if comparison == Comparison::Gt { Cc::ABOVE } else { Cc::BELOW.not() }
+            }
+            Comparison::Eq | Comparison::Ne => {
+                self.op(forms::REAL_COPY, REAL_SCRATCH, self.rm(a));
+                self.op(precision.mask, REAL_SCRATCH, self.rm(b));
+                self.op(forms::REAL_TO_BITS, REAL_SCRATCH, Rm::Reg(SCRATCH));
+                self.op(forms::TEST_HALF, SCRATCH, Rm::Reg(SCRATCH));
+                if comparison == Comparison::Eq { Cc::EQUAL.not() } else { Cc::EQUAL }
+            }
+        }
+    }
+
+    /// Sets `dest` to the answer that `compare` gives about `args`, or leaves that in the flags.
+    pub(crate) fn set(
+        &mut self,
+        dest: Reg,
+        args: &[Operand],
+        compare: impl FnOnce(&mut Self) -> Cc,
+    ) {
+        if self.is_tested_next {
+            self.answer = Some(compare(self));
+            return;
+        }
+        // A comparison may need the scratch register, so that cannot be cleared beforehand either.
+        let to = number(dest);
+        let is_read = args.contains(&dest.into()) || to == SCRATCH;
+        if !is_read {
+            self.clear(Class::Int, to);
+        }
+        let cc = compare(self);
+        self.insts.push(Inst::Plain { form: forms::SET, reg: 0, rm: Rm::Reg(to), imm: 0, cc });
+        if is_read {
+            self.op(forms::LOAD_BYTE, to, Rm::Reg(to));
+        }
+    }
+
+    pub(crate) fn select(&mut self, cond: Cond, dest: Reg, args: &[Operand]) {
+        if let Cond::Real(order @ (Comparison::Lt | Comparison::Gt)) = cond
+            && (args[2..] == args[..2] || args[2..] == [args[1], args[0]])
+        {
+            // Both give their second operand unless the first is strictly less, or greater.
+            let is_least = (order == Comparison::Lt) == (args[2] == args[0]);
+            let to = if args[3] == dest.into() { REAL_SCRATCH } else { number(dest) };
+            let copy = |this: &mut Self, to, from| {
+                (Rm::Reg(to) != from).then(|| this.op(forms::REAL_COPY, to, from))
+            };
+            copy(self, to, self.rm(args[2]));
+            self.op(if is_least { forms::REAL_MIN } else { forms::REAL_MAX }, to, self.rm(args[3]));
+            copy(self, number(dest), Rm::Reg(to));
+            return;
+        }
+        let holds = self.compare(cond, args);
+        let (cc, chosen, otherwise) = match args[2] == dest.into() {
+            true => (holds.not(), args[3], args[2]),
+            false => (holds, args[2], args[3]),
+        };
+        self.copy(dest, otherwise);
+        if dest.class() == Class::Int {
+            self.insts.push(Inst::Plain {
+                form: forms::CMOV,
+                reg: number(dest),
+                rm: self.rm(chosen),
+                imm: 0,
+                cc,
+            });
+        } else {
+            let done = self.label();
+            self.jump(cc.not(), done);
+            self.copy(dest, chosen);
+            self.insts.push(Inst::Label(done));
+        }
+    }
+}
