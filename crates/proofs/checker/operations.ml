@@ -13,9 +13,12 @@ let unary (f : word -> word) : word list -> word = function
   | [ a ] -> f a
   | _ -> failwith "an operation needs one operand"
 
-let on_reals (f : float -> float -> float) : word list -> word = function
-  | [ a; b ] -> word_of_real (f (real a) (real b))
+let binary (f : word -> word -> word) : word list -> word = function
+  | [ a; b ] -> f a b
   | _ -> failwith "an operation needs two operands"
+
+let on_reals (f : float -> float -> float) = binary (fun a b -> word_of_real (f (real a) (real b)))
+let on_bits (f : int64 -> int64 -> int64) = binary (fun a b -> word (f (bits a) (bits b)))
 
 let total_operations : (string * (word list -> word)) list =
   [ ("neg", unary (calculate Sub zero));
@@ -29,6 +32,8 @@ let total_operations : (string * (word list -> word)) list =
     ("fsub", on_reals ( -. ));
     ("fmul", on_reals ( *. ));
     ("fdiv", on_reals ( /. )) ]
+  @ List.map (fun (text, f) -> (text, unary (fun a -> word (f (bits a))))) Intrinsics.unary
+  @ List.map (fun (text, f) -> (text, on_bits f)) Intrinsics.binary
 
 let real_conditions : (string * (float -> float -> bool)) list =
   [ ("feq", ( = )); ("fne", ( <> )); ("flt", ( < )); ("fle", ( <= )); ("fgt", ( > ));
@@ -36,7 +41,10 @@ let real_conditions : (string * (float -> float -> bool)) list =
 
 let meanings : meanings =
   { total = (fun n -> List.assoc (spelling n) total_operations);
-    partial = (fun n _ -> failwith ("`" ^ spelling n ^ "` has no meaning"));
+    partial =
+      (fun n values ->
+        try Inl (on_bits (List.assoc (spelling n) Intrinsics.divisions) values)
+        with Division_by_zero -> Inr DivisionByZero);
     named = (fun n a b -> List.assoc (spelling n) real_conditions (real a) (real b)) }
 
 let table (rows : (string * 'a) list) (what : string) : string -> 'a =
@@ -51,7 +59,8 @@ let operator : string -> operator =
   in
   table
     (List.map (fun (text, o) -> (text, Integer o)) integers
-    @ List.map (fun (text, _) -> (text, Total (name text))) total_operations)
+    @ List.map (fun (text, _) -> (text, Total (name text))) total_operations
+    @ List.map (fun (text, _) -> (text, Partial (name text))) Intrinsics.divisions)
     "operation"
 
 let condition : string -> condition =

@@ -139,6 +139,7 @@ let call (declared : string -> signature) (result : class0 option) (text : strin
       (External (name (kind ^ " " ^ routine)), by CCall, values)
   | [ f ] when f.[0] = '@' ->
       (Internal (name f), { (declared f) with inputs = List.map class_of values }, values)
+  | [ "c"; pointer ] -> (Indirect, by CCall, pointer :: values)
   | [ pointer ] -> (Indirect, by FloeyCall, pointer :: values)
   | _ -> unexpected text
 
@@ -152,6 +153,26 @@ let access (mnemonic : string) (mode : mode) : operation =
   else if sized "store" then Store (bytes (), mode)
   else if sized "increase" then Increase (bytes (), mode)
   else ComputeLoad (Operations.operator mnemonic, mode)
+
+(* An intrinsic that reaches memory is a load or a store, from the sum of its last two operands. The
+   linear memory and the further results each start at a symbol. *)
+let memory_intrinsic (mnemonic : string) (values : string list) =
+  let sum mode_base = { mode_base; factors = [ one; one ]; offset = zero } in
+  let further number =
+    let start = Symbol (name (if mnemonic.[0] = 'f' then "further reals" else "further integers")) in
+    { mode_base = start; factors = []; offset = integer number }
+  in
+  let size () = natural (snd (with_number mnemonic)) and linear = Symbol (name "linear memory") in
+  match (mnemonic, values) with
+  | "load2", [ _; _ ] -> Some (Load (size (), sum NoBase), values)
+  | "store2", [ _; _; _ ] -> Some (Store (size (), sum NoBase), values)
+  | ("peek1" | "peek2" | "peek4" | "peek8" | "fpeek4" | "fpeek8"), _ ->
+      Some (Load (size (), sum linear), values)
+  | ("poke1" | "poke2" | "poke4" | "poke8" | "fpoke4" | "fpoke8"), _ ->
+      Some (Store (size (), sum linear), values)
+  | ("give" | "fgive"), [ x; number ] -> Some (Store (natural 8, further number), [ x ])
+  | ("take" | "ftake"), [ number ] -> Some (Load (natural 8, further number), [])
+  | _ -> None
 
 let instr (declared : string -> signature) (line : string list) : instr =
   let result, text =
@@ -175,14 +196,17 @@ let instr (declared : string -> signature) (line : string list) : instr =
   | "fail" :: why :: "if" :: c :: values ->
       make (FailIf ((if why = "division" then DivisionByZero else Other (name why)), condition c))
         values
+  | [ "require"; x; text ] -> make (FailIf (Other (name ("trap " ^ text)), Signed Equal)) [ x; "0" ]
+  | [ "trap"; x ] -> make (FailIf (Other (name "trap"), Signed Equal)) [ x; x ]
   | [ x ] when not (is_number x) -> make Move [ x ]
   | [ x ] when result = Some Real && not (String.starts_with ~prefix:"0x" x) ->
       make (Const (word_of_real (float_of_string x))) []
   | [ x ] -> make (Const (integer x)) []
   | mnemonic :: rest -> (
-      match split_at "[" rest with
-      | values, [] -> make (Compute (Operations.operator mnemonic)) values
-      | values, inside ->
+      match (memory_intrinsic mnemonic rest, split_at "[" rest) with
+      | Some (op, values), _ -> make op values
+      | None, (values, []) -> make (Compute (Operations.operator mnemonic)) values
+      | None, (values, inside) ->
           let mode, registers = address inside in
           let i = make (access mnemonic mode) values in
           { i with args = i.args @ registers })

@@ -1,16 +1,14 @@
 (* Runs a program by the extracted semantics, so that it can be compared with the interpreter.
 
-   Each event is a line: [text] and some text, or [int], [real], [float], [char], [code] or [byte]
-   and a word. The last line says how the run ended. *)
+   Each event is a line: [text] and some text, or a word after its kind: a type, [code], [raw] or
+   [byte]. The last line says how the run ended. *)
 
 open Proved
 open Numbers
 open Reader
+open Memory
 
-exception Misuse
-
-let must : 'a option -> 'a = function Some x -> x | None -> raise Misuse
-let plus (w : word) (n : int) : word = calculate Add w (word (Int64.of_int n))
+let load_word = load (natural 8) and store_word = store (natural 8)
 let event (kind : string) (w : word) : string = Printf.sprintf "%s %Ld" kind (bits w)
 
 (* The code, name and field types of each constructor, from the tokens after a type's name. *)
@@ -24,6 +22,10 @@ let rec constructors : string list -> (int64 * string * string list) list = func
 let rec show (p : program_text) (m : regions) (ty : string) (w : word) : string list =
   let declares = function "data" :: own :: _ -> own = ty | _ -> false in
   match (ty, List.find_opt declares p.declarations) with
+  | _, Some [ _; _; _; ("string" | "strings") ] -> [ "text pointer" ]
+  | _, Some [ _; _; _; ("uint64" | "real32" as scalar) ] -> [ event scalar w ]
+  | _, Some [ _; _; _; "int32" ] -> [ event "int" (word (Intrinsics.extend 32 (bits w))) ]
+  | _, Some [ _; _; _; _ ] -> [ event "int" w ]
   | _, Some (_ :: _ :: _ :: rest) ->
       let unboxed, boxed = List.partition (fun (_, _, fields) -> fields = []) (constructors rest) in
       let load bytes at = must (load_bytes (natural bytes) (plus w at) m) in
@@ -51,6 +53,7 @@ let routine (p : program_text) (routine : string) (values : word list) (m : regi
   | [ "runtime"; "print_bril_bool" ], [ v; last ] ->
       prints [ (if v = zero then "text false" else "text true") ] last
   | [ "runtime"; "print_text" ], [ v; last ] -> prints [ event "code" v ] last
+  | [ "runtime"; "print_unsigned" ], [ v; last ] -> prints [ event "uint64" v ] last
   | [ "runtime"; print ], [ v; last ] when String.starts_with ~prefix:"print_" print ->
       prints (show p m (String.sub print 6 (String.length print - 6)) v) last
   | [ "runtime"; "flush" ], [] -> ([], Finished (None, m))
@@ -63,7 +66,46 @@ let routine (p : program_text) (routine : string) (values : word list) (m : regi
         (cell, must (store_bytes (natural 8) cell next m))
       in
       gives (List.fold_left link (zero, m) (List.init 16 Fun.id))
+  | [ "runtime"; "put_string" ], [ at ] -> (List.map (event "raw") (text at m), Finished (None, m))
+  | [ "runtime"; "write_bytes" ], [ at; count ] ->
+      (List.map (event "raw") (read at count m), Finished (None, m))
+  | [ "runtime"; "write_error" ], [ at; count ] -> ignore (read at count m); ([], Finished (None, m))
+  | [ "runtime"; "read_bytes" ], [ at; count ] -> ignore (read at count m); gives (zero, m)
+  | [ "runtime"; "halt" ], [ _ ] -> ([], Failed (Other (name "halt")))
+  | [ "runtime"; "copy_bytes" ], [ at; from; count ] ->
+      ([], Finished (None, write at (read from count m) m))
+  | [ "runtime"; "fill_bytes" ], [ at; byte; count ] ->
+      ([], Finished (None, write at (List.rev_map (Fun.const byte) (read at count m)) m))
+  | [ "runtime"; "enter_memory" ], [ state ] ->
+      let previous = !linear_state in
+      linear_state := state;
+      gives (previous, must (store_word state (word linear_start) (snd (must (allocate zero m)))))
+  | [ "runtime"; "leave_memory" ], [ state ] -> linear_state := state; ([], Finished (None, m))
+  | [ "runtime"; "grow_memory" ], [ state; more ] ->
+      let pages, most = (must (load_word (plus state 8) m), must (load_word (plus state 16) m)) in
+      if Int64.unsigned_compare (bits more) (Int64.sub (bits most) (bits pages)) > 0
+      then gives (word 0xffffffffL, m)
+      else gives (pages, must (store_word (plus state 8) (calculate Add pages more) m))
   | _ -> raise Misuse
+
+(* The bytes of a token in quotes. *)
+let unquoted (token : string) : word list =
+  let codes text = List.map (fun c -> word (Int64.of_int (Char.code c))) (List.of_seq (String.to_seq text)) in
+  let escaped part =
+    let digits = String.index part ';' in
+    integer ("0x" ^ String.sub part 0 digits)
+    :: codes (String.sub part (digits + 1) (String.length part - digits - 1))
+  in
+  let parts = String.split_on_char '\\' (String.sub token 1 (String.length token - 2)) in
+  codes (List.hd parts) @ List.concat_map escaped (List.tl parts)
+
+(* Writes the contents that follow a global's size. *)
+let rec fill (symbol : string -> word) (at : word) (m : regions) : string list -> regions = function
+  | "constant" :: rest -> fill symbol at m rest
+  | offset :: "=" :: target :: rest ->
+      fill symbol at (must (store_word (plus at (int_of_string offset)) (symbol target) m)) rest
+  | bytes :: rest -> fill symbol at (write at (unquoted bytes) m) rest
+  | [] -> m
 
 let run_main (path : string) (fuel : int) (arguments : word list) : string list =
   let p = take_program (open_file path) in
@@ -74,7 +116,7 @@ let run_main (path : string) (fuel : int) (arguments : word list) : string list 
   let numbered index = word (Int64.add Int64.min_int (Int64.of_int index)) in
   let functions = List.mapi (fun index (own, _) -> (own, numbered index)) program in
   let declare (symbols, m) = function
-    | [ "global"; own; size ] ->
+    | "global" :: own :: size :: _ ->
         let at, m = must (allocate (integer size) m) in
         ((name own, at) :: symbols, m)
     | "data" :: own :: _ -> ((name own, numbered (snd (with_number own))) :: symbols, m)
@@ -82,9 +124,15 @@ let run_main (path : string) (fuel : int) (arguments : word list) : string list 
   in
   (* The interpreter reads each argument into a region, and addresses should come out alike. *)
   let m = List.fold_left (fun m _ -> snd (must (allocate (word 8L) m))) no_regions arguments in
-  let symbols, m = List.fold_left declare (functions, m) p.declarations in
+  let symbols, m = List.fold_left declare (Memory.symbols @ functions, m) p.declarations in
+  let symbol own = List.assoc (name own) symbols in
+  let initialize m = function
+    | "global" :: own :: _ :: contents -> fill symbol (symbol own) m contents
+    | _ -> m
+  in
+  let m = List.fold_left initialize m p.declarations in
   let world =
-    with_regions
+    extended @@ with_regions
       (fun own -> List.assoc own symbols)
       (fun at -> List.find_map (fun (own, it) -> if it = at then Some own else None) functions)
       (fun own values m -> try routine p (spelling own) values m with Misuse -> ([], Undefined))
@@ -107,5 +155,8 @@ let run_main (path : string) (fuel : int) (arguments : word list) : string list 
       try show p m result (must w) @ [ "byte 10"; "finished" ] with Misuse -> [ "undefined" ])
   | Inr (Failed DivisionByZero) -> [ "failed division" ]
   | Inr (Failed NoTarget) -> [ "failed target" ]
+  | Inr (Failed (Other why)) when spelling why = "halt" -> [ "finished" ]
+  | Inr (Failed (Other why)) when String.starts_with ~prefix:"trap" (spelling why) -> [ "trapped" ]
+  | Inr Undefined when !has_trapped -> [ "trapped" ]
   | Inr (Failed (Other why)) -> [ "failed " ^ spelling why ]
   | Inr Undefined -> [ "undefined" ]

@@ -83,6 +83,7 @@ pub(crate) fn ending(outcome: Outcome) -> &'static str {
         Outcome::Failed(Fault::Operation(Failure::IndexOutOfBounds), _) => "failed index",
         Outcome::Failed(Fault::Operation(Failure::NotACharacter), _) => "failed character",
         Outcome::Failed(Fault::NoTarget, _) => "failed target",
+        Outcome::Failed(Fault::Trap, _) => "trapped",
         Outcome::Failed(..) => "undefined",
     }
 }
@@ -99,6 +100,12 @@ fn print(event: &str, out: &mut Vec<u8>) -> Result {
         "real" => write!(out, "{}", Literal::Real(f64::from_bits(word)))?,
         "float" => write!(out, "{}", Literal::BrilReal(f64::from_bits(word)))?,
         "char" => write!(out, "{}", Literal::Char(character))?,
+        "uint64" => write!(out, "{word}")?,
+        "real32" => {
+            let shortest = format!("{:e}", f32::from_bits(word as u32)).parse()?;
+            write!(out, "{}", Literal::Real(shortest))?;
+        }
+        "raw" => out.push(word as u8),
         "code" => write!(out, "{character}")?,
         "byte" => out.extend(Some(word as u8).filter(|&byte| byte != 0)),
         _ => return Err(format!("`{event}` is no event").into()),

@@ -37,8 +37,8 @@ Definition x86_64 : machine := {|
   call_target := r10;
   destroys o :=
     match o with
-    | Nop | Move | Const _ | Jump _ => []
-    | Compute (Integer (Div | Mod | MulHigh)) => rax :: rdx :: scratch
+    | Nop | Move | Const _ | Address _ | Jump _ => []
+    | Compute (Integer (Div | Mod | MulHigh) | Partial _) => rax :: rdx :: scratch
     | Call _ {| called_by := PreservingCall; output := result |} =>
         result_in match result with Some c => c | None => Int end :: rax :: scratch
     | Call _ _ => volatile

@@ -7,6 +7,7 @@ mod names;
 mod primitives;
 mod process;
 mod runtime;
+mod signatures;
 mod stages;
 
 use std::fs;

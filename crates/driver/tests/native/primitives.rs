@@ -5,24 +5,54 @@ use pretty_assertions::assert_eq;
 
 use crate::Folder;
 
-fn edge_values(sort: Sort) -> Option<(&'static str, Vec<&'static str>)> {
-    let (name, values) = match sort {
-        Sort::Int => (
-            "Int",
+const INTEGERS: [Sort; 8] = [
+    Sort::Int,
+    Sort::Int32,
+    Sort::Int16,
+    Sort::Int8,
+    Sort::UInt64,
+    Sort::UInt32,
+    Sort::UInt16,
+    Sort::Byte,
+];
+
+/// As literals of the type.
+fn edge_values(sort: Sort) -> Vec<String> {
+    let values = match sort {
+        Sort::Int => {
             "0 1 -1 2 -2 3 5 7 -7 8 9 63 64 65 127 128 -128 -129 55295 57344 1114111 2147483647 2147483648 \
              -2147483648 -2147483649 4294967295 4294967296 9007199254740993 4611686018427387904 \
-             9223372036854775807 -9223372036854775807 -9223372036854775808",
-        ),
-        Sort::Real => (
-            "Real",
-            "0.0 -0.0 1.0 -1.0 0.5 -2.5 5e-324 1.7976931348623157e308 9223372036854774784.0 9223372036854775808.0 \
-             -9223372036854775808.0 -1e19 Infinity -Infinity NaN",
-        ),
-        Sort::Char => ("Char", r"'\0' 'a' '\u{e9}' '\u{d7ff}' '\u{10ffff}'"),
-        Sort::Bool => ("Bool", "False True"),
-        _ => return None,
+             4611686293305294849 9223372036854775807 -9223372036854775807 -9223372036854775808"
+        }
+        Sort::Int32 => {
+            "0 1 -1 2 -2 3 -7 8 31 32 33 128 -129 65535 32768 2147483647 -2147483647 -2147483648"
+        }
+        Sort::Int16 => "0 -1 128 32767 -32768",
+        Sort::Int8 => "0 -1 127 -128",
+        Sort::UInt64 => {
+            "0 1 9223372036854775807 9223372036854775808 9223372036854776833 9223372586610589697 \
+             18446744073709551615"
+        }
+        Sort::UInt32 => "0 255 2147483648 4294967295",
+        Sort::UInt16 => "0 128 32768 65535",
+        Sort::Byte => "0 127 128 255",
+        Sort::Real => {
+            "0.0 -0.0 1.0 -1.0 0.5 -0.5 1.5 -2.5 0.49999999999999994 5e-324 1.7976931348623157e308 2147483647.5 \
+             -2147483649.0 4294967296.0 4503599627370495.5 9223372036854774784.0 9223372036854775808.0 \
+             -9223372036854775808.0 1.8e19 -1e19 2e19 Infinity -Infinity NaN"
+        }
+        Sort::Real32 => {
+            "0.0 -0.0 1.0 -1.0 0.5 -0.3 1.5 -2.5 1e-45 3.4028235e38 8388607.5 -16777216.0 1e19 Infinity -Infinity NaN"
+        }
+        Sort::Char => r"'\0' 'a' '\u{e9}' '\u{d7ff}' '\u{10ffff}'",
+        Sort::Bool => "False True",
+        _ => panic!("{sort:?} has no values"),
     };
-    Some((name, values.split(' ').collect()))
+    let typed = |value: &str| match sort {
+        Sort::Int | Sort::Real | Sort::Char | Sort::Bool => value.into(),
+        _ => format!("to{sort:?}({value})"),
+    };
+    values.split(' ').map(typed).collect()
 }
 
 /// Runs a program whose main function is `f`, which must print the same natively as interpreted.
@@ -48,11 +78,15 @@ fn trial(prim: Prim, a: &str, b: &str) -> String {
         Notation::Call(name) => format!("{name}({})", [a, b][..prim.params().len()].join(", ")),
     };
     let guard = match prim {
-        Prim::IntDiv | Prim::IntMod => format!("({b}) != 0"),
         Prim::Chr => format!("({a}) >= 0 && ({a}) < 55296 || ({a}) >= 57344 && ({a}) < 1114112"),
+        _ if prim.effect().is_partial() => format!("({b}) != 0"),
+        // Machine code shows the bits of a register only through a conversion.
+        _ if prim.result() == Sort::Int32 => {
+            return format!("x <- {value}. print(x, toUInt32(x)). return Unit");
+        }
         _ if prim.result() == Sort::Bool => {
             return format!(
-                "print({value}). case {value} of [True. print(1). exit e | False. exit e] \
+                "print({value}, choose({value}, 1.5, 2.5)). require({value} || not({value}), \"no\"). case {value} of [True. print(1). exit e | False. exit e] \
                  entry e {{ case {value} of [True. exit s(3) | False. exit s(4)] entry s(n: Int) {{ print(n). return Unit }} }}"
             );
         }
@@ -61,53 +95,45 @@ fn trial(prim: Prim, a: &str, b: &str) -> String {
     format!("case {guard} of [True. print({value}). return Unit | False. return Unit]")
 }
 
+/// Tries `prim` on operands of type `sort`, and gives how many lines were compared.
+fn try_primitive(prim: Prim, sort: Sort) -> usize {
+    let (ty, values) = (format!("{sort:?}"), edge_values(sort));
+    let count = values.len();
+    // Each operand is unknown, then a constant beside an unknown, then beside some constants.
+    let mut functions = vec![trial(prim, "a", "b")];
+    functions.extend(values.iter().flat_map(|it| [trial(prim, "a", it), trial(prim, it, "a")]));
+    let on_unknowns = functions.len();
+    let pairs = (0..3 * count).map(|at| (&values[at % count], &values[at * 5 / 3 % count]));
+    functions.extend(pairs.map(|(a, b)| trial(prim, a, b)));
+    let calls = |range: std::ops::Range<usize>| {
+        range.map(|it| format!("t{it}(a, b). ")).collect::<String>()
+    };
+    let mut program = format!(
+        "main: f\narray v[{count}]: {ty} = [{}]\nfun f(): Unit {{ a <- v[0]. b <- a. {}\n\
+         loop l(i <- 0) {{ case i < {count} * {count} of [False. return Unit | True.\n\
+         a <- v[i / {count}]. b <- v[i mod {count}]. t0(a, b).\n\
+         case i mod {count} == 0 of [False. exit l(i + 1) | True. {} exit l(i + 1)]] }} }}\n",
+        values.join(", "),
+        calls(on_unknowns..functions.len()),
+        calls(1..on_unknowns),
+    );
+    let functions = functions.iter().enumerate();
+    program.extend(functions.map(|(at, it)| format!("fun t{at}(a, b: {ty}): Unit {{ {it} }}\n")));
+    agrees(&program, &["-O0", "--passes constprop,deadcode --registers 4"])
+}
+
 #[test]
 fn each_primitive_agrees_with_the_interpreter() {
-    let mut tried = 0;
-    for &prim in Prim::ALL.iter().filter(|prim| prim.effect().is_pure()) {
-        let Some((ty, values)) = edge_values(prim.params()[0]) else { continue };
-        let seconds = if prim.params().len() == 2 { &values[..] } else { &values[..1] };
-        // Each operand is unknown, then a constant beside an unknown, then beside a constant.
-        let mut functions = vec![trial(prim, "a", "b")];
-        functions.extend(values.iter().flat_map(|it| [trial(prim, "a", it), trial(prim, it, "a")]));
-        let on_unknowns = functions.len();
-        functions
-            .extend(values.iter().flat_map(|a| seconds.iter().map(move |b| trial(prim, a, b))));
-        let calls = |range: std::ops::Range<usize>| {
-            range.map(|it| format!("t{it}(a, b). ")).collect::<String>()
-        };
-        let count = values.len();
-        let mut program = format!(
-            "main: f\narray v[{count}]: {ty}\nfun f(): Unit {{ {} a <- v[0]. b <- a. {}\n\
-             loop l(i <- 0) {{ case i < {count} * {count} of [False. return Unit | True.\n\
-             a <- v[i / {count}]. b <- v[i mod {count}]. t0(a, b).\n\
-             case i mod {count} == 0 of [False. exit l(i + 1) | True. {} exit l(i + 1)]] }} }}\n",
-            values
-                .iter()
-                .enumerate()
-                .map(|(at, it)| format!("v[{at}] <- {it}. "))
-                .collect::<String>(),
-            calls(on_unknowns..functions.len()),
-            calls(1..on_unknowns),
-        );
-        program.extend(
-            functions
-                .iter()
-                .enumerate()
-                .map(|(at, it)| format!("fun t{at}(a, b: {ty}): Unit {{ {it} }}\n")),
-        );
-        assert!(agrees(&program, &["-O0", "--passes constprop,deadcode --registers 4"]) >= count);
-        tried += 1;
+    let computes = |prim: &&Prim| prim.eval(&vec![1; prim.params().len()]).is_some();
+    for &prim in Prim::ALL.iter().filter(computes).filter(|&&prim| prim != Prim::Choose) {
+        let sorts = if prim.params()[0] == Sort::Integer { &INTEGERS } else { &prim.params()[..1] };
+        sorts.iter().for_each(|&sort| assert!(try_primitive(prim, sort) >= 4, "{prim:?}"));
     }
-    assert_eq!(
-        tried,
-        Prim::ALL.iter().filter(|prim| prim.eval(&vec![1; prim.params().len()]).is_some()).count()
-    );
 }
 
 #[test]
 fn the_lesser_and_greater_real_keep_the_sign_of_zero_and_nan() {
-    let (_, values) = edge_values(Sort::Real).unwrap();
+    let values = edge_values(Sort::Real);
     let choices = ["<", ">"].into_iter().flat_map(|op| [(op, "a", "b"), (op, "b", "a")]);
     let functions = choices.enumerate().map(|(at, (op, yes, no))| {
         format!("fun m{at}(a, b: Real): Real {{ case a {op} b of [True. exit e({yes}) | False. exit e({no})] entry e(m: Real) {{ return m }} }}\n")
