@@ -45,6 +45,11 @@ impl Effect {
         !self.has(Effect::READS) && self.is_droppable()
     }
 
+    /// The same, except that it may trap.
+    pub const fn is_stateless(self) -> bool {
+        !self.has(Effect::READS) && self.is_reusable()
+    }
+
     /// Nothing changes and nothing traps, so the operation can go when its result is not needed.
     pub const fn is_droppable(self) -> bool {
         !self.has(Effect::TRAPS) && self.is_reusable()

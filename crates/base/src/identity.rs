@@ -30,9 +30,9 @@ pub enum Expr {
     C,
     /// Another.
     D,
-    /// The constant `2^C`, which must be positive.
+    /// The constant `2^C`, which has the type of `C` and must be positive.
     TwoToTheC,
-    /// This integer.
+    /// This `Int`.
     Int(i64),
     /// This real, with its sign if it is zero.
     Real(f64),
@@ -44,6 +44,8 @@ pub enum Expr {
     Unary(Prim, &'static Expr),
     /// A primitive on two.
     Binary(&'static Expr, Prim, &'static Expr),
+    /// This `Int32`.
+    Int32(i32),
 }
 
 impl Expr {
@@ -52,6 +54,7 @@ impl Expr {
     pub const fn word(&self) -> Option<u64> {
         match *self {
             Expr::Int(value) => Some(value.cast_unsigned()),
+            Expr::Int32(value) => Some(value as u64),
             Expr::Real(value) => Some(value.to_bits()),
             Expr::Bool(value) => Some(value as u64),
             Expr::FractionBits => Some((1 << (f64::MANTISSA_DIGITS - 1)) - 1),
@@ -81,17 +84,25 @@ pub struct Identity {
     pub to: Expr,
     /// Expressions of type `Bool`.
     pub conditions: &'static [Expr],
+    /// Whether `to` may be a signalling NaN where `from`, being arithmetic, is a quiet one. The
+    /// identity is then only for programs that cannot see the bits of a real.
+    pub may_signal: bool,
 }
 
 impl Identity {
     /// An identity that always holds.
     pub const fn new(from: Expr, to: Expr) -> Identity {
-        Identity { from, to, conditions: &[] }
+        Identity { from, to, conditions: &[], may_signal: false }
     }
 
     /// The same, only under these conditions.
     pub const fn given(self, conditions: &'static [Expr]) -> Identity {
         Identity { conditions, ..self }
+    }
+
+    /// The same, marked as one that [may signal](Identity::may_signal).
+    pub const fn signalling(self) -> Identity {
+        Identity { may_signal: true, ..self }
     }
 }
 
@@ -108,6 +119,7 @@ impl fmt::Display for Expr {
             Expr::D => write!(out, "d"),
             Expr::TwoToTheC => write!(out, "2^c"),
             Expr::Int(value) => write!(out, "{value}"),
+            Expr::Int32(value) => write!(out, "{value}"),
             Expr::Real(value) => write!(out, "{value:?}"),
             Expr::Bool(value) => out.write_str(if value { "True" } else { "False" }),
             Expr::FractionBits => write!(out, "fractionBits"),

@@ -10,7 +10,7 @@
 //! ```
 
 use floey_base::{IdSet, IdVec, Obstacle, Remarks};
-use floey_tree::{CallGraph, Context, Effects, FuncId, Function, Goal, Program, Settings};
+use floey_tree::{CallGraph, Context, Effects, FuncId, Function, Goal, Node, Program, Settings};
 
 use crate::splice::{Call, calls, splice};
 
@@ -29,6 +29,31 @@ struct Candidate {
     full_size: usize,
     has_one_caller: bool,
     is_recursive: bool,
+    /// Scratch memory lasts as long as its function, which must therefore keep its own frame.
+    takes_scratch: bool,
+}
+
+impl Candidate {
+    fn may_move(&self) -> bool {
+        self.has_one_caller && !self.takes_scratch
+    }
+
+    fn is_small(&self, goal: Goal, call: &Call) -> bool {
+        !self.is_recursive
+            && !self.takes_scratch
+            && self.full_size <= largest_callee(goal, call.in_loop)
+    }
+}
+
+/// Inlines again if some function that is taken as a value is now called directly, and tells whether
+/// that inlined anything. Such a call shows only once the code that passes the value is inlined.
+pub fn inline_values(program: &mut Program, settings: Settings, remarks: &mut Remarks) -> bool {
+    let functions = &program.functions;
+    let is_value = |id: FuncId| functions[id].value.is_some();
+    let nodes = functions.values().iter().flat_map(|function| function.nodes.values());
+    functions.ids().any(is_value)
+        && nodes.flat_map(Node::callees).any(is_value)
+        && inline(program, settings, remarks) | crate::prune(program, settings, remarks)
 }
 
 /// Inlines calls in every function that is still called afterwards, and tells whether there were any.
@@ -79,17 +104,13 @@ fn candidates(program: &Program, goal: Goal) -> IdVec<FuncId, Candidate> {
         full_size: function.size(),
         has_one_caller: callers[id] == 1,
         is_recursive: graph.is_recursive(id),
+        takes_scratch: function.takes_scratch(),
     };
     let mut candidates: IdVec<FuncId, Candidate> = program.functions.iter().map(describe).collect();
     for &id in graph.groups().flatten() {
+        let callees = candidates[id].calls.iter().map(|call| (call, &candidates[call.callee]));
         let inlined =
-            candidates[id].calls.iter().map(|call| (call, &candidates[call.callee])).filter(
-                |(call, callee)| {
-                    callee.has_one_caller
-                        || !callee.is_recursive
-                            && callee.full_size <= largest_callee(goal, call.in_loop)
-                },
-            );
+            callees.filter(|(call, callee)| callee.may_move() || callee.is_small(goal, call));
         candidates[id].full_size = inlined
             .fold(candidates[id].size, |size, (_, callee)| size.saturating_add(callee.full_size));
     }
@@ -113,10 +134,14 @@ fn inline_into(
         .map(|&call| (Call { in_loop: call.in_loop || own.is_recursive, ..call }, true))
         .collect();
     while let Some((call, is_only_copy)) = pending.pop_front() {
+        // The two would not agree on which calls are tail calls.
+        if program.functions[call.callee].keeps_frame != function.keeps_frame {
+            still_called.push(call.callee);
+            continue;
+        }
         let callee = &candidates[call.callee];
-        let moves = callee.has_one_caller && is_only_copy;
-        let is_small = !callee.is_recursive
-            && callee.full_size <= largest_callee(context.settings.goal, call.in_loop);
+        let moves = callee.may_move() && is_only_copy;
+        let is_small = callee.is_small(context.settings.goal, &call);
         let is_free =
             moves && size + callee.size <= LARGEST_CALLER || is_small && callee.full_size <= TINY;
         if is_free {

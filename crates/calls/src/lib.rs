@@ -8,7 +8,7 @@ mod splice;
 mod unfold;
 
 pub use arguments::arguments;
-pub use inline::inline;
+pub use inline::{inline, inline_values};
 pub use prune::prune;
 pub use recursion::recursion;
 pub use unfold::unfold;

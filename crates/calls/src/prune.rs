@@ -1,13 +1,16 @@
-//! Removes the functions that no run can call, and renumbers the rest.
+//! Removes the functions that no run can call, and renumbers the rest. A function whose value
+//! nothing mentions any more stops being one.
 
 use floey_base::{Id, IdSet, IdVec, Remarks};
-use floey_tree::{CallGraph, End, FuncId, Op, Program, Settings};
+use floey_tree::{Atom, CallGraph, End, Flow, FuncId, Op, Program, Settings};
 
 /// Removes unused functions, and tells whether there were any.
 pub fn prune(program: &mut Program, _: Settings, remarks: &mut Remarks) -> bool {
-    let reached = reachable(program, &CallGraph::new(program));
+    let graph = CallGraph::new(program);
+    let has_forgotten = forget_values(program, &graph);
+    let reached = reachable(program, &graph);
     if program.functions.ids().all(|id| reached[id]) {
-        return false;
+        return has_forgotten;
     }
     let functions = std::mem::take(&mut program.functions).into_values();
     let mut renumbered: IdVec<FuncId, Option<FuncId>> = IdVec::new();
@@ -46,6 +49,36 @@ pub fn prune(program: &mut Program, _: Settings, remarks: &mut Remarks) -> bool 
         }
     }
     true
+}
+
+/// Takes the value from each function that no array, and no code that can run, has as a constant.
+fn forget_values(program: &mut Program, graph: &CallGraph) -> bool {
+    let values = program.function_values();
+    if values.is_empty() {
+        return false;
+    }
+    let Program { decls, functions, main, .. } = program;
+    let function_of = |atom: Atom| match atom {
+        Atom::Const(ty, word) if decls.types.signature(ty).is_some() => Some(values[&word]),
+        _ => None,
+    };
+    let [mut mentioned, mut reached] = [(); 2].map(|()| IdSet::new(functions.len()));
+    let contents = decls.arrays.values().iter().flat_map(|array| &array.contents);
+    let mut pending: Vec<FuncId> = contents.copied().filter_map(function_of).collect();
+    mentioned.extend(pending.iter().copied());
+    pending.extend(functions.ids().filter(|&id| functions[id].exported).chain(*main));
+    while let Some(id) = pending.pop() {
+        if reached.insert(id) {
+            pending.extend(graph.callees(id));
+            for node in Flow::of(&functions[id]).order() {
+                functions[id][node].each_operand(|atom| {
+                    pending.extend(function_of(atom).filter(|&value| mentioned.insert(value)));
+                });
+            }
+        }
+    }
+    let unmentioned = functions.iter_mut().filter(|(id, _)| !mentioned[*id]);
+    unmentioned.filter_map(|(_, function)| function.value.take()).count() > 0
 }
 
 pub(crate) fn reachable(program: &Program, graph: &CallGraph) -> IdSet<FuncId> {

@@ -22,7 +22,9 @@ struct Accumulation {
 /// Makes a loop of the recursion in `function`, and tells whether there was any.
 pub fn recursion(function: &mut Function, context: &mut Context<'_>) -> bool {
     let id = context.id;
-    if !function.nodes.values().iter().flat_map(Node::callees).any(|callee| callee == id) {
+    if !function.nodes.values().iter().flat_map(Node::callees).any(|callee| callee == id)
+        || function.takes_scratch()
+    {
         return false;
     }
     let nodes: Vec<NodeId> = function.flow().order().collect();
@@ -42,10 +44,13 @@ pub fn recursion(function: &mut Function, context: &mut Context<'_>) -> bool {
         .count();
     // Unfolding can merge the calls of a pure function that has several, which gains far more.
     let has_others =
-        own_calls > tail_calls.len() + sums.len() && context.effects.of_function(id).is_pure();
+        own_calls > tail_calls.len() + sums.len() && context.effects.of_function(id).is_stateless();
     // A tail call of another function would be none any more.
-    if has_others || nodes.iter().any(|&node| tail_callee(node).is_some_and(|callee| callee != id))
-    {
+    let calls_another = |&node: &NodeId| {
+        tail_callee(node).is_some_and(|callee| callee != id)
+            || function.tail_application(node).is_some()
+    };
+    if has_others || function.keeps_frame || nodes.iter().any(calls_another) {
         sums.clear();
     }
     if tail_calls.is_empty() && sums.is_empty() {

@@ -26,9 +26,9 @@ pub fn unfold(function: &mut Function, context: &mut Context<'_>) -> bool {
         return false;
     }
     // A loop makes up for the cost of the call, and nested copies of it would run out of registers.
-    let is_only_larger =
-        !context.effects.of_function(id).is_pure() && function.flow().headers().next().is_some();
-    if is_only_larger || builds_on_own_result(function, id) {
+    let is_only_larger = !context.effects.of_function(id).is_stateless()
+        && function.flow().headers().next().is_some();
+    if is_only_larger || function.takes_scratch() || builds_on_own_result(function, id) {
         return false;
     }
     let original = function.clone();

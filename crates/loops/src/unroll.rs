@@ -6,8 +6,8 @@
 //! ```
 
 use floey_tree::analysis::Loop;
-use floey_tree::edit::{Copies, fold};
-use floey_tree::{Atom, Atoms, Context, End, Flow, Function, Goal, NodeId, Var};
+use floey_tree::edit::{Copies, fold_assign};
+use floey_tree::{Atom, Atoms, Context, End, Flow, Function, Goal, NodeId, Types, Var};
 use hashbrown::HashMap;
 
 const MOST_ITERATIONS: usize = 16;
@@ -20,7 +20,10 @@ pub fn unroll(function: &mut Function, context: &mut Context<'_>) -> bool {
     let mut counted = Vec::new();
     for found in Loop::all(function, &flow).into_iter().filter(|found| found.height == 0) {
         let most = MOST_ITERATIONS.min(most_code / found.size);
-        counted.extend(iterations(function, &flow, &found, most).map(|count| (found, count)));
+        counted.extend(
+            iterations(function, &flow, &context.decls.types, &found, most)
+                .map(|count| (found, count)),
+        );
     }
     let mut copies = Copies::default();
     for (found, count) in counted {
@@ -40,7 +43,13 @@ pub fn unroll(function: &mut Function, context: &mut Context<'_>) -> bool {
 }
 
 /// How often the header runs at most, if constants alone show that to be no more than `most`.
-fn iterations(function: &Function, flow: &Flow, found: &Loop, most: usize) -> Option<usize> {
+fn iterations(
+    function: &Function,
+    flow: &Flow,
+    types: &Types,
+    found: &Loop,
+    most: usize,
+) -> Option<usize> {
     let mut args = Atoms::from_slice(function[found.start].end.operands());
     args.iter().find(|arg| arg.word().is_some())?;
     let mut latches = flow.latches(found.header);
@@ -66,7 +75,7 @@ fn iterations(function: &Function, flow: &Flow, found: &Loop, most: usize) -> Op
         );
         for &node in &always {
             for assign in &function[node].assigns {
-                let value = fold(assign.op, &values(&known, &assign.args));
+                let value = fold_assign(types, function, assign, &values(&known, &assign.args));
                 known.extend(value.map(|value| (assign.var, value)));
             }
             if let End::Case { subject, branches } = &function[node].end

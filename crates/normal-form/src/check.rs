@@ -2,16 +2,17 @@
 
 use floey_base::{Id, Span};
 use floey_tree::analysis::use_counts;
-use floey_tree::edit::fold;
-use floey_tree::{Atom, Effects, End, Flow, FuncId, Function, NodeId, Program};
+use floey_tree::edit::fold_assign;
+use floey_tree::{Assign, Atom, Effects, End, Flow, FuncId, Function, NodeId, Program, Types};
 
-use crate::{endless, entries, unchanged, unused};
+use crate::{endless, entries, propagate, unchanged, unused};
 
 /// A rule of control normal form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Rule {
-    /// No assignment is a copy, or an operation on constants that has a value.
+    /// No assignment is a copy, an operation that its constant operands decide, or a call of a
+    /// constant function value.
     #[error("a copy or a constant is assigned")]
     Propagated,
     /// No `case` decides on a constant.
@@ -35,7 +36,8 @@ pub enum Rule {
     /// Every binding and every assignment without an effect is needed.
     #[error("a value is never needed")]
     Needed,
-    /// A call whose result is returned at once is a tail call.
+    /// A call whose result is returned at once is a tail call, unless its function takes scratch
+    /// memory or keeps its frame.
     #[error("a call in tail position is not a tail call")]
     TailCalls,
     /// Every node is reachable, and the nodes are numbered in topological order.
@@ -64,7 +66,7 @@ pub struct Violation {
 pub fn check(program: &Program) -> Result<(), Violation> {
     let effects = Effects::new(program);
     for (id, function) in program.functions.iter() {
-        if let Some((node, rule)) = first_violation(function, &effects) {
+        if let Some((node, rule)) = first_violation(function, &program.decls.types, &effects) {
             let name = program.decls.names[function.name].to_owned();
             return Err(Violation { function: id, name, node, span: function[node].span, rule });
         }
@@ -72,21 +74,27 @@ pub fn check(program: &Program) -> Result<(), Violation> {
     Ok(())
 }
 
-fn first_violation(function: &Function, effects: &Effects) -> Option<(NodeId, Rule)> {
+fn first_violation(
+    function: &Function,
+    types: &Types,
+    effects: &Effects,
+) -> Option<(NodeId, Rule)> {
     let flow = Flow::of(function);
     let needed = unused::needed(function, &flow, effects);
     let uses = use_counts(function, &flow);
     let unchanged = unchanged::bindings(function, &flow).first().map(|&(node, ..)| node);
     let endless = endless::busy_loops(function, &flow, effects).first().copied();
+    let takes_scratch = function.takes_scratch();
+    let is_known = |assign: &Assign| {
+        fold_assign(types, function, assign, &assign.args).is_some()
+            || propagate::known_callee(assign, effects).is_some()
+    };
     let broken_rule = |id: NodeId| {
         let node = &function[id];
         let is_entry = unused::is_entry(function, &flow, id);
         let optional = node.definitions().skip(if is_entry { 0 } else { node.params.len() });
         let rules = [
-            (
-                Rule::Propagated,
-                node.assigns.iter().any(|assign| fold(assign.op, &assign.args).is_some()),
-            ),
+            (Rule::Propagated, node.assigns.iter().any(is_known)),
             (Rule::Decided, matches!(node.end, End::Case { subject: Atom::Const(..), .. })),
             (Rule::Collected, is_entry && !flow.is_join(id)),
             (Rule::Working, entries::only_passes_on(function, &flow, id, &uses)),
@@ -94,7 +102,7 @@ fn first_violation(function: &Function, effects: &Effects) -> Option<(NodeId, Ru
             (Rule::EndlessIsEmpty, endless == Some(id)),
             (Rule::Changing, unchanged == Some(id)),
             (Rule::Needed, optional.into_iter().any(|var| !needed[var])),
-            (Rule::TailCalls, entries::tail_call(function, id).is_some()),
+            (Rule::TailCalls, !takes_scratch && entries::tail_call(function, id).is_some()),
         ];
         rules.into_iter().find(|&(_, broken)| broken).map(|(rule, _)| (id, rule))
     };

@@ -12,7 +12,7 @@ use floey_tree::{Context, Effects, End, Flow, Function, NodeId};
 pub(crate) fn busy_loops(function: &Function, flow: &Flow, effects: &Effects) -> Vec<NodeId> {
     // A loop that lies in another has a way out, or it could not get back to the outer header.
     let outermost = flow.headers().filter(|&header| flow.outer_loop(header).is_none());
-    let is_silent_trap = |&header: &NodeId| {
+    let is_silent_and_closed = |&header: &NodeId| {
         flow.loop_nodes(header).all(|node| {
             function[node].end.successors().iter().all(|&next| flow.in_loop(header, next))
                 && effects.of_node(&function[node]).without(Effect::LOOPS) == Effect::NONE
@@ -21,7 +21,7 @@ pub(crate) fn busy_loops(function: &Function, flow: &Flow, effects: &Effects) ->
     let is_busy = |&header: &NodeId| {
         flow.loop_nodes(header).len() > 1 || function[header].definitions().next().is_some()
     };
-    outermost.filter(is_silent_trap).filter(is_busy).collect()
+    outermost.filter(is_silent_and_closed).filter(is_busy).collect()
 }
 
 pub(crate) fn empty(function: &mut Function, context: &mut Context<'_>) -> bool {

@@ -42,8 +42,11 @@ pub(crate) fn tidy(function: &mut Function, context: &mut Context<'_>) -> Tidied
         tidied = tidied.max(step);
         flow = function.flow();
     }
+    let mut takes_scratch = None;
     for node in flow.order() {
-        if let Some(end) = tail_call(function, node) {
+        if let Some(end) = tail_call(function, node)
+            && !*takes_scratch.get_or_insert_with(|| function.takes_scratch())
+        {
             let call = function[node].assigns.pop();
             function[node].span = call.map_or(function[node].span, |call| call.span);
             function[node].end = end;
@@ -178,7 +181,8 @@ fn gather_ways_in(function: &mut Function, flow: &Flow) -> bool {
     changed
 }
 
-/// The tail call that `node` ends in, if it is not yet written as one.
+/// The tail call that `node` ends in, if it is not yet written as one. A function that takes
+/// scratch memory may not make it.
 pub(crate) fn tail_call(function: &Function, node: NodeId) -> Option<End> {
     let (End::Return(result), Some(last)) = (&function[node].end, function[node].assigns.last())
     else {
@@ -187,5 +191,6 @@ pub(crate) fn tail_call(function: &Function, node: NodeId) -> Option<End> {
     let Op::Call(callee) = last.op else { return None };
     let is_returned = *result == Atom::Var(last.var)
         || *result == Atom::UNIT && function.vars[last.var].ty == TypeId::UNIT;
-    is_returned.then(|| End::TailCall { callee, args: last.args.clone() })
+    (is_returned && !function.keeps_frame)
+        .then(|| End::TailCall { callee, args: last.args.clone() })
 }

@@ -13,13 +13,18 @@ use crate::smt::{self, Answer, Width};
 
 /// Tempting rules that are false. Each must be refuted, or the questions are too weak.
 #[rustfmt::skip]
-const FALSE: [Identity; 7] = [
-    Identity::new(Binary(&X, RealAdd, &Real(0.0)), X),
-    Identity::new(Binary(&X, RealMul, &Real(0.0)), Real(0.0)),
+const FALSE: [Identity; 11] = [
+    Identity::new(Binary(&X, RealAdd, &Real(0.0)), X).signalling(),
+    Identity::new(Binary(&X, RealMul, &Real(0.0)), Real(0.0)).signalling(),
     Identity::new(Unary(Not, &Binary(&X, RealLt, &Y)), Binary(&X, RealGe, &Y)),
-    Identity::new(Binary(&X, RealSub, &X), Real(0.0)),
+    Identity::new(Binary(&X, RealSub, &X), Real(0.0)).signalling(),
     Identity::new(Binary(&X, IntDiv, &TwoToTheC), Binary(&X, Shr, &C)),
     Identity::new(Binary(&Binary(&X, IntAdd, &C), IntLt, &D), Binary(&X, IntLt, &Binary(&D, IntSub, &C))),
+    Identity::new(Unary(WrapInt, &Unary(WrapInt32, &X)), Unary(WrapInt, &X)),
+    Identity::new(Binary(&X, Int32Div, &TwoToTheC), Binary(&X, Int32UShr, &C)),
+    Identity::new(Unary(Not, &Binary(&X, Int32ULt, &Y)), Binary(&X, Int32Ge, &Y)),
+    // It would turn a quiet result into a signalling NaN, and does not say so.
+    Identity::new(Binary(&X, RealMul, &Real(1.0)), X),
     // The values agree, but the right side can fail.
     Identity::new(Binary(&X, IntMul, &Int(0)), Binary(&Binary(&X, IntDiv, &X), IntMul, &Int(0))),
 ];
@@ -58,10 +63,8 @@ pub(crate) fn prove() -> Result<String> {
         report += &format!("\n  {} identities of {owner}", identities.len());
         for identity in identities.iter().filter(|it| width_for(it) != Width::FULL) {
             let sort = identity.from.operation().map_or(Sort::Int, |it| it.0.result());
-            report += &format!(
-                "\n    only for {sort:?} of {} bits: {identity}",
-                width_for(identity).bits
-            );
+            let bits = width_for(identity).bits / if sort == Sort::Int32 { 2 } else { 1 };
+            report += &format!("\n    only for {sort:?} of {bits} bits: {identity}");
         }
     }
     Ok(report)
@@ -71,13 +74,19 @@ pub(crate) fn prove() -> Result<String> {
 fn width_for(identity: &Identity) -> Width {
     let prims = prims_of(identity);
     match identity.from {
-        Binary(&X, RealAdd | RealMul, &Y) => Width::QUARTER,
+        Binary(&X, RealAdd | RealMul | Real32Add | Real32Mul, &Y) => Width::QUARTER,
+        _ if prims.is_superset(&[Int32Mod, Int32Div, Int32Mul].into()) => Width::QUARTER,
         _ if prims.is_superset(&[IntMod, IntDiv, IntMul].into()) => Width::BYTE,
         _ => Width::FULL,
     }
 }
 
 fn is_true(identity: &Identity) -> Result<bool> {
+    // SMT-LIB has one NaN. Only an operation is sure to give a quiet one.
+    let is_arithmetic = |side: &Expr| side.operation().is_some_and(|it| it.0.result().is_real());
+    if is_arithmetic(&identity.from) && !is_arithmetic(&identity.to) && !identity.may_signal {
+        return Ok(false);
+    }
     let width = width_for(identity);
     let answers = smt::solve(&smt::counterexample(identity, width)?)?;
     if answers.contains(&Answer::Satisfiable) {
@@ -115,7 +124,11 @@ fn check_translation(prim: Prim) -> Result {
             .filter(|it| prim != RealBits || !it.is_nan())
             .map(|it| it.to_bits())
             .collect(),
-        _ => [0, 1, -1, 2, -7, 63, 64, 65, i64::MIN, i64::MAX].map(i64::cast_unsigned).into(),
+        Sort::Real32 => reals.map(|it| (it as f32).to_bits().into()).into(),
+        sort => {
+            let wide = [0, 1, -1, 2, -7, 31, 33, 63, 64, 200, 40_000, 1 << 31, i64::MIN, i64::MAX];
+            wide.map(|it| sort.wrap(it.cast_unsigned())).into()
+        }
     };
     let mut claims = String::new();
     for pair in edges.iter().flat_map(|&a| edges.iter().map(move |&b| [a, b])) {

@@ -38,6 +38,9 @@ pub fn peel_first_iterations(function: &mut Function, context: &mut Context<'_>)
             continue;
         }
         let ways_out = ways_out(function, &flow, found.header);
+        if ways_out.iter().any(|&node| function[node].takes_scratch()) {
+            continue;
+        }
         let size = found.size + ways_out.iter().map(|&node| function[node].size()).sum::<usize>();
         let message = "peeled a loop so that a decision can pass its first iteration";
         if context.try_grow(

@@ -1,7 +1,8 @@
 //! Repeat reduction (thesis 5.1): a decision that has been made is not made again.
 //!
 //! History follows dominators, so it also reaches into entries and loops. A read is reused until a
-//! write that may alias it, and a write tells what a read of its cell gives.
+//! write that may alias it, and a write tells what a read of its cell gives. A `require`
+//! that has passed counts as a decision, and a trap that is repeated goes like anything else.
 //!
 //! ```text
 //! x <- SS(a). t <- 5*a.                      x <- SS(a). t <- 5*a.
@@ -19,7 +20,7 @@ const RULE: &str = "repetition";
 /// Removes repeated decisions, and tells whether there were any.
 pub fn repeat(function: &mut Function, context: &mut Context<'_>) -> bool {
     let flow = function.flow();
-    let mut history = History::new(function, &flow, context.effects);
+    let mut history = History::new(function, &flow, context);
     let sweep = Sweep::new(function, &flow, Substitution::default());
     sweep.run(function, context, |sweep, function, node, context| {
         history.enter(function, node);
@@ -43,17 +44,20 @@ fn reduce_end(
 ) {
     let version = history.memory.at_end(node);
     if let Some(decision) = Decision::of_end(&function[node].end) {
-        if let Some(choice) = history.recall(function, &decision, version) {
+        if let Some(answer) = history.recall(function, &decision, version) {
             context.did(function[node].span, RULE, "took the branch that is already known");
-            sweep.take_branch(function, node, choice.tag, &choice.fields);
+            sweep.take_branch(function, node, answer.tag, &answer.fields);
         }
     } else if let (End::TailCall { callee, args }, &Outcome::Value(result)) =
         (&function[node].end, &function.outcome)
     {
         let call = Decision::new(Question::Value(Op::Call(*callee), result), args.clone());
-        if let Some(choice) = history.recall(function, &call, version) {
+        // A witness can name a trap that has gone only by its variable, and this call has none.
+        if context.effects.of_function(*callee).is_droppable()
+            && let Some(answer) = history.recall(function, &call, version)
+        {
             context.did(function[node].span, RULE, "returned the result of an equal call");
-            function[node].end = End::Return(choice.fields[0]);
+            function[node].end = End::Return(answer.fields[0]);
             sweep.changed = true;
         }
     }

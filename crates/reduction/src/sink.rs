@@ -189,7 +189,7 @@ impl Sinker<'_> {
 
     fn reads_the_same(&self, function: &Function, read: &Assign, node: NodeId) -> bool {
         let (before, after) = (self.memory.after(read.var), self.memory.at_start(node));
-        self.memory.is_unchanged(function, read.op, &read.args, before, after)
+        self.memory.reads_alike(function, read, before, after)
     }
 
     /// Places under `top` such that only the paths that need the value pass one, and none passes

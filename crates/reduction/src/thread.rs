@@ -11,7 +11,7 @@
 
 use floey_base::{IdVec, Span};
 use floey_tree::analysis::{Decision, Question, Stretches, above_uses, use_counts};
-use floey_tree::edit::{Copies, fold};
+use floey_tree::edit::{Copies, fold_assign};
 use floey_tree::{Atom, Atoms, Context, End, Flow, Function, Goal, NodeId, Op, Var};
 
 use crate::history::History;
@@ -46,7 +46,8 @@ pub fn thread(function: &mut Function, context: &mut Context<'_>) -> bool {
         let entry = region[0];
         let chain = 1 + flow.parent(entry).map_or(0, |parent| chains[parent]);
         let is_free = is_taken[from].is_none()
-            && region.iter().all(|&node| is_taken[node].is_none_or(|by| by == entry));
+            && region.iter().all(|&node| is_taken[node].is_none_or(|by| by == entry))
+            && !region.iter().any(|&node| function[node].takes_scratch());
         let size = region.iter().map(|&node| function[node].size()).sum();
         if is_free && chain <= LONGEST_CHAIN && context.try_grow(function, size, remark) {
             region.iter().for_each(|&node| (is_taken[node], chains[node]) = (Some(entry), chain));
@@ -59,8 +60,7 @@ pub fn thread(function: &mut Function, context: &mut Context<'_>) -> bool {
 
 fn plans(function: &Function, flow: &Flow, context: &Context<'_>) -> Vec<Plan> {
     let limit = context.effort(MOST_CODE);
-    let is_pure_call =
-        |op: Op| matches!(op, Op::Call(callee) if context.effects.of_function(callee).is_pure());
+    let is_pure_call = |op: Op| matches!(op, Op::Call(callee) if context.effects.of_function(callee).is_stateless());
     let calls_in = |node: NodeId| {
         function[node].assigns.iter().filter(|assign| is_pure_call(assign.op)).count()
     };
@@ -79,7 +79,7 @@ fn plans(function: &Function, flow: &Flow, context: &Context<'_>) -> Vec<Plan> {
     }
 
     let mut trial = Trial {
-        history: History::new(function, flow, context.effects),
+        history: History::new(function, flow, context),
         values: IdVec::filled(None, function.vars.len()),
         bound: Vec::new(),
     };
@@ -213,11 +213,12 @@ impl Trial<'_> {
         }
         let version = self.history.memory.at_end(from);
         for assign in region.iter().flat_map(|&node| &function[node].assigns) {
-            if context.effects.of(assign).is_pure() {
+            if context.effects.of(assign).is_stateless() {
                 let args = self.operands(&assign.args);
-                self.values[assign.var] = fold(assign.op, &args)
-                    .filter(|&value| context.settings.may_write(value))
-                    .or_else(|| self.history.value(function, assign, &args, version));
+                self.values[assign.var] =
+                    fold_assign(&context.decls.types, function, assign, &args)
+                        .filter(|&value| context.settings.may_write(value))
+                        .or_else(|| self.history.value(function, assign, &args, version));
                 self.bound.push(assign.var);
             }
         }

@@ -12,8 +12,10 @@ pub struct Choice {
     subject: TypeId,
     /// Each listed word with its tag, in the order of signed integers.
     keys: Box<[(u64, u32)]>,
-    /// The least key of each branch, and then a word that is not listed.
-    examples: Box<[u64]>,
+    /// The keys of each branch but the last, in that order too.
+    members: Box<[Box<[u64]>]>,
+    /// A word that is not listed.
+    other: u64,
 }
 
 impl Choice {
@@ -28,10 +30,8 @@ impl Choice {
             _ => subject == TypeId::INT,
         };
         let lists = branches.iter().map(AsRef::as_ref);
-        let tagged = lists
-            .clone()
-            .zip(0..)
-            .flat_map(|(words, tag)| words.iter().map(move |&word| (word, tag)));
+        let tagged =
+            lists.zip(0..).flat_map(|(words, tag)| words.iter().map(move |&word| (word, tag)));
         let mut keys: Box<[(u64, u32)]> = tagged.collect();
         keys.sort_unstable_by_key(|key| key.0.cast_signed());
         if !keys.iter().all(|key| is_value(key.0)) || !keys.is_sorted_by(|a, b| a.0 != b.0) {
@@ -40,8 +40,10 @@ impl Choice {
         let candidates = 0..=keys.len().max(char::MAX as usize) as u64;
         let other =
             candidates.into_iter().find(|&word| is_value(word) && find(&keys, word).is_none());
-        let least = lists.map(|words| words.iter().copied().min_by_key(|word| word.cast_signed()));
-        Some(Choice { subject, examples: least.chain([other]).collect::<Option<_>>()?, keys })
+        let mut members = vec![Vec::new(); branches.len()];
+        keys.iter().for_each(|&(word, tag)| members[tag as usize].push(word));
+        let members = members.into_iter().map(|words| (!words.is_empty()).then(|| words.into()));
+        Some(Choice { subject, members: members.collect::<Option<_>>()?, other: other?, keys })
     }
 
     /// The type of what is sorted.
@@ -51,7 +53,7 @@ impl Choice {
 
     /// How many branches there are, with the last.
     pub fn branches(&self) -> usize {
-        self.examples.len()
+        self.members.len() + 1
     }
 
     /// Each listed word with the tag of its branch, from the least signed integer up.
@@ -67,7 +69,13 @@ impl Choice {
 
     /// A word that takes the branch with this tag. Text and machine code have it in place of the tag.
     pub fn example(&self, tag: usize) -> u64 {
-        self.examples[tag]
+        self.members(tag).map_or(self.other, |words| words[0])
+    }
+
+    /// The words that take the branch with this tag, from the least signed integer up. `None` for
+    /// the last branch.
+    pub fn members(&self, tag: usize) -> Option<&[u64]> {
+        self.members.get(tag).map(AsRef::as_ref)
     }
 }
 

@@ -90,6 +90,15 @@ impl Atom {
         if let Atom::Const(TypeId::INT, word) = self { Some(word.cast_signed()) } else { None }
     }
 
+    /// The word of a literal of any integer type, as a signed number.
+    #[inline]
+    pub fn as_integer(self) -> Option<i64> {
+        match self {
+            Atom::Const(ty, word) if ty.is_integer() => Some(word.cast_signed()),
+            _ => None,
+        }
+    }
+
     /// Whether it is an `Int` literal beyond ±2⁵³, where a double no longer holds every integer.
     #[inline]
     pub fn is_wide_int(self) -> bool {
@@ -172,6 +181,19 @@ impl Assign {
     /// `var <- prim(args)`.
     pub fn prim(var: Var, prim: Prim, args: &[Atom], span: Span) -> Assign {
         Assign { var, op: Op::Prim(prim), args: Atoms::from_slice(args), span }
+    }
+
+    /// If it writes one value: the operation that reads that back, its operands, and the value.
+    #[inline]
+    pub fn as_store(&self) -> Option<(Op, &[Atom], Atom)> {
+        let read = match self.op {
+            Op::Prim(Prim::Store) => Op::Prim(Prim::Load),
+            Op::Prim(Prim::StoreAt) => Op::Prim(Prim::LoadAt),
+            Op::Prim(Prim::Poke) => Op::Prim(Prim::Peek),
+            Op::Put(access) => Op::Get(access),
+            _ => return None,
+        };
+        self.args.split_last().map(|(&value, place)| (read, place, value))
     }
 }
 
@@ -333,6 +355,11 @@ impl Node {
             assign.args.iter_mut().for_each(&mut visit);
         }
         self.end.operands_mut().iter_mut().for_each(visit);
+    }
+
+    /// Whether it takes scratch memory. No pass copies such a node, as that would enlarge the frame.
+    pub fn takes_scratch(&self) -> bool {
+        self.assigns.iter().any(|assign| assign.op == Op::Prim(Prim::Scratch))
     }
 
     /// Every function or control operation that it calls, once for each call.

@@ -2,8 +2,10 @@
 
 use floey_base::{Effect, Id, IdVec, Prim};
 use floey_graph::{Components, Graph};
+use hashbrown::HashMap;
 
-use crate::{Assign, Atom, End, Flow, FuncId, Function, Node, Op, Program};
+use crate::usage::Usage;
+use crate::{Assign, Atom, End, Flow, FuncId, Function, Node, Op, Program, TypeId};
 
 /// Who calls whom, grouped into sets of mutually recursive functions.
 #[derive(Clone, Debug)]
@@ -69,22 +71,25 @@ fn callees(function: &Function, flow: &Flow) -> Vec<FuncId> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Effects {
     functions: IdVec<FuncId, Effect>,
-    memory_is_typed: bool,
+    function_values: HashMap<u64, FuncId>,
+    usage: Usage,
 }
 
 impl Effects {
-    /// Classifies every function, bottom-up. Any loop or recursion may not end.
+    /// Classifies every function, bottom-up. Any loop or recursion may not end. In a program that
+    /// [has traps](Effects::has_traps), such a function also counts as one that may trap, so that
+    /// no trap can overtake it.
     pub fn new(program: &Program) -> Effects {
         let mut effects = Effects {
             functions: IdVec::filled(Effect::NONE, program.functions.len()),
-            memory_is_typed: program.decls.externs.is_empty()
-                && !program.functions.values().iter().any(|function| function.exported),
+            function_values: program.function_values(),
+            usage: Usage::new(program),
         };
         let mut own = Vec::with_capacity(program.functions.len());
         let mut calls = IdVec::new();
         for function in program.functions.values() {
             let flow = Flow::of(function);
-            own.push(effects.of_body(function, &flow));
+            own.push(effects.of_body(program, function, &flow));
             calls.push(callees(function, &flow));
         }
         let graph = CallGraph::from_callees(calls);
@@ -95,16 +100,21 @@ impl Effects {
                 let called = graph.callees(member).iter().map(|&callee| effects.functions[callee]);
                 effect |= called.fold(own[member.index()], Effect::union);
             }
+            if effects.has_traps() && effect.has(Effect::LOOPS) {
+                effect |= Effect::TRAPS;
+            }
             group.iter().for_each(|&member| effects.functions[member] = effect);
         }
         effects
     }
 
-    fn of_body(&self, function: &Function, flow: &Flow) -> Effect {
-        let own = if flow.headers().next().is_some() { Effect::LOOPS } else { Effect::NONE };
-        flow.order()
-            .flat_map(|node| &function[node].assigns)
-            .fold(own, |all, assign| all | self.of(assign))
+    fn of_body(&mut self, program: &Program, function: &Function, flow: &Flow) -> Effect {
+        let mut all = if flow.headers().next().is_some() { Effect::LOOPS } else { Effect::NONE };
+        for assign in flow.order().flat_map(|node| &function[node].assigns) {
+            self.usage.note(program, function, assign);
+            all |= self.of(assign);
+        }
+        all
     }
 
     /// The class of a call of `function`.
@@ -122,11 +132,14 @@ impl Effects {
     /// The class of an operation on these operands. Division by a constant other than zero is total.
     #[inline]
     pub fn of_op(&self, op: Op, args: &[Atom]) -> Effect {
+        use Prim::{Int32Div, Int32Mod, Int32UDiv, Int32UMod, IntDiv, IntMod, IntUDiv, IntUMod};
         match op {
             Op::Copy | Op::Construct(_) => Effect::NONE,
-            Op::Prim(Prim::IntDiv | Prim::IntMod) if matches!(args, [_, Atom::Const(_, 1..)]) => {
-                Effect::NONE
-            }
+            Op::Prim(
+                IntDiv | IntMod | IntUDiv | IntUMod | Int32Div | Int32Mod | Int32UDiv | Int32UMod,
+            ) if matches!(args, [_, Atom::Const(_, 1..)]) => Effect::NONE,
+            // Like a trap, it ends the run and leaves the memory for a host to see.
+            Op::Prim(Prim::Halt) => Prim::Halt.effect() | Effect::TRAPS,
             Op::Prim(prim) => prim.effect(),
             Op::Call(callee) => self.functions[callee],
             Op::Extern(_) => Effect::ALL,
@@ -140,9 +153,41 @@ impl Effects {
         node.assigns.iter().fold(self.of_end(&node.end), |all, assign| all | self.of(assign))
     }
 
-    /// Whether no cell is reached through pointers of two types, which only C code can arrange.
+    /// Whether no cell is reached through pointers of two types. C code can arrange that, and so can
+    /// `cast`, `loadAt` and `storeAt`.
     pub fn memory_is_typed(&self) -> bool {
-        self.memory_is_typed
+        !self.usage.is_open && !self.usage.pointers.values().iter().any(|it| it.are_converted)
+    }
+
+    /// Whether the regions that pointers of this type reach can be reached at another type too. The
+    /// linear memory counts as reached by `Ptr Byte`.
+    #[inline]
+    pub fn is_converted(&self, pointer: TypeId) -> bool {
+        self.usage.is_open || self.usage.pointers.get(pointer).is_none_or(|it| it.are_converted)
+    }
+
+    /// The size of what a pointer of this type points to.
+    #[inline]
+    pub(crate) fn cell_size(&self, pointer: TypeId) -> Option<u8> {
+        self.usage.pointers.get(pointer)?.cell_size
+    }
+
+    /// Whether the program can trap or halt by itself, has a linear memory, or has a function that
+    /// [keeps its frame](Function::keeps_frame).
+    #[inline]
+    pub fn has_traps(&self) -> bool {
+        self.usage.has_traps
+    }
+
+    /// Whether the bits of a real can be seen, and so whether a NaN is a signalling one.
+    #[inline]
+    pub fn shows_bits(&self) -> bool {
+        self.usage.shows_bits
+    }
+
+    /// The function that the constant with this word stands for.
+    pub fn function_value(&self, word: u64) -> Option<FuncId> {
+        self.function_values.get(&word).copied()
     }
 
     /// The class of the call that a node ends in, if it ends in one.

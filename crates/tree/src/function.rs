@@ -25,6 +25,10 @@ pub struct Function {
     /// The word of the constant that stands for it, if it is [taken as a
     /// value](crate::Program::function_value). Such a function keeps its signature.
     pub value: Option<u64>,
+    /// Whether its only tail calls are those written as [`End::TailCall`]. No pass then makes another,
+    /// so a recursion that never ends runs out of stack, as WebAssembly demands. To call a value as
+    /// a tail call, it goes through a function without this mark.
+    pub keeps_frame: bool,
     /// Its variables.
     pub vars: IdVec<Var, Variable>,
     /// Its nodes, [`NodeId::ROOT`] first.
@@ -76,6 +80,7 @@ impl Function {
             outcome,
             exported: false,
             value: None,
+            keeps_frame: false,
             vars: IdVec::new(),
             nodes: vec![Node::vacant()].into(),
             witness: None,
@@ -105,14 +110,21 @@ impl Function {
         self.unended.contains(node.index()) && self[node].end == Node::vacant().end
     }
 
+    /// Whether its reachable code takes scratch memory. It then makes no tail calls.
+    pub fn takes_scratch(&self) -> bool {
+        self.nodes.values().iter().any(Node::takes_scratch)
+            && Flow::of(self).order().any(|node| self[node].takes_scratch())
+    }
+
     /// The call of a function value whose result `node` returns, with nothing in between. It is a
-    /// tail call, unless the function takes scratch memory.
+    /// tail call, unless the function takes scratch memory. `None` if the function
+    /// [keeps its frame](Function::keeps_frame).
     #[inline]
     pub fn tail_application(&self, node: NodeId) -> Option<&Assign> {
         let End::Return(value) = self[node].end else { return None };
         let call = self[node].assigns.last().filter(|last| last.op == Op::Prim(Prim::Apply))?;
         let both_unit = [value, call.var.into()].map(|it| self.type_of(it)) == [TypeId::UNIT; 2];
-        (value == call.var.into() || both_unit).then_some(call)
+        (!self.keeps_frame && (value == call.var.into() || both_unit)).then_some(call)
     }
 
     /// The type of an operand.

@@ -13,6 +13,7 @@ mod function;
 mod print;
 mod program;
 mod types;
+mod usage;
 mod witness;
 
 pub use builder::Builder;

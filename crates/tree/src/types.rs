@@ -76,6 +76,16 @@ impl TypeId {
     pub fn is_integer(self) -> bool {
         self.is_number() && !self.is_real()
     }
+
+    /// As [`Types::size`], which needs nothing of the table.
+    #[inline]
+    pub(crate) fn size(self) -> usize {
+        match self {
+            TypeId::BOOL | TypeId::UNIT => 1,
+            TypeId::CHAR => 4,
+            _ => self.sort().and_then(Sort::bits).map_or(8, |bits| bits as usize / 8),
+        }
+    }
 }
 
 /// The types that every table starts with.
@@ -171,6 +181,7 @@ pub struct Constructor {
 pub struct Types {
     types: IdVec<TypeId, Type>,
     ids: HashMap<Type, TypeId>,
+    has_choices: bool,
     /// The data declarations.
     pub data: IdVec<DataId, Data>,
 }
@@ -180,6 +191,7 @@ impl Default for Types {
         let mut types = Types {
             types: IdVec::new(),
             ids: HashMap::with_capacity(2 * BUILT_IN.len()),
+            has_choices: false,
             data: IdVec::new(),
         };
         for (_, built_in) in &BUILT_IN {
@@ -192,6 +204,7 @@ impl Default for Types {
 impl Types {
     /// The index of `ty`, added if it is new.
     pub fn intern(&mut self, ty: Type) -> TypeId {
+        self.has_choices |= matches!(ty, Type::Choice(_));
         *self.ids.entry(ty).or_insert_with_key(|ty| self.types.push(ty.clone()))
     }
 
@@ -220,6 +233,11 @@ impl Types {
             TypeId::UNIT => 1,
             _ => self.choice(ty).map_or(self.constructors(ty).len(), Choice::branches),
         }
+    }
+
+    /// Whether any type is a [`Choice`].
+    pub fn has_choices(&self) -> bool {
+        self.has_choices
     }
 
     /// The choice whose tags are the values of `ty`, if they are tags.
@@ -257,11 +275,7 @@ impl Types {
 
     /// The bytes that a value takes in an array or a region. It is the same as in C.
     pub fn size(&self, ty: TypeId) -> usize {
-        match ty {
-            TypeId::BOOL | TypeId::UNIT => 1,
-            TypeId::CHAR => 4,
-            _ => ty.sort().and_then(Sort::bits).map_or(8, |bits| bits as usize / 8),
-        }
+        ty.size()
     }
 
     /// The word that an array element of type `ty` starts as: zero, null, or the tag of the first

@@ -53,6 +53,8 @@ pub struct Witness {
     pub ranges: Option<Vec<(Var, i64, i64)>>,
     /// The source's stores that were left out because they are overwritten.
     pub dead_stores: Vec<Var>,
+    /// The source's operations that may trap, and were left out because they cannot do so there.
+    pub passed_traps: Vec<Var>,
     /// The calls that were replaced by the callee's code, in order. Each appends to the source a
     /// copy of all the callee's variables and nodes, then for an assignment a node for what follows
     /// it, and a variable for each tail call that is none any more. Origins refer to the source so extended.
@@ -87,6 +89,7 @@ impl Witness {
             equations: Vec::new(),
             ranges: None,
             dead_stores: Vec::new(),
+            passed_traps: Vec::new(),
             unfolded: Vec::new(),
             accumulator: None,
             dropped_params: Vec::new(),

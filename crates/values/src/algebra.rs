@@ -12,28 +12,30 @@ use floey_tree::analysis::use_counts;
 use floey_tree::edit::{Rewrite, Substitution, Sweep, fold};
 use floey_tree::{Assign, Atom, Context, End, Function, NodeId, Op, TypeId};
 
-use crate::facts::{Definition, Facts, integer_comparison};
+use crate::facts::{Definition, Facts};
 use crate::matching::{Rules, Simpler};
 
 /// Simplifies operations, and tells whether there were any.
 pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
     let flow = function.flow();
     let mut uses = use_counts(function, &flow);
-    let mut facts = Facts::new(function, &flow);
+    let mut facts = Facts::new(function, &flow, &context.decls.types);
     let sweep = Sweep::new(function, &flow, Substitution::default());
     let mut used_facts = false;
     let changed = sweep.run(function, context, |sweep, function, node, context| {
         facts.enter(function, node);
-        sweep.assigns(function, node, context, |_, assign, context| {
+        sweep.assigns(function, node, context, |function, assign, context| {
             facts.define(assign);
             let Some(definition) = facts.definition(assign.var.into()) else {
                 return Rewrite::Kept;
             };
-            let rules = Rules { facts: &facts, uses: &uses, goal: context.settings.goal };
+            let (goal, shows_bits) = (context.settings.goal, context.effects.shows_bits());
+            let rules = Rules { facts: &facts, uses: &uses, goal, shows_bits };
             let simpler = rules.simplify(definition).filter(|&simpler| match simpler {
                 Simpler::Computes((_, _, constant)) => context.settings.may_write(constant),
                 Simpler::Is(_) => true,
             });
+            let simpler = without_conversion(function, assign, simpler, &facts).or(simpler);
             let implied = match simpler.unwrap_or(Simpler::Computes(definition)) {
                 Simpler::Computes(definition) => implied(&facts, definition),
                 Simpler::Is(_) => None,
@@ -47,7 +49,10 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
                 );
                 return Rewrite::Replaced(truth);
             }
-            let Some(simpler) = simpler else { return Rewrite::Kept };
+            let Some(simpler) = simpler else {
+                facts.pass(assign);
+                return Rewrite::Kept;
+            };
             context.did(assign.span, "algebra", "simplified an operation");
             match simpler {
                 Simpler::Is(value) => {
@@ -69,6 +74,30 @@ pub fn algebra(function: &mut Function, context: &mut Context<'_>) -> bool {
         function.update_witness(|witness| witness.ranges = Some(Vec::new()));
     }
     changed
+}
+
+/// Drops a conversion to the type that its operand has, and a cast that is cast again. The rules
+/// cannot say this, as they know nothing of types. `simpler` is what they have made of `assign`.
+fn without_conversion(
+    function: &Function,
+    assign: &Assign,
+    simpler: Option<Simpler>,
+    facts: &Facts<'_>,
+) -> Option<Simpler> {
+    let (prim, operand, _) = match simpler {
+        Some(Simpler::Computes(definition)) => definition,
+        Some(Simpler::Is(_)) => return None,
+        None => facts.definition(assign.var.into())?,
+    };
+    let original = match (prim, facts.definition(operand)) {
+        (Prim::Cast, Some((Prim::Cast, original, _))) => original,
+        _ if prim == Prim::Cast || prim.params() == [Sort::Integer] => operand,
+        _ => return None,
+    };
+    if function.type_of(original) == function.vars[assign.var].ty {
+        return Some(Simpler::Is(original));
+    }
+    (original != operand).then_some(Simpler::Computes((prim, original, original)))
 }
 
 fn simplify_case(
@@ -101,5 +130,5 @@ pub(crate) fn implied(facts: &Facts<'_>, (prim, a, b): Definition) -> Option<Ato
     if prim.params()[0] == Sort::Bool {
         return fold(Op::Prim(prim), &[facts.truth(a), facts.truth(b)][..prim.params().len()]);
     }
-    facts.compare(integer_comparison(prim)?, a, b).map(Atom::bool)
+    facts.decide((prim, a, b)).map(Atom::bool)
 }

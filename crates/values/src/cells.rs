@@ -22,7 +22,7 @@ pub fn cells(function: &mut Function, context: &mut Context<'_>) -> bool {
         .values()
         .iter()
         .flat_map(|node| &node.assigns)
-        .any(|assign| cell(assign).is_some())
+        .any(|assign| cell(function, assign).is_some())
     {
         return false;
     }
@@ -34,19 +34,19 @@ pub fn cells(function: &mut Function, context: &mut Context<'_>) -> bool {
     let (memory, homes) = (Memory::new(function, &flow, context.effects), homes(function, &flow));
     let mut plans = Vec::new();
     for found in loops.iter().filter(|found| found.size <= LARGEST_LOOP) {
-        let is_barrier =
-            |assign: &&Assign| context.effects.of(assign).has(Effect::ACTS | Effect::LOOPS);
+        let is_barrier = |assign: &&Assign| {
+            context.effects.of(assign).has(Effect::ACTS | Effect::LOOPS | Effect::TRAPS)
+        };
         let reads =
             function[found.header].assigns.iter().take_while(|assign| !is_barrier(assign)).filter(
                 |read| {
-                    matches!(read.op, Op::Prim(Prim::Load) | Op::Get(_))
+                    matches!(read.op, Op::Prim(Prim::Load | Prim::LoadAt) | Op::Get(_))
                         && read.args.iter().all(|arg| {
                             arg.var().is_none_or(|var| !flow.in_loop(found.header, homes[var]))
                         })
-                        && memory.is_unchanged(
+                        && memory.reads_alike(
                             function,
-                            read.op,
-                            &read.args,
+                            read,
                             memory.at_start(found.header),
                             memory.after(read.var),
                         )
@@ -97,20 +97,15 @@ fn content(
     latch: NodeId,
 ) -> Option<Atom> {
     let lasts = |since: &Assign| {
-        memory.is_unchanged(
-            function,
-            read.op,
-            &read.args,
-            memory.after(since.var),
-            memory.at_end(latch),
-        )
+        memory.reads_alike(function, read, memory.after(since.var), memory.at_end(latch))
     };
     let above = found
         .own
         .iter()
         .filter(|&&node| flow.dominates(node, latch))
         .flat_map(|&node| &function[node].assigns);
-    match above.rev().find(|assign| cell(assign) == Some((read.op, &read.args))) {
+    let wanted = (read.op, function.vars[read.var].ty, &read.args[..]);
+    match above.rev().find(|assign| cell(function, assign) == Some(wanted)) {
         Some(store) => store.args.last().copied().filter(|_| lasts(store)),
         None => lasts(read).then_some(read.var.into()),
     }

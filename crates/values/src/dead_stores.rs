@@ -6,14 +6,14 @@
 
 use floey_base::{Effect, Prim};
 use floey_tree::analysis::{Memory, use_counts};
-use floey_tree::{Assign, Atom, Context, Function, Op};
+use floey_tree::{Assign, Atom, Context, Function, Op, TypeId};
 
 /// How many later stores are remembered.
 const MOST_STORES: usize = 16;
 
 /// Removes overwritten stores, and tells whether there were any.
 pub fn dead_stores(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let stores = |assigns: &[Assign]| assigns.iter().filter_map(cell).count();
+    let stores = |assigns: &[Assign]| assigns.iter().filter_map(|it| cell(function, it)).count();
     if !function.nodes.values().iter().any(|node| stores(&node.assigns) > 1) {
         return false;
     }
@@ -26,13 +26,14 @@ pub fn dead_stores(function: &mut Function, context: &mut Context<'_>) -> bool {
         let mut dead = Vec::new();
         for assign in function[node].assigns.iter().rev() {
             let effect = context.effects.of(assign);
-            if cell(assign).is_none() {
+            if cell(function, assign).is_none() {
                 // A store may fail, and what is printed before a failure should not grow.
                 let keeps = |store: &&Assign| {
                     !effect.has(Effect::READS) || !memory.may_alias(function, assign, store)
                 };
                 later.retain(|store| effect.is_droppable() && keeps(store));
-            } else if uses[assign.var] == 0 && later.iter().any(|store| cell(store) == cell(assign))
+            } else if uses[assign.var] == 0
+                && later.iter().any(|store| cell(function, store) == cell(function, assign))
             {
                 context.did(assign.span, "dead store", "removed a store that is overwritten");
                 dead.push(assign.var);
@@ -47,12 +48,12 @@ pub fn dead_stores(function: &mut Function, context: &mut Context<'_>) -> bool {
     changed
 }
 
-/// What a store writes to: the operation, and all operands but the value.
-pub(crate) fn cell(assign: &Assign) -> Option<(Op, &[Atom])> {
-    let (_, address) = assign.args.split_last()?;
-    match assign.op {
-        Op::Prim(Prim::Store) => Some((Op::Prim(Prim::Load), address)),
-        Op::Put(access) => Some((Op::Get(access), address)),
-        _ => None,
-    }
+/// What a store writes to: the operation that reads it, the type read, and its operands. A `poke`
+/// does not count, since it may trap.
+pub(crate) fn cell<'a>(
+    function: &Function,
+    assign: &'a Assign,
+) -> Option<(Op, TypeId, &'a [Atom])> {
+    let (read, place, value) = assign.as_store().filter(|_| assign.op != Op::Prim(Prim::Poke))?;
+    Some((read, function.type_of(value), place))
 }

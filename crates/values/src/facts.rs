@@ -1,8 +1,9 @@
-//! What the branches taken so far say about integers: their ranges, and how pairs are ordered.
+//! What the branches taken and the `require`s passed so far say about integers: their ranges, and
+//! how pairs are ordered.
 
-use floey_base::{Comparison, IdVec, Prim, Sort};
+use floey_base::{Comparison, IdVec, Order, Prim, Sort};
 use floey_tree::analysis::Scoped;
-use floey_tree::{Assign, Atom, End, Flow, Function, NodeId, Op, TypeId, Var};
+use floey_tree::{Assign, Atom, End, Flow, Function, NodeId, Op, TypeId, Types, Var, Variable};
 use hashbrown::HashMap;
 
 use crate::interval::Interval;
@@ -33,11 +34,14 @@ pub(crate) type Definition = (Prim, Atom, Atom);
 /// Nodes must be entered in the order of the flow: a fact is dropped on leaving what its node dominates.
 pub(crate) struct Facts<'a> {
     flow: &'a Flow,
+    types: &'a Types,
     definitions: IdVec<Var, Option<Definition>>,
     ranges: IdVec<Var, Interval>,
     pairs: HashMap<(Atom, Atom), Orders>,
     /// What each fact replaced.
     undo: Scoped<'a, Undo>,
+    /// The position of each branch of a `case` on integers, once one of its branches was entered.
+    tags: IdVec<NodeId, Option<u32>>,
 }
 
 enum Undo {
@@ -46,10 +50,17 @@ enum Undo {
 }
 
 impl<'a> Facts<'a> {
-    pub(crate) fn new(function: &Function, flow: &'a Flow) -> Facts<'a> {
-        let definitions = IdVec::filled(None, function.vars.len());
-        let ranges = IdVec::filled(Interval::ALL, function.vars.len());
-        Facts { flow, definitions, ranges, pairs: HashMap::new(), undo: Scoped::new(flow, 0) }
+    pub(crate) fn new(function: &Function, flow: &'a Flow, types: &'a Types) -> Facts<'a> {
+        let of_type = |it: &Variable| it.ty.sort().map_or(Interval::ALL, Interval::of_sort);
+        Facts {
+            flow,
+            types,
+            definitions: IdVec::filled(None, function.vars.len()),
+            ranges: function.vars.values().iter().map(of_type).collect(),
+            pairs: HashMap::new(),
+            undo: Scoped::new(flow, 0),
+            tags: IdVec::filled(None, if types.has_choices() { function.nodes.len() } else { 0 }),
+        }
     }
 
     pub(crate) fn enter(&mut self, function: &Function, node: NodeId) {
@@ -57,12 +68,31 @@ impl<'a> Facts<'a> {
             Undo::Range(var, range) => self.ranges[var] = range,
             Undo::Pair(pair, orders) => _ = self.pairs.insert(pair, orders),
         });
-        if let Some(parent) = self.flow.parent(node)
-            && let End::Case { subject, branches } = &function[parent].end
-            && function.type_of(*subject) == TypeId::BOOL
-            && branches.contains(&node)
+        let Some(parent) = self.flow.parent(node).filter(|_| !self.flow.is_join(node)) else {
+            return;
+        };
+        let End::Case { subject, ref branches } = function[parent].end else { return };
+        let ty = function.type_of(subject);
+        if ty == TypeId::BOOL {
+            self.assume(subject, branches[1] == node, DEEPEST);
+        } else if let Some(choice) = self.types.choice(ty).filter(|it| it.subject().is_integer())
+            && let Some((Prim::Classify, sorted, _)) = self.definition(subject)
         {
-            self.assume(*subject, branches[1] == node, DEEPEST);
+            if self.tags[node].is_none() {
+                branches.iter().zip(0..).for_each(|(&branch, tag)| self.tags[branch] = Some(tag));
+            }
+            if let Some(words) = self.tags[node].and_then(|tag| choice.members(tag as usize)) {
+                let [low, high] = [words[0], words[words.len() - 1]].map(u64::cast_signed);
+                self.narrow(sorted, Interval { low, high });
+            }
+        }
+    }
+
+    /// Goes past `assign`, which stays. If it is a `require`, its condition holds from here on.
+    #[inline]
+    pub(crate) fn pass(&mut self, assign: &Assign) {
+        if assign.op == Op::Prim(Prim::Require) {
+            self.assume(assign.args[0], true, DEEPEST);
         }
     }
 
@@ -90,7 +120,7 @@ impl<'a> Facts<'a> {
 
     fn range_within(&self, atom: Atom, depth: usize) -> Interval {
         let Atom::Var(var) = atom else {
-            return atom.as_int().map_or(Interval::ALL, Interval::exactly);
+            return atom.as_integer().map_or(Interval::ALL, Interval::exactly);
         };
         match self.definitions[var] {
             Some((prim, a, b)) if depth > 0 && Interval::follows(prim) => {
@@ -104,7 +134,14 @@ impl<'a> Facts<'a> {
         }
     }
 
-    /// The outcome of comparing two integers, if it is known.
+    /// The outcome of `prim`, if it compares integers and is known.
+    pub(crate) fn decide(&self, (prim, a, b): Definition) -> Option<bool> {
+        let (order, comparison) = integer_relation(prim)?;
+        let are_natural = || self.range(a).low >= 0 && self.range(b).low >= 0;
+        (order == Order::Natural || are_natural()).then(|| self.compare(comparison, a, b))?
+    }
+
+    /// The outcome of comparing two signed integers, if it is known.
     pub(crate) fn compare(&self, comparison: Comparison, a: Atom, b: Atom) -> Option<bool> {
         if a > b {
             return self.compare(comparison.swapped(), b, a);
@@ -145,14 +182,27 @@ impl<'a> Facts<'a> {
                 self.assume(b, holds, depth - 1);
             }
             _ => {
-                if let Some(comparison) = integer_comparison(prim) {
+                if let Some((order, comparison)) = integer_relation(prim) {
                     let comparison = if holds { comparison } else { comparison.negated() };
-                    let (left, right) = (self.range(a), self.range(b));
-                    self.order(comparison, (a, left), (b, right));
-                    self.order(comparison.swapped(), (b, right), (a, left));
+                    self.assume_relation(order, comparison, a, b);
                 }
             }
         }
+    }
+
+    fn assume_relation(&mut self, order: Order, comparison: Comparison, a: Atom, b: Atom) {
+        if order != Order::Natural {
+            // What is below a number that is not negative is not negative either.
+            let is_less = matches!(comparison, Comparison::Lt | Comparison::Le);
+            let (lesser, greater) = if is_less { (a, b) } else { (b, a) };
+            if self.range(greater).low < 0 {
+                return;
+            }
+            self.narrow(lesser, Interval { low: 0, high: i64::MAX });
+        }
+        let (left, right) = (self.range(a), self.range(b));
+        self.order(comparison, (a, left), (b, right));
+        self.order(comparison.swapped(), (b, right), (a, left));
     }
 
     fn order(
@@ -185,6 +235,6 @@ impl<'a> Facts<'a> {
     }
 }
 
-pub(crate) fn integer_comparison(prim: Prim) -> Option<Comparison> {
-    prim.comparison().filter(|_| prim.params()[0] == Sort::Int)
+fn integer_relation(prim: Prim) -> Option<(Order, Comparison)> {
+    prim.relation().filter(|_| matches!(prim.params()[0], Sort::Int | Sort::Int32))
 }

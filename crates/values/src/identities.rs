@@ -1,4 +1,4 @@
-//! The algebraic rules. Each is exact on all 64-bit integers, which wrap, and on all doubles:
+//! The algebraic rules. Each is exact on all integers, which wrap, and on all doubles:
 //! `cargo xtask prove` has z3 prove these tables.
 //!
 //! A constant stands on the right wherever operands can be exchanged, which halves the number of
@@ -6,9 +6,11 @@
 //! it is right.
 
 use floey_base::Prim::{self, *};
+use floey_base::Sort;
 use floey_base::identity::Expr::{self, *};
 use floey_base::identity::Identity;
 
+use crate::integer_identities::{int, int32};
 use crate::outline::Outline;
 
 /// When a rule pays. In Bril output each new constant is an instruction, so a rule pays less often.
@@ -44,32 +46,35 @@ pub fn identities() -> impl Iterator<Item = &'static Identity> {
     let rules = Prim::ALL.iter().flat_map(|&prim| {
         let starts_with_prim =
             move |rule: &&Rule| rule.identity.from.operation().is_some_and(|it| it.0 == prim);
-        rules_for(prim).iter().filter(starts_with_prim)
+        rules_for(prim).into_iter().flatten().filter(starts_with_prim)
     });
-    rules.chain(BY_BITS).map(|rule| &rule.identity)
+    rules.chain(int::BY_BITS).chain(int32::BY_BITS).map(|rule| &rule.identity)
 }
 
+/// The tables in which a rule may start with `prim`.
 #[inline]
-pub(crate) fn rules_for(prim: Prim) -> &'static [Rule] {
-    match prim {
-        IntAdd => SUMS,
-        IntSub => DIFFERENCES,
-        IntNeg | IntMul | IntDiv | IntMod => PRODUCTS,
-        IntAnd | IntOr | IntXor | Shl | Shr => BITS,
-        IntEq | IntNe => EQUATIONS,
-        Not => NEGATIONS,
+pub(crate) fn rules_for(prim: Prim) -> [&'static [Rule]; 3] {
+    let only = match prim {
+        Not => return [NEGATIONS, int::NEGATIONS, int32::NEGATIONS],
         BoolAnd | BoolOr | BoolXor | BoolEq | BoolNe => LOGIC,
         RealAdd | RealSub | RealMul | RealDiv => REALS,
         Offset => OFFSETS,
-        _ => &[],
-    }
+        _ => match int::rules_for(prim).or_else(|| int32::rules_for(prim)) {
+            Some(rules) => rules,
+            None if prim.params() == [Sort::Integer] => {
+                return [CONVERSIONS, TRUTHS_AS_NUMBERS, &[]];
+            }
+            None => &[],
+        },
+    };
+    [only, &[], &[]]
 }
 
-const fn rule(from: Expr, to: Expr, pays: Pays) -> Rule {
+pub(crate) const fn rule(from: Expr, to: Expr, pays: Pays) -> Rule {
     rule_if(&[], from, to, pays)
 }
 
-const fn rule_if(conditions: &'static [Expr], from: Expr, to: Expr, pays: Pays) -> Rule {
+pub(crate) const fn rule_if(conditions: &'static [Expr], from: Expr, to: Expr, pays: Pays) -> Rule {
     Rule {
         identity: Identity::new(from, to).given(conditions),
         pays,
@@ -77,95 +82,17 @@ const fn rule_if(conditions: &'static [Expr], from: Expr, to: Expr, pays: Pays) 
     }
 }
 
-const fn add(a: &'static Expr, b: &'static Expr) -> Expr {
-    Binary(a, IntAdd, b)
+/// A rule that drops arithmetic on a real, which would have made a signalling NaN quiet.
+const fn signalling(from: Expr, to: Expr) -> Rule {
+    Rule { identity: Identity::new(from, to).signalling(), ..rule(from, to, Always) }
 }
 
-const fn sub(a: &'static Expr, b: &'static Expr) -> Expr {
-    Binary(a, IntSub, b)
-}
-
-const fn mul(a: &'static Expr, b: &'static Expr) -> Expr {
-    Binary(a, IntMul, b)
-}
-
-const fn neg(a: &'static Expr) -> Expr {
-    Unary(IntNeg, a)
-}
-
-const fn not(a: &'static Expr) -> Expr {
+pub(crate) const fn not(a: &'static Expr) -> Expr {
     Unary(Not, a)
 }
 
-const QUOTIENT: Expr = Binary(&X, IntDiv, &Y);
-
-static SUMS: &[Rule] = &[
-    rule(add(&X, &Int(0)), X, Always),
-    rule(add(&add(&X, &C), &D), add(&X, &add(&C, &D)), ForSpeedOrInnerGoes),
-    rule(add(&sub(&X, &C), &D), add(&X, &sub(&D, &C)), ForSpeedOrInnerGoes),
-    rule(add(&X, &C), sub(&X, &neg(&C)), AvoidsNegative),
-    rule(add(&sub(&X, &Y), &Y), X, Always),
-    rule(add(&Y, &sub(&X, &Y)), X, Always),
-    rule(add(&X, &neg(&Y)), sub(&X, &Y), Always),
-];
-
-static DIFFERENCES: &[Rule] = &[
-    rule(sub(&X, &Int(0)), X, Always),
-    rule(sub(&add(&X, &C), &D), add(&X, &sub(&C, &D)), ForSpeedOrInnerGoes),
-    rule(sub(&sub(&X, &C), &D), add(&X, &neg(&add(&C, &D))), ForSpeedOrInnerGoes),
-    rule(sub(&X, &C), add(&X, &neg(&C)), ForSpeed),
-    rule(sub(&X, &X), Int(0), Always),
-    rule(sub(&add(&X, &Y), &X), Y, Always),
-    rule(sub(&add(&X, &Y), &Y), X, Always),
-    rule(sub(&X, &sub(&X, &Y)), Y, Always),
-    rule(sub(&X, &neg(&Y)), add(&X, &Y), Always),
-    rule(sub(&X, &mul(&QUOTIENT, &Y)), Binary(&X, IntMod, &Y), DividesOnce),
-    rule(sub(&X, &mul(&Y, &QUOTIENT)), Binary(&X, IntMod, &Y), DividesOnce),
-];
-
-static PRODUCTS: &[Rule] = &[
-    rule(neg(&neg(&X)), X, Always),
-    rule(mul(&X, &Int(0)), Int(0), Always),
-    rule(mul(&X, &Int(1)), X, Always),
-    rule(mul(&X, &Int(-1)), neg(&X), ForSpeed),
-    rule(mul(&mul(&X, &C), &D), mul(&X, &mul(&C, &D)), InnerGoes),
-    rule(Binary(&X, IntDiv, &Int(1)), X, Always),
-    rule(Binary(&X, IntDiv, &Int(-1)), neg(&X), ForSpeed),
-    rule(Binary(&X, IntMod, &Int(1)), Int(0), Always),
-    rule(Binary(&X, IntMod, &Int(-1)), Int(0), Always),
-];
-
-static BITS: &[Rule] = &[
-    rule(Binary(&X, IntAnd, &X), X, Always),
-    rule(Binary(&X, IntAnd, &Int(0)), Int(0), Always),
-    rule(Binary(&X, IntAnd, &Int(-1)), X, Always),
-    rule(Binary(&X, IntOr, &X), X, Always),
-    rule(Binary(&X, IntOr, &Int(0)), X, Always),
-    rule(Binary(&X, IntOr, &Int(-1)), Int(-1), Always),
-    rule(Binary(&X, IntXor, &X), Int(0), Always),
-    rule(Binary(&X, IntXor, &Int(0)), X, Always),
-    rule(Binary(&X, Shl, &Int(0)), X, Always),
-    rule(Binary(&X, Shr, &Int(0)), X, Always),
-];
-
-/// Only `==` and `!=` survive moving a term across, because sums wrap.
-static EQUATIONS: &[Rule] = &[
-    rule(Binary(&add(&X, &C), IntEq, &D), Binary(&X, IntEq, &sub(&D, &C)), InnerGoesOrDecides),
-    rule(Binary(&sub(&X, &C), IntEq, &D), Binary(&X, IntEq, &add(&D, &C)), InnerGoesOrDecides),
-    rule(Binary(&sub(&X, &Y), IntEq, &Int(0)), Binary(&X, IntEq, &Y), InnerGoes),
-    rule(Binary(&add(&X, &C), IntNe, &D), Binary(&X, IntNe, &sub(&D, &C)), InnerGoesOrDecides),
-    rule(Binary(&sub(&X, &C), IntNe, &D), Binary(&X, IntNe, &add(&D, &C)), InnerGoesOrDecides),
-    rule(Binary(&sub(&X, &Y), IntNe, &Int(0)), Binary(&X, IntNe, &Y), InnerGoes),
-];
-
 static NEGATIONS: &[Rule] = &[
     rule(not(&not(&X)), X, Always),
-    rule(not(&Binary(&X, IntEq, &Y)), Binary(&X, IntNe, &Y), ForSpeedAndInnerGoes),
-    rule(not(&Binary(&X, IntNe, &Y)), Binary(&X, IntEq, &Y), InnerGoes),
-    rule(not(&Binary(&X, IntLt, &Y)), Binary(&X, IntGe, &Y), InnerGoes),
-    rule(not(&Binary(&X, IntLe, &Y)), Binary(&X, IntGt, &Y), InnerGoes),
-    rule(not(&Binary(&X, IntGt, &Y)), Binary(&X, IntLe, &Y), InnerGoes),
-    rule(not(&Binary(&X, IntGe, &Y)), Binary(&X, IntLt, &Y), InnerGoes),
     rule(not(&Binary(&X, CharEq, &Y)), Binary(&X, CharNe, &Y), ForSpeedAndInnerGoes),
     rule(not(&Binary(&X, CharNe, &Y)), Binary(&X, CharEq, &Y), InnerGoes),
     rule(not(&Binary(&X, CharLt, &Y)), Binary(&X, CharGe, &Y), InnerGoes),
@@ -203,10 +130,10 @@ const RECIPROCAL_IS_EXACT: &[Expr] = &[
 
 /// `x + 0.0` and `x * 0.0` are missing because of `-0.0`, infinities and NaN.
 static REALS: &[Rule] = &[
-    rule(Binary(&X, RealAdd, &Real(-0.0)), X, Always),
-    rule(Binary(&X, RealSub, &Real(0.0)), X, Always),
-    rule(Binary(&X, RealMul, &Real(1.0)), X, Always),
-    rule(Binary(&X, RealDiv, &Real(1.0)), X, Always),
+    signalling(Binary(&X, RealAdd, &Real(-0.0)), X),
+    signalling(Binary(&X, RealSub, &Real(0.0)), X),
+    signalling(Binary(&X, RealMul, &Real(1.0)), X),
+    signalling(Binary(&X, RealDiv, &Real(1.0)), X),
     rule_if(
         RECIPROCAL_IS_EXACT,
         Binary(&X, RealDiv, &C),
@@ -219,16 +146,26 @@ static OFFSETS: &[Rule] = &[
     rule(Binary(&X, Offset, &Int(0)), X, Always),
     rule(
         Binary(&Binary(&X, Offset, &C), Offset, &D),
-        Binary(&X, Offset, &add(&C, &D)),
+        Binary(&X, Offset, &Binary(&C, IntAdd, &D)),
         ForSpeedOrInnerGoes,
     ),
 ];
 
-const NOT_NEGATIVE: &[Expr] = &[Binary(&X, IntGe, &Int(0))];
-const LOW_BITS: Expr = sub(&TwoToTheC, &Int(1));
+/// The second conversion keeps only bits that the first has kept.
+macro_rules! shortcuts {
+    ($($first:ident => $($second:ident)*;)*) => {
+        &[$($(rule(Unary($second, &Unary($first, &X)), Unary($second, &X), Always),)*)*]
+    };
+}
 
-/// For the pass that knows ranges.
-pub(crate) static BY_BITS: &[Rule] = &[
-    rule_if(NOT_NEGATIVE, Binary(&X, IntDiv, &TwoToTheC), Binary(&X, Shr, &C), Always),
-    rule_if(NOT_NEGATIVE, Binary(&X, IntMod, &TwoToTheC), Binary(&X, IntAnd, &LOW_BITS), Always),
+static CONVERSIONS: &[Rule] = shortcuts! {
+    WrapInt => WrapInt8 WrapByte WrapInt16 WrapUInt16 WrapInt32 WrapUInt32 WrapUInt64;
+    WrapUInt64 => WrapInt32 WrapUInt32 WrapInt;
+    WrapInt32 => WrapInt8 WrapByte WrapInt16 WrapUInt16 WrapUInt32;
+    WrapUInt32 => WrapInt8 WrapByte WrapInt16 WrapUInt16 WrapInt32;
+};
+
+static TRUTHS_AS_NUMBERS: &[Rule] = &[
+    rule(Unary(WrapInt32, &Unary(BoolToInt, &X)), Unary(BoolToInt32, &X), Always),
+    rule(Unary(WrapInt, &Unary(BoolToInt32, &X)), Unary(BoolToInt, &X), Always),
 ];

@@ -5,6 +5,7 @@ mod cells;
 mod dead_stores;
 mod facts;
 mod identities;
+mod integer_identities;
 mod interval;
 mod matching;
 mod outline;

@@ -4,8 +4,9 @@ use floey_base::identity::Expr;
 use floey_base::{Comparison, IdVec, Prim};
 use floey_tree::{Atom, Goal, TypeId, Var};
 
-use crate::facts::{Definition, Facts, integer_comparison};
-use crate::identities::{BY_BITS, Pays, Rule, rules_for};
+use crate::facts::{Definition, Facts};
+use crate::identities::{Pays, Rule, rules_for};
+use crate::integer_identities::{int, int32};
 use crate::outline::Outline;
 
 /// A simpler way to get a value.
@@ -20,15 +21,19 @@ pub(crate) struct Rules<'a> {
     pub(crate) facts: &'a Facts<'a>,
     pub(crate) uses: &'a IdVec<Var, u32>,
     pub(crate) goal: Goal,
+    /// Whether the program could tell a signalling NaN from a quiet one.
+    pub(crate) shows_bits: bool,
 }
 
 impl Rules<'_> {
     /// The result of one rule, and of a second on that.
     pub(crate) fn simplify(&self, definition: Definition) -> Option<Simpler> {
         let apply = |definition: Definition, is_second: bool| {
-            let rules = Some(rules_for(definition.0)).filter(|rules| !rules.is_empty())?;
-            let pays = |rule: &Rule, found: &Match| self.pays(rule, found, is_second);
-            apply(rules, definition, self.facts, pays)
+            let rules = Some(rules_for(definition.0)).filter(|tables| !tables[0].is_empty())?;
+            let pays = |rule: &Rule, found: &Match| {
+                !(rule.identity.may_signal && self.shows_bits) && self.pays(rule, found, is_second)
+            };
+            apply(&rules, definition, self.facts, pays)
         };
         Some(match apply(definition, false)? {
             first @ Simpler::Computes(better) => apply(better, true).unwrap_or(first),
@@ -39,8 +44,9 @@ impl Rules<'_> {
     fn pays(&self, rule: &Rule, found: &Match, is_second: bool) -> bool {
         let for_speed = self.goal != Goal::BrilInstructions;
         let inner_goes = found.inner.is_some_and(|var| self.uses[var] == 1);
-        let is_power =
-            |atom: Option<Atom>| atom.and_then(Atom::as_int).is_some_and(|it| it.count_ones() == 1);
+        let is_power = |atom: Option<Atom>| {
+            atom.and_then(Atom::as_integer).is_some_and(|it| it.count_ones() == 1)
+        };
         let is_decided = || match found.result(&rule.identity.to) {
             Some(Simpler::Computes((_, a, b))) => {
                 self.facts.compare(Comparison::Eq, a, b).is_some()
@@ -64,19 +70,20 @@ impl Rules<'_> {
 
 /// A division or remainder as a shift or a mask, if the ranges allow that.
 pub(crate) fn by_bits(definition: Definition, facts: &Facts<'_>) -> Option<Simpler> {
-    apply(BY_BITS, definition, facts, |_, _| true)
+    apply(&[int::BY_BITS, int32::BY_BITS], definition, facts, |_, _| true)
 }
 
 #[inline]
 fn apply(
-    rules: &[Rule],
+    tables: &[&[Rule]],
     definition: Definition,
     facts: &Facts<'_>,
     pays: impl Fn(&Rule, &Match) -> bool,
 ) -> Option<Simpler> {
     let (prim, a, b) = constant_last(definition);
     let outline = Outline::of((prim, a, b), facts);
-    rules.iter().filter(|rule| outline.may_match(rule.outline)).find_map(|rule| {
+    let rules = tables.iter().copied().flatten();
+    rules.filter(|rule| outline.may_match(rule.outline)).find_map(|rule| {
         let (_, left, right) = rule.identity.from.operation().filter(|it| it.0 == prim)?;
         let mut found = Match::default();
         let is_match = found.bind(right, b, facts)
@@ -113,9 +120,12 @@ impl Match {
             Expr::Y => same(&mut self.y, atom),
             Expr::C => atom.word().is_some() && same(&mut self.c, atom),
             Expr::D => atom.word().is_some() && same(&mut self.d, atom),
-            Expr::TwoToTheC => atom.as_int().is_some_and(|it| {
-                it > 0 && it.count_ones() == 1 && same(&mut self.c, Atom::int(it.ilog2().into()))
-            }),
+            Expr::TwoToTheC => match atom {
+                Atom::Const(ty, word) if word.is_power_of_two() && word.cast_signed() > 0 => {
+                    same(&mut self.c, Atom::Const(ty, word.ilog2().into()))
+                }
+                _ => false,
+            },
             _ => match (pattern.operation(), facts.definition(atom).map(constant_last)) {
                 (Some((wanted, left, right)), Some((prim, a, b))) if prim == wanted => {
                     self.inner = atom.var();
@@ -128,9 +138,7 @@ impl Match {
 
     fn holds(&self, condition: &Expr, facts: &Facts<'_>) -> bool {
         match self.result(condition) {
-            Some(Simpler::Computes((prim, a, b))) => {
-                integer_comparison(prim).and_then(|it| facts.compare(it, a, b)) == Some(true)
-            }
+            Some(Simpler::Computes(definition)) => facts.decide(definition) == Some(true),
             answer => answer == Some(Simpler::Is(Atom::bool(true))),
         }
     }
@@ -151,7 +159,11 @@ impl Match {
             Expr::Y => self.y,
             Expr::C => self.c,
             Expr::D => self.d,
-            Expr::TwoToTheC => Some(Atom::int(1 << self.c?.as_int()?)),
+            Expr::TwoToTheC => match self.c? {
+                Atom::Const(ty, exponent) => Some(Atom::Const(ty, 1 << exponent)),
+                _ => None,
+            },
+            Expr::Int32(value) => Some(Atom::int32(value)),
             Expr::Real(value) => Some(Atom::real(value)),
             Expr::Bool(value) => Some(Atom::bool(value)),
             Expr::Int(_) | Expr::FractionBits => Some(Atom::Const(TypeId::INT, expr.word()?)),

@@ -1,4 +1,4 @@
-//! Ranges of integers through entries and loops. They remove index checks, decide comparisons, and
+//! Ranges of integers through entries and loops. They remove index checks and `require`s, decide comparisons, and
 //! turn division of what cannot be negative by a power of two into a shift or a mask.
 //!
 //! A loop's binding is first assumed to stay at its starting range. A bound that some iteration
@@ -10,7 +10,7 @@
 
 use floey_base::{IdVec, Prim};
 use floey_tree::edit::{Rewrite, Substitution, Sweep};
-use floey_tree::{Assign, Context, End, Flow, Function, Goal, NodeId, Op, TypeId, Var};
+use floey_tree::{Assign, Context, End, Flow, Function, Goal, NodeId, Op, Types, Var};
 
 use crate::algebra::implied;
 use crate::facts::Facts;
@@ -25,7 +25,8 @@ type Ranges = IdVec<Var, Option<Interval>>;
 /// Uses ranges where they make code faster, and tells whether they did.
 pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
     let could_gain = |assign: &Assign| {
-        matches!(assign.op, Op::Get(_) | Op::Put(_)) || divides_by_power_of_two(assign)
+        matches!(assign.op, Op::Get(_) | Op::Put(_) | Op::Prim(Prim::Require))
+            || divides_by_power_of_two(assign)
     };
     if context.settings.goal == Goal::BrilInstructions
         || !function.nodes.values().iter().flat_map(|node| &node.assigns).any(could_gain)
@@ -33,8 +34,9 @@ pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
         return false;
     }
     let flow = function.flow();
-    let ranges = solve(function, &flow);
-    let mut facts = Facts::new(function, &flow);
+    let types = &context.decls.types;
+    let ranges = solve(function, &flow, types);
+    let mut facts = Facts::new(function, &flow, types);
     let sweep = Sweep::new(function, &flow, Substitution::default());
     let changed = sweep.run(function, context, |sweep, function, node, context| {
         facts.enter(function, node);
@@ -43,7 +45,11 @@ pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
         }
         sweep.assigns(function, node, context, |_, assign, context| {
             facts.define(assign);
-            improve(assign, &facts, context)
+            let rewrite = improve(assign, &facts, context);
+            if rewrite == Rewrite::Kept {
+                facts.pass(assign);
+            }
+            rewrite
         });
     });
     let claims =
@@ -55,8 +61,10 @@ pub fn ranges(function: &mut Function, context: &mut Context<'_>) -> bool {
 }
 
 fn divides_by_power_of_two(assign: &Assign) -> bool {
-    matches!(assign.op, Op::Prim(Prim::IntDiv | Prim::IntMod))
-        && assign.args[1].as_int().is_some_and(|divisor| divisor > 1 && divisor.count_ones() == 1)
+    matches!(assign.op, Op::Prim(Prim::IntDiv | Prim::IntMod | Prim::Int32Div | Prim::Int32Mod))
+        && assign.args[1]
+            .as_integer()
+            .is_some_and(|divisor| divisor > 1 && divisor.count_ones() == 1)
 }
 
 fn improve(assign: &mut Assign, facts: &Facts<'_>, context: &mut Context<'_>) -> Rewrite {
@@ -86,12 +94,12 @@ fn improve(assign: &mut Assign, facts: &Facts<'_>, context: &mut Context<'_>) ->
 }
 
 /// A range for each integer parameter of an entry or loop, such that every exit keeps within them.
-fn solve(function: &Function, flow: &Flow) -> Ranges {
+fn solve(function: &Function, flow: &Flow, types: &Types) -> Ranges {
     let mut assumed: Ranges = IdVec::filled(None, function.vars.len());
     let mut proved = assumed.clone();
     let mut narrowings = 0;
     for _ in 0..MOST_WIDENINGS + NARROWINGS {
-        let (ranges, again) = propagate(function, flow, &assumed);
+        let (ranges, again) = propagate(function, flow, types, &assumed);
         let mut holds = true;
         for (var, given) in again.iter() {
             let Some((given, range)) =
@@ -117,23 +125,31 @@ fn solve(function: &Function, flow: &Flow) -> Ranges {
 
 /// One pass, in which each loop's binding also takes the values in `assumed`. Returns the range of
 /// every parameter, and what the exits back to each loop give it.
-fn propagate(function: &Function, flow: &Flow, assumed: &Ranges) -> (Ranges, Ranges) {
+fn propagate(
+    function: &Function,
+    flow: &Flow,
+    types: &Types,
+    assumed: &Ranges,
+) -> (Ranges, Ranges) {
     let mut ranges = assumed.clone();
     let mut again: Ranges = IdVec::filled(None, function.vars.len());
-    let mut facts = Facts::new(function, flow);
+    let mut facts = Facts::new(function, flow, types);
     for node in flow.order() {
         facts.enter(function, node);
         for &param in function[node].params.iter().filter(|_| node != NodeId::ROOT) {
             facts.narrow(param.into(), ranges[param].unwrap_or(Interval::ALL));
         }
-        function[node].assigns.iter().for_each(|assign| facts.define(assign));
+        for assign in &function[node].assigns {
+            facts.define(assign);
+            facts.pass(assign);
+        }
         let End::Exit { target, args } = &function[node].end else { continue };
         let table = if flow.dominates(*target, node) { &mut again } else { &mut ranges };
         for (&param, &arg) in function[*target]
             .params
             .iter()
             .zip(args)
-            .filter(|&(_, &arg)| function.type_of(arg) == TypeId::INT)
+            .filter(|&(_, &arg)| function.type_of(arg).is_integer())
         {
             let given = facts.range(arg);
             table[param] = Some(table[param].map_or(given, |range| range.hull(given)));

@@ -15,7 +15,7 @@ pub(super) const O1: &[&str] = &[
 pub(super) const O2: &[&str] = &[
     // Calls first: everything else sees more once they are gone.
     "normalize", "recursion", "normalize", "inline", "prune", "normalize", "arguments", "normalize",
-    "recursion", "normalize", "simplify", "sink", "factor", "normalize",
+    "inline-values", "normalize", "recursion", "normalize", "simplify", "sink", "factor", "normalize",
     // Nothing sinks from here on, which would put code between a loop's test and its jump back.
     "unroll", "normalize", "rotate", "normalize", "split", "normalize", "loops", "cells",
     "unfold", "normalize", "simplify", "dead-stores", "induction", "normalize", "hoist", "ranges", "normalize",
@@ -104,6 +104,11 @@ pub(super) fn built_in() -> Vec<TreePass> {
             floey_reduction::split,
         ),
         Pass::on_program("inline", "replace a call by the callee's body", floey_calls::inline),
+        Pass::on_program(
+            "inline-values",
+            "inline again, where a function value has become a direct call",
+            floey_calls::inline_values,
+        ),
         Pass::on_program("prune", "remove functions that nothing calls", floey_calls::prune),
         Pass::on_program(
             "arguments",

@@ -19,6 +19,9 @@ fn rerun(pass: &str, before: &Program, settings: Settings) -> Program {
     after.functions.iter_mut().for_each(|(id, function)| function.start_witness(id));
     let on_function = match pass {
         "inline" => return (floey_calls::inline(&mut after, settings, remarks), after).1,
+        "inline-values" => {
+            return (floey_calls::inline_values(&mut after, settings, remarks), after).1;
+        }
         "prune" => return (floey_calls::prune(&mut after, settings, remarks), after).1,
         "arguments" => return (floey_calls::arguments(&mut after, settings, remarks), after).1,
         "recursion" => floey_calls::recursion,

@@ -220,11 +220,8 @@ impl Flattener<'_> {
         let function = self.function;
         let mut targets =
             IdVec::filled(Target { start: 0, params: List(0, 0) }, function.nodes.len());
-        let edges = Edges::new(function);
-        let order = || edges.order().map(NodeId::new);
-        let has_scratch = order()
-            .any(|id| function[id].assigns.iter().any(|it| it.op == Op::Prim(Prim::Scratch)));
-        for id in order() {
+        let has_scratch = function.takes_scratch();
+        for id in Edges::new(function).order().map(NodeId::new) {
             let node = &function[id];
             let params = self.list(node.params.iter().map(|&param| param.into()));
             targets[id] = Target { start: self.code.instructions.len() as u32, params };

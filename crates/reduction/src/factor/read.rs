@@ -197,6 +197,9 @@ impl Reader<'_> {
             let Decision { question, args, .. } = Decision::new(question, operands);
             return self.terms.intern(Kind::Pure(question), args, effect, sample);
         }
+        // A call of C has every effect, but is not expected to end the run.
+        let effect =
+            if context.effects.has_traps() { effect } else { effect.without(Effect::TRAPS) };
         operands.insert(0, point.effects);
         point.effects = self.terms.intern(Kind::Ordered(question), operands, effect, sample);
         point.effects
@@ -238,11 +241,11 @@ impl Reader<'_> {
             End::TailCall { callee, .. } => (Leaf::TailCall(callee), nothing),
             End::Leave { branch, .. } => (Leaf::Leave(branch), nothing),
         };
-        Some(Form::Leaf {
-            leaf,
-            effects: point.effects,
-            live_out,
-            args: self.operands(end.operands(), point.tree),
-        })
+        // Any other `Unit` than the result of a tail call would be computed after it.
+        let args = match self.function.tail_application(node) {
+            Some(call) => self.operands(&[call.var.into()], point.tree),
+            None => self.operands(end.operands(), point.tree),
+        };
+        Some(Form::Leaf { leaf, effects: point.effects, live_out, args })
     }
 }

@@ -66,7 +66,8 @@ impl Shapes {
             }
             Form::Decision { subject, effects, branches } => {
                 let own = &self.terms.definitions[*subject];
-                let waits = if own.is_partial { self.terms.definitions[*effects].age } else { 0 };
+                let before = &self.terms.definitions[*effects];
+                let waits = if own.is_partial { before.age } else { before.trap_age };
                 let mut found: SmallVec<[(Term, u32); 2]> =
                     SmallVec::from_slice(&[(*subject, own.age.max(waits))]);
                 found.extend(

@@ -42,6 +42,9 @@ pub(super) struct Definition {
     pub(super) sample: Sample,
     /// How many ordered decisions of its tree must come first, itself included.
     pub(super) age: u32,
+    /// How many of those come up to the last one that may trap. Nothing moves ahead of that, since
+    /// a run that ends there would get longer.
+    pub(super) trap_age: u32,
     /// Whether computing it may fail or not end.
     pub(super) is_partial: bool,
 }
@@ -70,6 +73,10 @@ impl Terms {
             let parts = operands.iter().map(|&operand| &self.definitions[operand]);
             let is_ordered = matches!(kind, Kind::Ordered(_));
             let age = parts.clone().map(|part| part.age).max().unwrap_or(0) + u32::from(is_ordered);
+            let trap_age = match effect.has(Effect::TRAPS) {
+                true => age,
+                false => parts.clone().map(|part| part.trap_age).max().unwrap_or(0),
+            };
             let is_partial =
                 !is_ordered && (effect.is_partial() || parts.clone().any(|part| part.is_partial));
             self.definitions.push(Definition {
@@ -77,6 +84,7 @@ impl Terms {
                 operands: operands.clone(),
                 sample,
                 age,
+                trap_age,
                 is_partial,
             })
         })

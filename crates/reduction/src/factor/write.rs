@@ -24,10 +24,14 @@ pub(super) fn rewrite(
     }
     let mut tree_sizes: IdVec<NodeId, usize> =
         function.nodes.values().iter().map(Node::size).collect();
+    let mut has_scratch_below = IdSet::new(function.nodes.len());
     for node in flow.order().rev() {
         if let Some(parent) = flow.parent(node).filter(|&parent| reading.in_one_tree(parent, node))
         {
             tree_sizes[parent] += tree_sizes[node];
+            if has_scratch_below[node] || function[node].takes_scratch() {
+                has_scratch_below.insert(parent);
+            }
         }
     }
     let held = IdVec::filled(None, reading.shapes.terms.definitions.len());
@@ -46,7 +50,9 @@ pub(super) fn rewrite(
             continue;
         }
         writer.hold_values_of(function, node);
-        let Some(shape) = reading.gains[node] else { continue };
+        let Some(shape) = reading.gains[node].filter(|_| !has_scratch_below[node]) else {
+            continue;
+        };
         let (span, old_size) =
             (function[node].span, tree_sizes[node] - function[node].assigns.len());
         let most = old_size.saturating_add(context.allowance(function)).min(fuel);

@@ -20,7 +20,7 @@ const FURTHEST: usize = 12;
 
 /// Moves invariant assignments out of loops, and tells whether there were any.
 pub fn hoist(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let Some(mut survey) = Survey::new(function, context.effects) else { return false };
+    let Some(mut survey) = Survey::new(function, context) else { return false };
     let mut substitution = Substitution::default();
     let mut changed = false;
     for found in &std::mem::take(&mut survey.loops) {
@@ -55,9 +55,10 @@ fn hoist_from(
             // Unless its decision follows it out, a comparison costs no more than testing its result.
             let is_free = speculates
                 && found.size > LARGEST_FOR_SPEED
-                && matches!(assign.op, Op::Prim(prim) if prim.comparison().is_some());
+                && matches!(assign.op, Op::Prim(prim) if prim.relation().is_some());
             let is_candidate = (always || speculates && is_cheap)
                 && !is_free
+                && !passed.has(survey.stops)
                 && effect.is_droppable()
                 && assign.args.iter().all(|&arg| survey.is_outside(found, arg));
             let obstacle = match is_candidate {
@@ -99,7 +100,7 @@ fn pull_up_shared(
     context: &mut Context<'_>,
 ) -> bool {
     let branches = function[node].end.branches().to_vec();
-    let end_is_barrier = context.effects.of_end(&function[node].end).has(BARRIER);
+    let of_end = context.effects.of_end(&function[node].end);
     if branches.is_empty() || branches.iter().any(|&branch| function[branch].assigns.is_empty()) {
         return false;
     }
@@ -107,12 +108,13 @@ fn pull_up_shared(
     let mut shared: HashMap<Decision, Vec<(NodeId, usize)>> = HashMap::new();
     let mut complete = Vec::new();
     for (count, &branch) in branches.iter().enumerate() {
-        let mut is_blocked = end_is_barrier;
+        let mut passed = of_end;
         for (index, assign) in function[branch].assigns.iter().enumerate() {
             let effect = context.effects.of(assign);
             let is_invariant =
                 effect.is_pure() && assign.args.iter().all(|&arg| survey.is_outside(found, arg));
-            if is_invariant && !(is_blocked && effect.is_partial()) {
+            let barrier = if effect.is_partial() { BARRIER } else { survey.stops };
+            if is_invariant && !passed.has(barrier) {
                 let places = shared.entry(Decision::of_assign(function, assign)).or_default();
                 if places.len() == count {
                     places.push((branch, index));
@@ -121,7 +123,7 @@ fn pull_up_shared(
                     }
                 }
             }
-            is_blocked |= effect.has(BARRIER);
+            passed |= effect;
         }
     }
     let mut removed = hashbrown::HashSet::new();

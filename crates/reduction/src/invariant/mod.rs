@@ -15,7 +15,8 @@ pub use unswitch::unswitch;
 
 use floey_base::{Effect, IdVec};
 use floey_tree::analysis::{Loop, Memory, Stretches, homes};
-use floey_tree::{Assign, Atom, Effects, Flow, Function, NodeId, Var};
+use floey_tree::{Assign, Atom, Context, Effects, Flow, Function, Goal, Node, NodeId, Var};
+use hashbrown::HashMap;
 
 /// Loops with more levels inside than this are left alone: code would move once for each level.
 const TALLEST: usize = 16;
@@ -28,17 +29,31 @@ struct Survey {
     homes: IdVec<Var, NodeId>,
     stretches: Stretches,
     memory: Memory,
+    /// What nothing at all may move ahead of. Where every operation counts, that is a trap: a run
+    /// that ends there would get longer.
+    stops: Effect,
+    /// For each loop that has any of those, the position of the first node with one.
+    first_stops: HashMap<NodeId, Option<usize>>,
 }
 
 impl Survey {
-    fn new(function: &mut Function, effects: &Effects) -> Option<Survey> {
-        let flow = function.flow();
+    fn new(function: &mut Function, context: &Context<'_>) -> Option<Survey> {
+        let (flow, effects) = (function.flow(), context.effects);
         let mut loops = Loop::all(function, &flow);
         loops.retain(|found| found.height <= TALLEST);
+        let counts_stops = effects.has_traps() && context.settings.goal != Goal::Speed;
+        let first_stop = |found: &Loop| {
+            let mut nodes = flow.loop_nodes(found.header);
+            let first = nodes.find(|&node| effects.of_node(&function[node]).has(Effect::TRAPS))?;
+            Some((found.header, flow.position(first)))
+        };
+        let first_stops = loops.iter().filter(|_| counts_stops).filter_map(first_stop).collect();
         (!loops.is_empty()).then(|| Survey {
             homes: homes(function, &flow),
             stretches: Stretches::new(function, &flow),
             memory: Memory::new(function, &flow, effects),
+            stops: if counts_stops { Effect::TRAPS } else { Effect::NONE },
+            first_stops,
             flow,
             loops,
         })
@@ -57,16 +72,23 @@ impl Survey {
         effect: Effect,
     ) -> bool {
         let (before, inside) = (self.memory.at_end(found.start), self.memory.after(assign.var));
-        effect.is_pure()
-            || effect.is_droppable()
-                && self.memory.is_unchanged(function, assign.op, &assign.args, before, inside)
+        effect.is_stateless()
+            || effect.is_reusable() && self.memory.reads_alike(function, assign, before, inside)
     }
 
-    /// Whether every iteration runs `node`.
+    /// Whether every iteration starts `node`.
     fn always_runs(&self, found: &Loop, node: NodeId) -> bool {
+        let first_stop = self.first_stops.get(&found.header);
         self.stretches.first(node) == found.header
+            && first_stop.is_none_or(|&stop| self.flow.position(node) <= stop)
+    }
+
+    /// How many assignments of `node` come before the first of the [stops](Survey::stops), if it has one.
+    fn first_stop(&self, node: &Node, effects: &Effects) -> Option<usize> {
+        let is_stop = |assign: &Assign| effects.of(assign).has(self.stops);
+        (self.stops != Effect::NONE).then(|| node.assigns.iter().position(is_stop))?
     }
 }
 
 /// What something that may fail must not move ahead of.
-const BARRIER: Effect = Effect::ACTS.union(Effect::LOOPS);
+const BARRIER: Effect = Effect::ACTS.union(Effect::LOOPS).union(Effect::TRAPS);

@@ -24,7 +24,7 @@ const LARGEST_WORTH_IT: usize = 48;
 
 /// Peels each loop for one invariant, and tells whether there were any.
 pub fn peel(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let Some(survey) = Survey::new(function, context.effects) else { return false };
+    let Some(survey) = Survey::new(function, context) else { return false };
     let mut awaited = awaited_values(function, &survey, context);
     let mut copies = Copies::default();
     for found in &survey.loops {
@@ -112,8 +112,9 @@ fn can_move_without_peeling(
         .filter(|&&node| survey.always_runs(found, node))
         .map(|&node| &function[node])
         .any(|node| {
-            matches!(node.end, End::Case { subject, .. } if are_outside(&[subject]))
-                || node.assigns.iter().any(|assign| {
+            let stop = survey.first_stop(node, context.effects);
+            matches!(node.end, End::Case { subject, .. } if stop.is_none() && are_outside(&[subject]))
+                || node.assigns[..stop.unwrap_or(node.assigns.len())].iter().any(|assign| {
                     context.effects.of(assign) == Effect::NONE && are_outside(&assign.args)
                 })
         })

@@ -142,19 +142,25 @@ fn inner_exits(
         let exits =
             assign.args.iter().filter_map(|arg| arg.var()).map(of_operand).fold(all, |a, b| a & b);
         let exits = if context.effects.of(assign).is_pure() { exits } else { 0 };
-        let is_slow = matches!(
-            assign.op,
-            Op::Call(_) | Op::Prim(Prim::IntDiv | Prim::IntMod | Prim::RealDiv | Prim::Sqrt)
-        );
         if exits != all
             && exits & wanted != 0
-            && (is_slow || context.settings.goal == Goal::Operations)
+            && (is_slow(assign.op) || context.settings.goal == Goal::Operations)
         {
             return Some((assign.span, exits));
         }
         kept_by[assign.var] = Some((merged.start, exits));
     }
     None
+}
+
+fn is_slow(op: Op) -> bool {
+    use Prim::*;
+    matches!(
+        op,
+        Op::Call(_)
+            | Op::Prim(IntDiv | IntMod | IntUDiv | IntUMod | RealDiv | Sqrt)
+            | Op::Prim(Int32Div | Int32Mod | Int32UDiv | Int32UMod | Real32Div | Real32Sqrt)
+    )
 }
 
 fn rebuild(function: &mut Function, header: NodeId, merged: Merged, inner: Exits) {

@@ -19,7 +19,7 @@ pub(super) const LARGEST_FOR_SPEED: usize = 80;
 
 /// Unswitches one decision of each loop, and tells whether there were any.
 pub fn unswitch(function: &mut Function, context: &mut Context<'_>) -> bool {
-    let Some(survey) = Survey::new(function, context.effects) else { return false };
+    let Some(survey) = Survey::new(function, context) else { return false };
     let mut copies = Copies::default();
     for found in &survey.loops {
         if !copies.is_free(found.header)
@@ -58,7 +58,9 @@ fn can_move(
     {
         return false;
     }
-    if !survey.always_runs(found, node) {
+    if !survey.always_runs(found, node)
+        || survey.first_stop(&function[node], context.effects).is_some()
+    {
         return context.settings.goal == Goal::Speed && matches!(end, End::Case { .. });
     }
     let is_first = node == found.header

@@ -1,10 +1,11 @@
 //! Versions of memory: which writes lie between two points of a function.
 
-use floey_base::{Effect, Id, IdVec, define_id};
+use floey_base::{Effect, Id, IdVec, Prim, define_id};
 use smallvec::{SmallVec, smallvec};
 
+use super::Question;
 use super::address::{Addresses, Place};
-use crate::{Assign, Atom, Effects, Flow, Function, NodeId, Op, Var};
+use crate::{Assign, Atom, Effects, Flow, Function, NodeId, Op, TypeId, Var};
 
 define_id! {
     /// The contents of all arrays and regions at some point. Each write makes a new version.
@@ -39,13 +40,13 @@ impl Memory {
         }
         let first = Version::new(0);
         let mut memory = Memory {
-            addresses: Addresses::new(function, flow, effects.memory_is_typed()),
+            addresses: Addresses::new(function, flow, effects),
             changes: vec![(first, smallvec![Place::Anywhere])].into(),
             at_start: IdVec::filled(first, function.nodes.len()),
             at_end: IdVec::filled(first, function.nodes.len()),
             after: IdVec::filled(first, function.vars.len()),
         };
-        let mut in_loops = writes_in_loops(function, flow, effects);
+        let mut in_loops = writes_in_loops(function, flow, effects, &memory);
         for node in flow.order() {
             let mut version = flow.parent(node).map_or(first, |parent| memory.at_end[parent]);
             if flow.is_join(node) {
@@ -59,9 +60,8 @@ impl Memory {
             memory.at_start[node] = version;
             for assign in &function[node].assigns {
                 if effects.of(assign).has(Effect::WRITES) {
-                    version = memory
-                        .changes
-                        .push((version, smallvec![Place::of(function, assign.op, &assign.args)]));
+                    let place = memory.place_of(function, assign);
+                    version = memory.changes.push((version, smallvec![place]));
                 }
                 memory.after[assign.var] = version;
             }
@@ -102,10 +102,40 @@ impl Memory {
     }
 
     /// Whether the read `op(args)` surely gives the same in `later` as in `earlier`, which dominates it.
+    /// A `loadAt` or `peek` is taken to read eight bytes; [`Memory::answers_alike`] knows better.
     pub fn is_unchanged(
         &self,
         function: &Function,
         op: Op,
+        args: &[Atom],
+        earlier: Version,
+        later: Version,
+    ) -> bool {
+        self.answers_alike(function, Question::Value(op, TypeId::INT), args, earlier, later)
+    }
+
+    /// The same for an assignment.
+    pub fn reads_alike(
+        &self,
+        function: &Function,
+        read: &Assign,
+        earlier: Version,
+        later: Version,
+    ) -> bool {
+        self.answers_alike(
+            function,
+            Question::of_assign(function, read),
+            &read.args,
+            earlier,
+            later,
+        )
+    }
+
+    /// The same for any question about `args`.
+    pub fn answers_alike(
+        &self,
+        function: &Function,
+        question: Question,
         args: &[Atom],
         earlier: Version,
         mut later: Version,
@@ -113,7 +143,10 @@ impl Memory {
         if later == earlier {
             return true;
         }
-        let read = Place::of(function, op, args);
+        let read = match question {
+            Question::Value(op, result) => self.addresses.place(function, op, result, args),
+            _ => Place::Anywhere,
+        };
         for _ in 0..MOST_STEPS {
             let (previous, written) = &self.changes[later];
             if written.iter().any(|place| self.addresses.may_overlap(&read, place)) {
@@ -127,10 +160,17 @@ impl Memory {
         false
     }
 
-    /// Whether a read and a write can touch the same cell.
+    /// Whether a read and a write can touch the same byte.
     pub fn may_alias(&self, function: &Function, read: &Assign, write: &Assign) -> bool {
-        let place = |assign: &Assign| Place::of(function, assign.op, &assign.args);
-        self.changes.is_empty() || self.addresses.may_overlap(&place(read), &place(write))
+        let place = |assign: &Assign| self.place_of(function, assign);
+        // A copy has one place for what it reads, and another for what it writes.
+        self.changes.is_empty()
+            || read.op == Op::Prim(Prim::CopyBytes)
+            || self.addresses.may_overlap(&place(read), &place(write))
+    }
+
+    fn place_of(&self, function: &Function, assign: &Assign) -> Place {
+        self.addresses.place(function, assign.op, function.vars[assign.var].ty, &assign.args)
     }
 }
 
@@ -147,6 +187,7 @@ fn writes_in_loops(
     function: &Function,
     flow: &Flow,
     effects: &Effects,
+    memory: &Memory,
 ) -> hashbrown::HashMap<NodeId, Places> {
     let mut written: hashbrown::HashMap<NodeId, Places> = hashbrown::HashMap::new();
     for node in flow.order() {
@@ -154,7 +195,7 @@ fn writes_in_loops(
         for write in
             function[node].assigns.iter().filter(|assign| effects.of(assign).has(Effect::WRITES))
         {
-            add(written.entry(header).or_default(), Place::of(function, write.op, &write.args));
+            add(written.entry(header).or_default(), memory.place_of(function, write));
         }
         if effects.of_end(&function[node].end).has(Effect::WRITES) {
             add(written.entry(header).or_default(), Place::Anywhere);

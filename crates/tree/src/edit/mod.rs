@@ -6,11 +6,13 @@
 
 mod compact;
 mod copy;
+mod fold;
 mod rename;
 mod sweep;
 
 pub use copy::Copies;
-pub use sweep::{Rewrite, Sweep, fold};
+pub use fold::{fold, fold_assign};
+pub use sweep::{Rewrite, Sweep};
 
 use floey_base::IdVec;
 

@@ -1,28 +1,9 @@
 //! One forward pass that folds constants, propagates copies and skips what that makes unreachable.
 
-use floey_base::IdSet;
+use floey_base::{Effect, IdSet};
 
-use super::Substitution;
-use crate::{Assign, Atom, Context, Dialect, End, Flow, Function, NodeId, Op, TypeId};
-
-/// The value of a copy, or of an operation on constants that has one. `null()` is written as a copy,
-/// but counts as an operation, so it is not spread over its uses.
-#[inline]
-pub fn fold(op: Op, args: &[Atom]) -> Option<Atom> {
-    match op {
-        Op::Copy => args.first().copied().filter(|arg| !matches!(arg, Atom::Undefined(_))),
-        Op::Prim(prim) => {
-            let word = match *args {
-                [Atom::Const(_, a)] => prim.eval(&[a]),
-                [Atom::Const(_, a), Atom::Const(_, b)] => prim.eval(&[a, b]),
-                _ => None,
-            };
-            let word = word?.ok()?;
-            Some(Atom::Const(TypeId::of_sort(prim.result())?, word))
-        }
-        _ => None,
-    }
-}
+use super::{Substitution, fold_assign};
+use crate::{Assign, Atom, Context, Dialect, End, Flow, Function, NodeId, Op};
 
 /// What a pass has done with an assignment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -109,7 +90,7 @@ impl<'a> Sweep<'a> {
             self.changed |= self.substitution.apply_to(&mut assign.args);
             let unset = (assign.op == Op::Copy && context.decls.dialect == Dialect::Bril)
                 .then(|| assign.args[0]);
-            let folded = fold(assign.op, &assign.args)
+            let folded = fold_assign(&context.decls.types, function, assign, &assign.args)
                 .filter(|&value| assign.op == Op::Copy || context.settings.may_write(value));
             let value = if let Some(value) = folded.or(unset) {
                 if assign.op != Op::Copy {
@@ -131,6 +112,9 @@ impl<'a> Sweep<'a> {
                 }
                 value
             };
+            if function.witness.is_some() && context.effects.of(assign).has(Effect::TRAPS) {
+                function.update_witness(|it| it.passed_traps.extend(it.source_var(assign.var)));
+            }
             // A temporary takes the name that the source gave to its value.
             if let Some(var) = value.var().filter(|&var| function.vars[var].name.is_none()) {
                 function.vars[var].name = function.vars[assign.var].name;

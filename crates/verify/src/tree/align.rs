@@ -2,14 +2,14 @@
 
 use floey_base::{Id, IdVec, Name};
 use floey_tree::{
-    Atom, DataId, End, Flow, FuncId, Function, NodeId, Op, Origin, Outcome, Program, Type, TypeId,
-    Witness,
+    Array, ArrayId, Atom, DataId, End, Extern, Flow, FuncId, Function, LinearMemory, NodeId, Op,
+    Origin, Outcome, Program, Type, TypeId, Witness,
 };
 use hashbrown::HashMap;
 
 /// `after` written with the declarations of `before`, and with a witness in each function that
 /// pairs the entries, loops and parameters of equal name. `None` if `after` has a type, array,
-/// C function or function that `before` lacks, or declares differently. Both are well-formed.
+/// memory, C function or function that `before` lacks, or declares differently. Both are well-formed.
 pub fn align(before: &Program, after: &Program) -> Option<Program> {
     let mut aligned = Program::default();
     aligned.decls = before.decls.clone();
@@ -26,6 +26,7 @@ pub fn align(before: &Program, after: &Program) -> Option<Program> {
             Type::Data(declared, arguments) => {
                 Type::Data(data[*declared], arguments.iter().map(|&ty| types[ty]).collect())
             }
+            Type::Function(parts) => Type::Function(parts.iter().map(|&ty| types[ty]).collect()),
             Type::Variable(name) => Type::Variable(names[*name]),
             scalar => scalar.clone(),
         }));
@@ -51,8 +52,16 @@ pub fn align(before: &Program, after: &Program) -> Option<Program> {
         |a| (names[a.name], a.sizes.clone(), types[a.element]),
         |b| (b.name, b.sizes.clone(), b.element),
     )?;
-    let externs: IdVec<_, _> =
-        pair(new.externs.values(), old.externs.values(), |a| names[a.name], |b| b.name)?;
+    let header = |declared: &Extern, name: Name, type_of: &dyn Fn(TypeId) -> TypeId| {
+        let params: Vec<TypeId> = declared.params.iter().map(|param| type_of(param.1)).collect();
+        (name, params, type_of(declared.result), declared.fixed)
+    };
+    let externs: IdVec<_, _> = pair(
+        new.externs.values(),
+        old.externs.values(),
+        |a| header(a, names[a.name], &|ty| types[ty]),
+        |b| header(b, b.name, &|ty| ty),
+    )?;
 
     aligned.main = after.main;
     aligned.functions = after.functions.clone();
@@ -71,11 +80,45 @@ pub fn align(before: &Program, after: &Program) -> Option<Program> {
     };
     let sources: IdVec<FuncId, FuncId> =
         pair(aligned.functions.values(), before.functions.values(), signature, signature)?;
+    let strings: Vec<Atom> =
+        new.strings.iter().map(|text| aligned.decls.strings.intern(text)).collect();
+    let mut values = HashMap::new();
+    for (word, id) in after.function_values() {
+        values.insert(word, before.functions[sources[id]].value?);
+    }
+    // A constant whose type is translated already.
+    let renumbered = |atom: Atom| match atom {
+        Atom::Const(TypeId::BYTES, word) => strings[word as usize - 1],
+        Atom::Const(ty, word) if aligned.decls.types.signature(ty).is_some() => {
+            Atom::Const(ty, values[&word])
+        }
+        _ => atom,
+    };
     for (id, function) in aligned.functions.iter_mut() {
+        function.value = function.value.map(|word| values[&word]);
+        for node in Flow::new(function).order() {
+            function[node].each_operand_mut(|atom| *atom = renumbered(*atom));
+        }
         function.witness =
             Some(Box::new(guess_witness(&before.functions[sources[id]], sources[id], function)));
     }
-    (old.dialect == new.dialect).then_some(aligned)
+    let has_contents = |(id, array): (ArrayId, &Array)| {
+        let contents = array.contents.iter().map(|&atom| renumbered(retyped(atom, &types)));
+        contents.eq(old.arrays[arrays[id]].contents.iter().copied())
+    };
+    let pages = |memory: LinearMemory| (memory.pages, memory.most);
+    let is_alike = old.dialect == new.dialect
+        && old.memory.map(pages) == new.memory.map(pages)
+        && new.arrays.iter().all(has_contents);
+    is_alike.then_some(aligned)
+}
+
+fn retyped(atom: Atom, types: &IdVec<TypeId, TypeId>) -> Atom {
+    match atom {
+        Atom::Var(_) => atom,
+        Atom::Const(ty, word) => Atom::Const(types[ty], word),
+        Atom::Undefined(ty) => Atom::Undefined(types[ty]),
+    }
 }
 
 /// For each of `ours`, the first of `theirs` with the same key that is not taken yet.
@@ -115,11 +158,7 @@ fn translate(
         let node = &mut function[node];
         node.label = node.label.map(|label| names[label]);
         node.assigns.iter_mut().for_each(|assign| translate_op(&mut assign.op));
-        node.each_operand_mut(|atom| {
-            if let Atom::Const(ty, _) | Atom::Undefined(ty) = atom {
-                *ty = types[*ty];
-            }
-        });
+        node.each_operand_mut(|atom| *atom = retyped(*atom, types));
     }
 }
 

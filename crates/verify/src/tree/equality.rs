@@ -5,6 +5,7 @@ use floey_tree::{Op, TypeId};
 use hashbrown::HashMap;
 
 use super::identities::{SIMPLIFICATIONS, rewrite};
+use super::memory::Machine;
 use super::polynomial;
 use super::ranges::Knowledge;
 use super::terms::{Action, Kind, Term, Terms};
@@ -12,8 +13,10 @@ use super::terms::{Action, Kind, Term, Terms};
 /// Steps allowed for one question.
 const FUEL: usize = 200;
 
-pub(super) struct Prover<'a> {
-    terms: &'a mut Terms,
+pub(super) struct Prover<'a, 'terms> {
+    terms: &'a mut Terms<'terms>,
+    /// Whether the program could tell a signalling NaN from a quiet one.
+    shows_bits: bool,
     knowledge: &'a Knowledge,
     /// Unknowns at loop headers, each with a term that it equals.
     aliases: &'a HashMap<Term, Term>,
@@ -22,13 +25,14 @@ pub(super) struct Prover<'a> {
     fuel: usize,
 }
 
-impl<'a> Prover<'a> {
+impl<'a, 'terms> Prover<'a, 'terms> {
     pub(super) fn new(
-        terms: &'a mut Terms,
+        machine: &'a mut Machine<'terms>,
         knowledge: &'a Knowledge,
         aliases: &'a HashMap<Term, Term>,
-    ) -> Prover<'a> {
-        Prover { terms, knowledge, aliases, alike: Vec::new(), fuel: FUEL }
+    ) -> Prover<'a, 'terms> {
+        let (terms, shows_bits) = (&mut machine.terms, machine.effects.shows_bits());
+        Prover { terms, shows_bits, knowledge, aliases, alike: Vec::new(), fuel: FUEL }
     }
 
     pub(super) fn equal(&mut self, a: Term, b: Term) -> bool {
@@ -41,7 +45,9 @@ impl<'a> Prover<'a> {
         }
         self.fuel -= 1;
         let is_number = |term: Term| {
-            ty == TypeId::INT || matches!(self.terms.as_prim(term), Some((Prim::Offset, ..)))
+            ty == TypeId::INT
+                || ty == TypeId::INT32
+                || matches!(self.terms.as_prim(term), Some((Prim::Offset, ..)))
         };
         let are_numbers = is_number(a) || is_number(b);
         self.is_known_as(a, b)
@@ -55,9 +61,11 @@ impl<'a> Prover<'a> {
     /// Whether the decisions so far show that `term` is `constant`.
     fn is_known_as(&self, term: Term, constant: Term) -> bool {
         match (self.terms[term].ty, self.terms.word(constant)) {
-            (_, None) | (TypeId::INT | TypeId::REAL | TypeId::CHAR, _) => false,
             (TypeId::BOOL, Some(word)) => self.knowledge.holds(self.terms, term, word == 1),
-            (_, Some(tag)) => self.knowledge.tag(self.terms, term) == Some(tag as usize),
+            (ty, Some(tag)) if self.terms.types.alternatives(ty) > 0 => {
+                self.knowledge.has_tag(self.terms, term, tag as usize)
+            }
+            _ => false,
         }
     }
 
@@ -85,7 +93,19 @@ impl<'a> Prover<'a> {
         if let Kind::Pure(Action::Op(Op::Construct(tag))) = self.terms[term].kind {
             return self.rebuilt(term, tag);
         }
-        rewrite(SIMPLIFICATIONS, term, self.terms, self.knowledge)
+        if let Some((prim @ (Prim::Choose | Prim::BoolToInt | Prim::BoolToInt32), condition, _)) =
+            self.terms.as_prim(term)
+        {
+            let truth = [false, true]
+                .into_iter()
+                .find(|&it| self.knowledge.holds(self.terms, condition, it))?;
+            let (ty, mut args) = (self.terms[term].ty, self.terms[term].args.clone());
+            args[0] = self.terms.constant(TypeId::BOOL, truth.into());
+            return Some(self.terms.pure(Action::prim(prim), ty, &args));
+        }
+        let table = SIMPLIFICATIONS.into_iter().flatten();
+        let allowed = table.filter(|identity| !(identity.may_signal && self.shows_bits));
+        rewrite(allowed, term, self.terms, self.knowledge)
     }
 
     /// The value whose fields a constructor puts together again.

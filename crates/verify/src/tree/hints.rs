@@ -21,6 +21,7 @@ pub(super) struct Hints {
     pub(super) bounds: HashMap<Var, Bounds>,
     pub(super) unused: HashSet<Var>,
     pub(super) dead_stores: HashSet<Var>,
+    pub(super) passed_traps: HashSet<Var>,
     /// The loop that holds the total, the total there, and the total before it.
     pub(super) accumulator: Option<(NodeId, Term, Term)>,
 }
@@ -66,6 +67,7 @@ impl Hints {
         );
         hints.unused.extend(&witness.unused);
         hints.dead_stores.extend(&witness.dead_stores);
+        hints.passed_traps.extend(&witness.passed_traps);
         if let Some((prim, total)) = witness.accumulator {
             require(
                 matches!(prim, Prim::IntAdd | Prim::IntMul)

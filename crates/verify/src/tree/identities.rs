@@ -8,20 +8,27 @@ use floey_base::identity::Expr::{self, *};
 use floey_base::identity::Identity;
 use floey_tree::TypeId;
 
+use super::integer_identities::{narrow, wide};
 use super::ranges::Knowledge;
 use super::terms::{Term, Terms};
 
 /// Every identity that the checker applies to terms.
 pub fn identities() -> impl Iterator<Item = &'static Identity> {
-    SIMPLIFICATIONS.iter().chain(EXPANSIONS)
+    SIMPLIFICATIONS.into_iter().chain(EXPANSIONS).flatten()
 }
 
-const fn same(from: Expr, to: Expr) -> Identity {
+/// Each leads nearer to a normal form.
+pub(super) static SIMPLIFICATIONS: [&[Identity]; 4] =
+    [wide::SIMPLIFICATIONS, OF_TRUTHS_AND_REALS, narrow::SIMPLIFICATIONS, OF_CONVERSIONS];
+
+/// Each turns an operation into sums and products.
+pub(super) static EXPANSIONS: [&[Identity]; 2] = [wide::EXPANSIONS, narrow::EXPANSIONS];
+
+pub(super) const fn same(from: Expr, to: Expr) -> Identity {
     Identity::new(from, to)
 }
 
 const NOT_X: Expr = Unary(Not, &X);
-const X_IS_NATURAL: &[Expr] = &[Binary(&X, IntGe, &Int(0))];
 const ONE_OVER_C: Expr = Binary(&Real(1.0), RealDiv, &C);
 const NO_FRACTION_IN_C_OR_ITS_INVERSE: &[Expr] = &[
     Binary(&Binary(&ONE_OVER_C, RealMul, &C), RealEq, &Real(1.0)),
@@ -29,19 +36,8 @@ const NO_FRACTION_IN_C_OR_ITS_INVERSE: &[Expr] = &[
 ];
 const BITS_OF_BOTH: Expr = Binary(&Unary(RealBits, &C), IntOr, &Unary(RealBits, &ONE_OVER_C));
 
-/// Each leads nearer to a normal form.
 #[rustfmt::skip]
-pub(super) static SIMPLIFICATIONS: &[Identity] = &[
-    same(Binary(&X, IntAnd, &X), X),
-    same(Binary(&X, IntAnd, &Int(-1)), X),
-    same(Binary(&X, IntAnd, &Int(0)), Int(0)),
-    same(Binary(&X, IntOr, &X), X),
-    same(Binary(&X, IntOr, &Int(0)), X),
-    same(Binary(&X, IntOr, &Int(-1)), Int(-1)),
-    same(Binary(&X, IntXor, &X), Int(0)),
-    same(Binary(&X, IntXor, &Int(0)), X),
-    same(Binary(&X, Shr, &C), X).given(&[Binary(&Binary(&C, IntAnd, &Int(63)), IntEq, &Int(0))]),
-
+static OF_TRUTHS_AND_REALS: &[Identity] = &[
     same(Binary(&X, BoolAnd, &X), X),
     same(Binary(&X, BoolAnd, &Bool(true)), X),
     same(Binary(&X, BoolAnd, &Bool(false)), Bool(false)),
@@ -58,13 +54,10 @@ pub(super) static SIMPLIFICATIONS: &[Identity] = &[
     same(Binary(&X, BoolEq, &Bool(true)), X),
     same(Binary(&X, BoolEq, &Bool(false)), NOT_X),
 
+    same(Unary(WrapInt, &Unary(BoolToInt32, &X)), Unary(BoolToInt, &X)),
+    same(Unary(WrapInt32, &Unary(BoolToInt, &X)), Unary(BoolToInt32, &X)),
+
     same(Unary(Not, &NOT_X), X),
-    same(Unary(Not, &Binary(&X, IntEq, &Y)), Binary(&X, IntNe, &Y)),
-    same(Unary(Not, &Binary(&X, IntNe, &Y)), Binary(&X, IntEq, &Y)),
-    same(Unary(Not, &Binary(&X, IntLt, &Y)), Binary(&X, IntGe, &Y)),
-    same(Unary(Not, &Binary(&X, IntGe, &Y)), Binary(&X, IntLt, &Y)),
-    same(Unary(Not, &Binary(&X, IntGt, &Y)), Binary(&X, IntLe, &Y)),
-    same(Unary(Not, &Binary(&X, IntLe, &Y)), Binary(&X, IntGt, &Y)),
     same(Unary(Not, &Binary(&X, CharEq, &Y)), Binary(&X, CharNe, &Y)),
     same(Unary(Not, &Binary(&X, CharNe, &Y)), Binary(&X, CharEq, &Y)),
     same(Unary(Not, &Binary(&X, CharLt, &Y)), Binary(&X, CharGe, &Y)),
@@ -77,43 +70,41 @@ pub(super) static SIMPLIFICATIONS: &[Identity] = &[
     same(Unary(Not, &Binary(&X, RealEq, &Y)), Binary(&X, RealNe, &Y)),
     same(Unary(Not, &Binary(&X, RealNe, &Y)), Binary(&X, RealEq, &Y)),
 
-    same(Binary(&Binary(&X, IntAdd, &C), IntEq, &D), Binary(&X, IntEq, &Binary(&D, IntSub, &C))),
-    same(Binary(&Binary(&X, IntAdd, &C), IntNe, &D), Binary(&X, IntNe, &Binary(&D, IntSub, &C))),
-    same(Binary(&Binary(&X, IntSub, &C), IntEq, &D), Binary(&X, IntEq, &Binary(&D, IntAdd, &C))),
-    same(Binary(&Binary(&X, IntSub, &C), IntNe, &D), Binary(&X, IntNe, &Binary(&D, IntAdd, &C))),
-    same(Binary(&Binary(&X, IntSub, &Y), IntEq, &Int(0)), Binary(&X, IntEq, &Y)),
-    same(Binary(&Binary(&X, IntSub, &Y), IntNe, &Int(0)), Binary(&X, IntNe, &Y)),
-
-    same(Binary(&X, IntDiv, &TwoToTheC), Binary(&X, Shr, &C)).given(X_IS_NATURAL),
-    same(Binary(&X, IntMod, &TwoToTheC), Binary(&X, IntAnd, &Binary(&TwoToTheC, IntSub, &Int(1))))
-        .given(X_IS_NATURAL),
-
-    same(Binary(&X, RealAdd, &Real(-0.0)), X),
-    same(Binary(&X, RealSub, &Real(0.0)), X),
-    same(Binary(&X, RealMul, &Real(1.0)), X),
-    same(Binary(&X, RealDiv, &Real(1.0)), X),
+    same(Binary(&X, RealAdd, &Real(-0.0)), X).signalling(),
+    same(Binary(&X, RealSub, &Real(0.0)), X).signalling(),
+    same(Binary(&X, RealMul, &Real(1.0)), X).signalling(),
+    same(Binary(&X, RealDiv, &Real(1.0)), X).signalling(),
     same(Binary(&X, RealDiv, &C), Binary(&X, RealMul, &ONE_OVER_C))
         .given(NO_FRACTION_IN_C_OR_ITS_INVERSE),
 ];
 
-/// Each turns an operation into sums and products.
-#[rustfmt::skip]
-pub(super) static EXPANSIONS: &[Identity] = &[
-    same(Binary(&X, IntDiv, &Int(1)), X),
-    same(Binary(&X, IntDiv, &Int(-1)), Unary(IntNeg, &X)),
-    same(Binary(&X, IntMod, &Y), Binary(&X, IntSub, &Binary(&Binary(&X, IntDiv, &Y), IntMul, &Y))),
-    same(Binary(&X, Shl, &C), Binary(&X, IntMul, &Binary(&Int(1), Shl, &C))),
-];
+/// Of two conversions in a row, the inner one makes no difference unless it keeps fewer bits.
+macro_rules! only_outer {
+    ($($outer:ident after $($inner:ident)*;)*) => {
+        &[$($(same(Unary($outer, &Unary($inner, &X)), Unary($outer, &X)),)*)*]
+    };
+}
+
+static OF_CONVERSIONS: &[Identity] = only_outer! {
+    WrapInt8 after WrapInt32 WrapUInt32 WrapInt WrapUInt64;
+    WrapByte after WrapInt32 WrapUInt32 WrapInt WrapUInt64;
+    WrapInt16 after WrapInt32 WrapUInt32 WrapInt WrapUInt64;
+    WrapUInt16 after WrapInt32 WrapUInt32 WrapInt WrapUInt64;
+    WrapInt32 after WrapUInt32 WrapInt WrapUInt64;
+    WrapUInt32 after WrapInt32 WrapInt WrapUInt64;
+    WrapInt after WrapUInt64;
+    WrapUInt64 after WrapInt;
+};
 
 /// What the first identity of `table` that applies makes of `term`.
 pub(super) fn rewrite(
-    table: &[Identity],
+    table: impl Iterator<Item = &'static Identity>,
     term: Term,
-    terms: &mut Terms,
+    terms: &mut Terms<'_>,
     knowledge: &Knowledge,
 ) -> Option<Term> {
     let (prim, ..) = terms.as_prim(term)?;
-    let candidates = table.iter().filter(|it| it.from.operation().is_some_and(|it| it.0 == prim));
+    let candidates = table.filter(|it| it.from.operation().is_some_and(|it| it.0 == prim));
     for identity in candidates {
         let mut letters = Letters::default();
         let applies = letters.read(&identity.from, term, terms)
@@ -133,14 +124,14 @@ struct Letters([Option<Term>; 4]);
 
 impl Letters {
     /// Whether `term` has the shape of `pattern`.
-    fn read(&mut self, pattern: &Expr, term: Term, terms: &mut Terms) -> bool {
+    fn read(&mut self, pattern: &Expr, term: Term, terms: &mut Terms<'_>) -> bool {
         let (letter, value) = match (*pattern, terms.word(term)) {
             (X, _) => (0, term),
             (Y, _) => (1, term),
             (C, Some(_)) => (2, term),
             (D, Some(_)) => (3, term),
             (TwoToTheC, Some(word)) if word.is_power_of_two() && word.cast_signed() > 0 => {
-                (2, terms.int(word.ilog2().into()))
+                (2, terms.constant(terms[term].ty, word.ilog2().into()))
             }
             (_, Some(word)) => return pattern.word() == Some(word),
             (_, None) => {
@@ -154,14 +145,15 @@ impl Letters {
     }
 
     /// Operations on constants are folded as their terms are made.
-    fn build(&self, expr: &Expr, terms: &mut Terms) -> Option<Term> {
+    fn build(&self, expr: &Expr, terms: &mut Terms<'_>) -> Option<Term> {
         let [x, y, c, d] = self.0;
         match *expr {
             X => x,
             Y => y,
             C => c,
             D => d,
-            TwoToTheC => Some(terms.int(1 << terms.word(c?)?)),
+            TwoToTheC => Some(terms.constant(terms[c?].ty, 1 << terms.word(c?)?)),
+            Int32(_) => Some(terms.constant(TypeId::INT32, expr.word()?)),
             Int(_) | FractionBits => Some(terms.int(expr.word()?)),
             Real(_) => Some(terms.constant(TypeId::REAL, expr.word()?)),
             Bool(_) => Some(terms.constant(TypeId::BOOL, expr.word()?)),

@@ -226,6 +226,7 @@ impl<'a> Simulation<'a> {
             total: self.total_at(node),
             moved: meeting.moved,
             risks: Default::default(),
+            beside: None,
         };
         if is_loop {
             // What a parameter holds is checked with that parameter.

@@ -6,11 +6,14 @@
 //! ran that can fail must be run by the source too.
 
 mod align;
+mod choices;
 mod equality;
 mod hints;
 mod identities;
+mod integer_identities;
 mod meeting;
 mod memory;
+mod places;
 mod polynomial;
 mod ranges;
 mod simulate;
@@ -21,11 +24,12 @@ mod unfold;
 
 use std::sync::OnceLock;
 
-use floey_base::{Effect, Id, IdVec, Name, Span};
+use floey_base::{Effect, Id, IdVec, Name, Prim, Span};
 use floey_tree::{
-    Atom, CallGraph, Declarations, Effects, Flow, FuncId, Function, NodeId, Program, TypeId,
+    Atom, CallGraph, Declarations, Effects, Flow, FuncId, Function, NodeId, Op, Program, TypeId,
     Witness,
 };
+use hashbrown::HashMap;
 
 pub use align::align;
 pub use identities::identities;
@@ -44,7 +48,9 @@ pub struct PassCheck<'a> {
     effects: &'a Effects,
     /// The parameters that each function of the input has lost.
     dropped: IdVec<FuncId, &'a [(usize, Option<Atom>)]>,
-    /// Whether every call is written as it was.
+    /// The function of the input that each function constant stands for.
+    function_values: HashMap<u64, FuncId>,
+    /// Whether every call and function constant is written as it was.
     keeps_calls: bool,
     /// The calls of the output, once some function has needed them.
     calls_after: OnceLock<CallGraph>,
@@ -76,6 +82,7 @@ impl<'a> PassCheck<'a> {
             after,
             effects,
             dropped: IdVec::filled(&[], before.functions.len()),
+            function_values: before.function_values(),
             keeps_calls: true,
             calls_after: OnceLock::new(),
         };
@@ -105,6 +112,7 @@ impl<'a> PassCheck<'a> {
                 source.exported == function.exported && (!source.exported || keeps_symbol()),
                 "other functions are exported",
             )?;
+            require(source.keeps_frame == function.keeps_frame, "a function has other tail calls")?;
             self.dropped[witness.source] = &witness.dropped_params;
             self.keeps_calls &= witness.source == id && witness.dropped_params.is_empty();
         }
@@ -113,9 +121,34 @@ impl<'a> PassCheck<'a> {
             "the main function is another",
         )?;
         let is_kept = |id: FuncId| self.dropped[id].is_empty() && heirs[id].is_some();
+        let is_outer = |&id: &FuncId| before.main == Some(id) || before.functions[id].exported;
         require(
-            before.roots().all(is_kept),
+            before.functions.ids().filter(is_outer).all(is_kept),
             "a function that is called from outside is gone, or has other parameters",
+        )?;
+        self.match_function_values()
+    }
+
+    /// Each function constant must stand for what it did. One may go if nothing mentions it.
+    fn match_function_values(&mut self) -> Proof {
+        let (values, decls) = (self.after.function_values(), &self.after.decls);
+        for (word, &id) in &values {
+            let source = self.function_values.get(word);
+            let source = *source.ok_or(Stop::GaveUp("a function has become a value"))?;
+            let is_same = source == self.witness(id).source && self.dropped[source].is_empty();
+            require(is_same, "a function value stands for another function")?;
+        }
+        if values.len() == self.function_values.len() {
+            return Ok(());
+        }
+        // Then every function is checked for being well-formed, even if it has not changed.
+        self.keeps_calls = false;
+        let tables =
+            decls.arrays.values().iter().filter(|it| decls.types.signature(it.element).is_some());
+        let mut words = tables.flat_map(|array| &array.contents).filter_map(|atom| atom.word());
+        require(
+            words.all(|word| values.contains_key(&word)),
+            "an array holds a function that is gone",
         )
     }
 
@@ -183,7 +216,12 @@ impl<'a> PassCheck<'a> {
             let find = || Flow::of(source).order().flat_map(|it| source[it].callees()).collect();
             old_callees.get_or_insert_with(find).contains(&callee)
         };
+        let always_ends = !self.effects.of_function(self.witness(id).source).has(Effect::LOOPS);
         for node in Flow::of(target).order() {
+            // The call graph does not show where that leads.
+            if always_ends && target[node].assigns.iter().any(|it| it.op == Op::Prim(Prim::Apply)) {
+                return Err((node, Stop::Wrong("the output calls a value, and the input none")));
+            }
             for callee in target[node].callees() {
                 let as_before = self.witness(callee).source;
                 // A call that may not end is a risk, which the input must be seen to take too.
@@ -219,13 +257,14 @@ impl<'a> PassCheck<'a> {
     }
 }
 
-/// Whether each type, array and C function of `old` has the same number and meaning in `new`.
+/// Whether each type, array, string and C function of `old` has the same number and meaning in `new`.
 fn keeps_declarations(old: &Declarations, new: &Declarations) -> bool {
     let keeps_type = |ty: TypeId| new.types.contains(ty) && old.types[ty] == new.types[ty];
     let keeps_name = |name: Name| old.names.get(name) == new.names.get(name);
     let mut constructors = old.types.data.values().iter().flat_map(|data| &data.constructors);
-    (&old.arrays, &old.externs, &old.types.data, old.dialect)
-        == (&new.arrays, &new.externs, &new.types.data, new.dialect)
+    (&old.arrays, &old.externs, &old.types.data, old.dialect, old.memory)
+        == (&new.arrays, &new.externs, &new.types.data, new.dialect, new.memory)
+        && old.strings.iter().eq(new.strings.iter().take(old.strings.iter().len()))
         && (0..old.types.count()).map(TypeId::new).all(keeps_type)
         && constructors.all(|constructor| keeps_name(constructor.name))
         && old.externs.values().iter().all(|declared| keeps_name(declared.name))

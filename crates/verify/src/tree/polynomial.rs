@@ -4,6 +4,7 @@
 //! cancels before it is ever opened.
 
 use floey_base::Prim;
+use floey_tree::TypeId;
 use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
 
@@ -18,16 +19,18 @@ const HIGHEST_DEGREE: usize = 12;
 type Factors = SmallVec<[Term; 4]>;
 type Polynomial = Vec<(Factors, u64)>;
 
-/// A pointer counts as a number, and `aliases` gives terms that some unknowns equal.
+/// A pointer counts as a number of cells, and `aliases` gives terms that some unknowns equal.
 pub(super) fn are_equal(
-    terms: &mut Terms,
+    terms: &mut Terms<'_>,
     aliases: &HashMap<Term, Term>,
     a: Term,
     b: Term,
 ) -> bool {
     let mut difference: Polynomial = vec![(smallvec![a], 1), (smallvec![b], u64::MAX)];
+    // No conversion is expanded, so all the arithmetic has this width.
+    let mask = if terms[a].ty == TypeId::INT32 { u32::MAX.into() } else { u64::MAX };
     for _ in 0..MOST_EXPANSIONS {
-        collect(terms, &mut difference);
+        collect(terms, &mut difference, mask);
         if difference.is_empty() {
             return true;
         }
@@ -53,19 +56,25 @@ pub(super) fn are_equal(
     false
 }
 
-fn expand(terms: &mut Terms, aliases: &HashMap<Term, Term>, term: Term) -> Option<Polynomial> {
+fn expand(terms: &mut Terms<'_>, aliases: &HashMap<Term, Term>, term: Term) -> Option<Polynomial> {
     const MINUS: u64 = u64::MAX;
     if let Some(&alias) = aliases.get(&term) {
         return Some(vec![(smallvec![alias], 1)]);
     }
     let (prim, a, b) = terms.as_prim(term)?;
     Some(match prim {
-        Prim::IntAdd | Prim::Offset => vec![(smallvec![a], 1), (smallvec![b], 1)],
-        Prim::IntSub => vec![(smallvec![a], 1), (smallvec![b], MINUS)],
-        Prim::IntNeg => vec![(smallvec![a], MINUS)],
-        Prim::IntMul => vec![(smallvec![a, b], 1)],
-        Prim::IntDiv | Prim::IntMod | Prim::Shl => {
-            let equal = rewrite(EXPANSIONS, term, terms, &Knowledge::default())?;
+        Prim::IntAdd | Prim::Int32Add | Prim::Offset => vec![(smallvec![a], 1), (smallvec![b], 1)],
+        Prim::IntSub | Prim::Int32Sub => vec![(smallvec![a], 1), (smallvec![b], MINUS)],
+        Prim::IntNeg | Prim::Int32Neg => vec![(smallvec![a], MINUS)],
+        Prim::IntMul | Prim::Int32Mul => vec![(smallvec![a, b], 1)],
+        Prim::IntDiv
+        | Prim::IntMod
+        | Prim::Shl
+        | Prim::Int32Div
+        | Prim::Int32Mod
+        | Prim::Int32Shl => {
+            let equal =
+                rewrite(EXPANSIONS.into_iter().flatten(), term, terms, &Knowledge::default())?;
             vec![(smallvec![equal], 1)]
         }
         _ => return None,
@@ -91,10 +100,13 @@ fn substitute(
 }
 
 /// Moves constants into the coefficients, and adds up equal monomials.
-fn collect(terms: &Terms, polynomial: &mut Polynomial) {
+fn collect(terms: &Terms<'_>, polynomial: &mut Polynomial, mask: u64) {
     for (factors, coefficient) in polynomial.iter_mut() {
         factors.retain(|factor| {
-            terms.word(*factor).map(|word| *coefficient = coefficient.wrapping_mul(word)).is_none()
+            terms
+                .integer(*factor)
+                .map(|word| *coefficient = coefficient.wrapping_mul(word))
+                .is_none()
         });
         factors.sort_unstable();
     }
@@ -106,5 +118,5 @@ fn collect(terms: &Terms, polynomial: &mut Polynomial) {
         }
         is_same
     });
-    polynomial.retain(|&(_, coefficient)| coefficient != 0);
+    polynomial.retain(|&(_, coefficient)| coefficient & mask != 0);
 }

@@ -2,10 +2,11 @@
 
 use std::cmp::Ordering;
 
-use floey_base::{Comparison, IdVec, Prim, Sort};
+use floey_base::{Comparison, IdVec, Order, Prim, Sort};
 use floey_tree::{Op, TypeId};
 use hashbrown::HashMap;
 
+use super::choices::{Decided, Possible};
 use super::terms::{Action, Kind, Term, Terms};
 
 const DEEPEST: usize = 6;
@@ -13,11 +14,13 @@ const DEEPEST: usize = 6;
 /// The least and the greatest value. If the least is greater, the path cannot be taken.
 pub(super) type Bounds = (i128, i128);
 const ANY: Bounds = (i64::MIN as i128, i64::MAX as i128);
+const NATURAL: Bounds = (0, ANY.1);
 
 enum Undo {
     Tag(Term),
     Bounds(Term, Option<Bounds>),
     Excluded(Term, Term, Ordering),
+    Decided(Term),
 }
 
 #[derive(Default)]
@@ -28,6 +31,8 @@ pub(super) struct Knowledge {
     bounds: HashMap<Term, Bounds>,
     /// How two integers are not ordered, and how many facts say so.
     excluded: HashMap<(Term, Term, Ordering), u32>,
+    /// Only for a program that has a `case` on integers or characters.
+    decided: Decided,
     undo: Vec<Undo>,
 }
 
@@ -45,11 +50,27 @@ fn allows(comparison: Comparison, order: Ordering) -> bool {
 const ORDERS: [Ordering; 3] = [Ordering::Less, Ordering::Equal, Ordering::Greater];
 
 /// `condition == truth` as a comparison of integers.
-fn as_comparison(terms: &Terms, condition: Term, truth: bool) -> Option<(Comparison, Term, Term)> {
-    let (prim, a, b) =
-        terms.as_prim(condition).filter(|(prim, ..)| prim.params()[0] == Sort::Int)?;
-    prim.comparison()
-        .map(|comparison| (if truth { comparison } else { comparison.negated() }, a, b))
+fn as_relation(
+    terms: &Terms<'_>,
+    condition: Term,
+    truth: bool,
+) -> Option<(Order, Comparison, Term, Term)> {
+    let (prim, a, b) = terms.as_prim(condition).filter(|&(_, a, _)| terms[a].ty.is_integer())?;
+    let (order, comparison) = prim.relation()?;
+    Some((order, if truth { comparison } else { comparison.negated() }, a, b))
+}
+
+/// The words of a type, as signed integers.
+fn bounds_of_type(ty: TypeId) -> Bounds {
+    match ty
+        .sort()
+        .filter(|_| ty.is_integer())
+        .and_then(|sort| Some((sort.bits()?, sort.is_signed())))
+    {
+        Some((bits, true)) => (-(1 << (bits - 1)), (1 << (bits - 1)) - 1),
+        Some((bits @ ..64, false)) => (0, (1 << bits) - 1),
+        _ => ANY,
+    }
 }
 
 impl Knowledge {
@@ -63,6 +84,7 @@ impl Knowledge {
                 Undo::Tag(term) => self.tags[term] = None,
                 Undo::Bounds(term, Some(bounds)) => _ = self.bounds.insert(term, bounds),
                 Undo::Bounds(term, None) => _ = self.bounds.remove(&term),
+                Undo::Decided(subject) => self.decided.forget_last(subject),
                 Undo::Excluded(a, b, order) => {
                     *self.excluded.entry((a, b, order)).or_default() -= 1
                 }
@@ -71,28 +93,34 @@ impl Knowledge {
     }
 
     /// From now on, a decision on `subject` takes branch `tag`. False if that cannot be.
-    pub(super) fn assume(&mut self, terms: &Terms, subject: Term, tag: usize) -> bool {
+    pub(super) fn assume(&mut self, terms: &Terms<'_>, subject: Term, tag: usize) -> bool {
         self.assume_within(terms, subject, tag, DEEPEST)
     }
 
-    fn assume_within(&mut self, terms: &Terms, subject: Term, tag: usize, depth: usize) -> bool {
+    fn assume_within(
+        &mut self,
+        terms: &Terms<'_>,
+        subject: Term,
+        tag: usize,
+        depth: usize,
+    ) -> bool {
         let is_ruled_out = self.keeps_bounds
             && terms[subject].ty == TypeId::BOOL
             && self.holds(terms, subject, tag == 0);
-        if is_ruled_out || self.tag(terms, subject).is_some_and(|known| known != tag) {
+        if is_ruled_out
+            || self.tag(terms, subject).is_some_and(|known| known != tag)
+            || !self.decided.allows(terms, subject, tag)
+        {
             return false;
         }
         self.tags.grow(terms.count(), None);
         if self.tags[subject].replace(tag as u32).is_none() {
             self.undo.push(Undo::Tag(subject));
+            self.undo.extend(self.decided.add(terms, subject, tag).map(Undo::Decided));
         }
         let truth = tag == 1;
-        if let Some((comparison, a, b)) =
-            as_comparison(terms, subject, truth).filter(|_| self.keeps_bounds)
-        {
-            let (left, right) = (self.bounds(terms, a), self.bounds(terms, b));
-            self.assume_order(comparison, (a, left), (b, right));
-            self.assume_order(comparison.swapped(), (b, right), (a, left));
+        if self.keeps_bounds {
+            self.assume_bounds(terms, subject, tag);
         }
         match (terms.as_prim(subject).filter(|_| depth > 0), truth) {
             (Some((Prim::Not, a, _)), _) => {
@@ -103,6 +131,31 @@ impl Knowledge {
             }
             _ => true,
         }
+    }
+
+    fn assume_bounds(&mut self, terms: &Terms<'_>, subject: Term, tag: usize) {
+        if let Some((Prim::Classify, sorted, _)) = terms.as_prim(subject)
+            && let Some(words) =
+                terms.types.choice(terms[subject].ty).and_then(|it| it.members(tag))
+        {
+            let signed = words.iter().map(|word| i128::from(word.cast_signed()));
+            self.bound(
+                sorted,
+                signed.fold((ANY.1, ANY.0), |all, it| (all.0.min(it), all.1.max(it))),
+            );
+        }
+        let Some((order, comparison, a, b)) = as_relation(terms, subject, tag == 1) else { return };
+        if order != Order::Natural {
+            // As unsigned numbers, the negative ones lie above all others.
+            let (lower, upper) = if allows(comparison, Ordering::Less) { (a, b) } else { (b, a) };
+            if !self.is_within(terms, upper, NATURAL) {
+                return;
+            }
+            self.bound(lower, NATURAL);
+        }
+        let (left, right) = (self.bounds(terms, a), self.bounds(terms, b));
+        self.assume_order(comparison, (a, left), (b, right));
+        self.assume_order(comparison.swapped(), (b, right), (a, left));
     }
 
     fn assume_order(
@@ -138,11 +191,17 @@ impl Knowledge {
     }
 
     /// The branch that a decision on `subject` takes, if the decisions so far tell.
-    pub(super) fn tag(&self, terms: &Terms, subject: Term) -> Option<usize> {
+    pub(super) fn tag(&self, terms: &Terms<'_>, subject: Term) -> Option<usize> {
         self.tag_within(terms, subject, DEEPEST)
     }
 
-    fn tag_within(&self, terms: &Terms, subject: Term, depth: usize) -> Option<usize> {
+    /// Whether a decision on `subject` surely takes this branch.
+    pub(super) fn has_tag(&self, terms: &Terms<'_>, subject: Term, tag: usize) -> bool {
+        self.tag(terms, subject) == Some(tag)
+            || self.decided.possible(terms, subject) == Possible::None
+    }
+
+    fn tag_within(&self, terms: &Terms<'_>, subject: Term, depth: usize) -> Option<usize> {
         match terms[subject].kind {
             Kind::Const(tag) => return Some(tag as usize),
             Kind::Pure(Action::Op(Op::Construct(tag))) => return Some(tag as usize),
@@ -154,9 +213,14 @@ impl Knowledge {
         self.tag_from_operands(terms, subject, depth)
     }
 
-    fn tag_from_operands(&self, terms: &Terms, subject: Term, depth: usize) -> Option<usize> {
-        let (prim, a, b) =
-            terms.as_prim(subject).filter(|&(_, a, _)| depth > 0 && terms[a].ty == TypeId::BOOL)?;
+    fn tag_from_operands(&self, terms: &Terms<'_>, subject: Term, depth: usize) -> Option<usize> {
+        if let Possible::Only(tag) = self.decided.possible(terms, subject) {
+            return Some(tag);
+        }
+        let is_logic = |&(prim, ..): &(Prim, Term, Term)| {
+            prim.result() == Sort::Bool && prim.params()[0] == Sort::Bool
+        };
+        let (prim, a, b) = terms.as_prim(subject).filter(is_logic).filter(|_| depth > 0)?;
         let words = match (prim, [a, b].map(|part| self.tag_within(terms, part, depth - 1))) {
             (Prim::BoolAnd, tags) if tags.contains(&Some(0)) => return Some(0),
             (Prim::BoolOr, tags) if tags.contains(&Some(1)) => return Some(1),
@@ -166,13 +230,20 @@ impl Knowledge {
     }
 
     /// Whether `condition` surely has the value `truth`.
-    pub(super) fn holds(&self, terms: &Terms, condition: Term, truth: bool) -> bool {
+    pub(super) fn holds(&self, terms: &Terms<'_>, condition: Term, truth: bool) -> bool {
         // On a path that cannot be taken the two may differ, and then either is right.
         let tags = [self.tag(terms, condition), self.tag_from_operands(terms, condition, DEEPEST)];
-        if tags.contains(&Some(usize::from(truth))) {
+        if tags.contains(&Some(usize::from(truth)))
+            || self.decided.possible(terms, condition) == Possible::None
+        {
             return true;
         }
-        let Some((comparison, a, b)) = as_comparison(terms, condition, truth) else { return false };
+        let Some((order, comparison, a, b)) = as_relation(terms, condition, truth) else {
+            return false;
+        };
+        if order != Order::Natural && ![a, b].iter().all(|&it| self.is_within(terms, it, NATURAL)) {
+            return false;
+        }
         let (left, right) = (self.bounds(terms, a), self.bounds(terms, b));
         let is_possible = |order: Ordering| {
             let fits = match order {
@@ -188,51 +259,58 @@ impl Knowledge {
     }
 
     /// Whether the integer `term` surely lies within these bounds.
-    pub(super) fn is_within(&self, terms: &Terms, term: Term, (least, most): Bounds) -> bool {
+    pub(super) fn is_within(&self, terms: &Terms<'_>, term: Term, (least, most): Bounds) -> bool {
         let known = self.bounds(terms, term);
         known.0 > known.1 || least <= known.0 && known.1 <= most
     }
 
-    pub(super) fn bounds(&self, terms: &Terms, term: Term) -> Bounds {
+    pub(super) fn bounds(&self, terms: &Terms<'_>, term: Term) -> Bounds {
         self.bounds_within(terms, term, DEEPEST)
     }
 
-    fn bounds_within(&self, terms: &Terms, term: Term, depth: usize) -> Bounds {
+    fn bounds_within(&self, terms: &Terms<'_>, term: Term, depth: usize) -> Bounds {
         if let Some(word) = terms.word(term) {
             return (word.cast_signed().into(), word.cast_signed().into());
         }
-        let known = self.bounds.get(&term).copied().unwrap_or(ANY);
-        let Some((prim, a, b)) =
-            terms.as_prim(term).filter(|(prim, ..)| depth > 0 && prim.params() == [Sort::Int; 2])
-        else {
-            return known;
+        let all = bounds_of_type(terms[term].ty);
+        let known = self.bounds.get(&term).map_or(all, |it| (it.0.max(all.0), it.1.min(all.1)));
+        let exact = match terms.as_prim(term).filter(|_| depth > 0) {
+            Some((Prim::BoolToInt | Prim::BoolToInt32, ..)) => Some((0, 1)),
+            Some((prim, a, b)) if terms[a].ty.is_integer() && terms[term].ty.is_integer() => {
+                let left = self.bounds_within(terms, a, depth - 1);
+                let right = if a == b { left } else { self.bounds_within(terms, b, depth - 1) };
+                if left.0 > left.1 || right.0 > right.1 {
+                    return (1, 0);
+                }
+                unwrapped_bounds(prim, left, right)
+            }
+            _ => None,
         };
-        let (a, b) =
-            (self.bounds_within(terms, a, depth - 1), self.bounds_within(terms, b, depth - 1));
-        if a.0 > a.1 || b.0 > b.1 {
-            return (1, 0);
-        }
-        let exact = unwrapped_bounds(prim, a, b)
-            .filter(|exact| ANY.0 <= exact.0 && exact.1 <= ANY.1)
-            .unwrap_or(ANY);
+        let exact = exact.filter(|exact| all.0 <= exact.0 && exact.1 <= all.1).unwrap_or(all);
         (known.0.max(exact.0), known.1.min(exact.1))
     }
 }
 
 /// The bounds of the result if integers did not wrap.
 fn unwrapped_bounds(prim: Prim, a: Bounds, b: Bounds) -> Option<Bounds> {
+    use Prim::*;
     let extremes = |values: [i128; 4]| Some((values.into_iter().min()?, values.into_iter().max()?));
+    let bits = prim.result().bits()?;
+    let is_shift = b.0 >= 0 && b.1 < bits.into();
     match prim {
-        Prim::IntAdd => Some((a.0 + b.0, a.1 + b.1)),
-        Prim::IntSub => Some((a.0 - b.1, a.1 - b.0)),
-        Prim::IntMul => extremes([a.0 * b.0, a.0 * b.1, a.1 * b.0, a.1 * b.1]),
-        Prim::IntDiv if b.0 > 0 => extremes([a.0 / b.0, a.0 / b.1, a.1 / b.0, a.1 / b.1]),
-        Prim::Shr if b.0 >= 0 && b.1 < 64 => {
+        IntAdd | Int32Add => Some((a.0 + b.0, a.1 + b.1)),
+        IntSub | Int32Sub => Some((a.0 - b.1, a.1 - b.0)),
+        IntMul | Int32Mul => extremes([a.0 * b.0, a.0 * b.1, a.1 * b.0, a.1 * b.1]),
+        IntDiv | Int32Div if b.0 > 0 => extremes([a.0 / b.0, a.0 / b.1, a.1 / b.0, a.1 / b.1]),
+        IntUShr | Int32UShr if is_shift && a.0 < 0 => Some((0, ((1 << bits) - 1) >> b.0)),
+        Shr | Int32Shr | IntUShr | Int32UShr if is_shift => {
             extremes([a.0 >> b.0, a.0 >> b.1, a.1 >> b.0, a.1 >> b.1])
         }
-        Prim::IntMod if b.0 > 0 => Some((a.0.min(0).max(1 - b.1), a.1.max(0).min(b.1 - 1))),
-        Prim::IntAnd if a.0 >= 0 && b.0 >= 0 => Some((0, a.1.min(b.1))),
-        Prim::IntAnd if a.0 >= 0 || b.0 >= 0 => Some((0, if a.0 >= 0 { a.1 } else { b.1 })),
+        IntMod | Int32Mod if b.0 > 0 => Some((a.0.min(0).max(1 - b.1), a.1.max(0).min(b.1 - 1))),
+        IntUMod | Int32UMod if b.0 > 0 => Some((0, b.1 - 1)),
+        IntAnd | Int32And if a.0 >= 0 && b.0 >= 0 => Some((0, a.1.min(b.1))),
+        IntAnd | Int32And if a.0 >= 0 || b.0 >= 0 => Some((0, if a.0 >= 0 { a.1 } else { b.1 })),
+        _ if prim.params() == [Sort::Integer] => Some(a),
         _ => None,
     }
 }

@@ -1,16 +1,16 @@
 //! The walk over the target, with the source running alongside.
 
-use floey_base::{Effect, IdVec};
-use floey_tree::{End, Flow, Function, NodeId, Op, Origin, TypeId, Var, Witness};
+use floey_base::IdVec;
+use floey_tree::{Assign, End, Flow, Function, NodeId, Op, Origin, TypeId, Var, Witness};
 use hashbrown::HashSet;
 
 use super::equality::Prover;
 use super::hints::Hints;
 use super::meeting::{Guesses, Meeting};
-use super::memory::{Machine, State};
+use super::memory::{Machine, ORDERED, State};
 use super::ranges::Knowledge;
 use super::source::{Cursor, Goal, Mark, Run};
-use super::target::{Risk, Target};
+use super::target::{Progress, Risk, Target};
 use super::terms::{Action, Term};
 use super::{PassCheck, Proof, Stop, require};
 
@@ -23,6 +23,7 @@ pub(super) struct Simulation<'a> {
     pub(super) check: &'a PassCheck<'a>,
     pub(super) source: &'a Function,
     pub(super) source_flow: &'a Flow,
+    pub(super) source_takes_scratch: bool,
     pub(super) target: &'a Target<'a>,
     pub(super) witness: &'a Witness,
     pub(super) hints: &'a Hints,
@@ -43,13 +44,14 @@ pub(super) fn check(
     target: &Function,
     witness: &Witness,
 ) -> Result<(), (NodeId, Stop)> {
-    let mut machine = Machine::new(check.effects, target.vars.len());
+    let mut machine = Machine::new(check, target.vars.len());
     let target = &Target::new(check, target, &mut machine);
     let hints = &Hints::new(witness, target, &mut machine).map_err(|stop| (NodeId::ROOT, stop))?;
     let mut simulation = Simulation {
         check,
         source,
         source_flow: &Flow::of(source),
+        source_takes_scratch: source.takes_scratch(),
         target,
         witness,
         hints,
@@ -138,6 +140,7 @@ impl Simulation<'_> {
             total: self.total_at(NodeId::ROOT),
             moved: 0,
             risks: Default::default(),
+            beside: None,
         })
     }
 
@@ -174,6 +177,7 @@ impl Simulation<'_> {
         if self.is_empty_endless_loop(node, &cursor)? {
             return Ok(cursor);
         }
+        cursor.beside = Some((node, Progress::default()));
         if self.witness.origin(node) == Origin::Runs(cursor.node) && cursor.outcome.is_none() {
             let restarts = matches!(end, End::Exit { target, .. } if self.witness.origin(*target).node() == Some(NodeId::ROOT));
             if restarts && matches!(self.source[cursor.node].end, End::Return(_)) {
@@ -185,11 +189,10 @@ impl Simulation<'_> {
         if !end.branches().is_empty() {
             cursor = self.catch_up_with_decision(end.branches(), cursor);
         }
-        cursor
-            .risks
-            .extend(target.nodes[node].risks.iter().filter(|&&risk| !self.run.has_risked(risk)));
-        self.check_unchecked_indices(node, &mut cursor);
-        cursor.risks.retain(|risk| !self.run.has_risked(*risk));
+        let (assigns, risks) =
+            (target.function[node].assigns.len(), target.nodes[node].risks.len());
+        self.count_risks(&mut cursor, Progress { assigns, risks });
+        cursor.beside = None;
         self.spend(cursor.risks.len())?;
         self.left_at[node] = self.run.clock;
         match *end {
@@ -237,9 +240,20 @@ impl Simulation<'_> {
         }
     }
 
+    /// Adds what the target risks in the current node before `end`, and keeps the risks that the source
+    /// has not taken.
+    pub(super) fn count_risks(&mut self, cursor: &mut Cursor, end: Progress) {
+        let Some((node, start)) = cursor.beside else { return };
+        cursor.risks.extend(&self.target.nodes[node].risks[start.risks..end.risks]);
+        let assigns = &self.target.function[node].assigns[start.assigns..end.assigns];
+        self.check_unchecked_indices(node, assigns, cursor);
+        cursor.risks.retain(|risk| !self.run.has_risked(*risk));
+        cursor.beside = Some((node, end));
+    }
+
     /// An index that is not checked must be proved in bounds, or be unchecked in the source too.
-    fn check_unchecked_indices(&mut self, node: NodeId, cursor: &mut Cursor) {
-        for assign in &self.target.function[node].assigns {
+    fn check_unchecked_indices(&mut self, node: NodeId, assigns: &[Assign], cursor: &mut Cursor) {
+        for assign in assigns {
             let (Op::Get(access) | Op::Put(access)) = assign.op else { continue };
             if access.in_bounds == 0 {
                 continue;
@@ -274,7 +288,7 @@ impl Simulation<'_> {
         let mut seen: HashSet<NodeId> = HashSet::from([cursor.node]);
         while let Some(reached) = pending.pop().map(|node| &self.source[node]) {
             self.spend(reached.size())?;
-            let is_silent = !self.check.effects.of_node(reached).has(Effect::ACTS)
+            let is_silent = !self.check.effects.of_node(reached).has(ORDERED)
                 && !reached.end.successors().is_empty();
             if !is_silent {
                 return Ok(false);
@@ -287,14 +301,25 @@ impl Simulation<'_> {
     /// Compares a node of the target that leaves the function with one of the source that does.
     fn check_finish(&mut self, node: NodeId, mut cursor: Cursor) -> Proof {
         let (ours, theirs) = (&self.target.function[node].end, &self.source[cursor.node].end);
-        let (terms, mut values) = (&self.target.nodes[node], self.operands(theirs.operands())?);
-        let is_tail_call = matches!(ours, End::TailCall { .. });
-        if let Some((call, ty)) = Action::of_end(self.source, theirs) {
-            let performed = self.perform(call, ty, &values, &mut cursor.state, is_tail_call)?;
-            require(
-                is_tail_call || performed.effect.is_droppable(),
-                "a tail call is none any more",
-            )?;
+        let terms = &self.target.nodes[node];
+        let (call, operands) = match self.tail_application(cursor.node) {
+            Some(call) => {
+                (Some((Action::Op(call.op), self.source.vars[call.var].ty)), &call.args[..])
+            }
+            None => (Action::of_end(self.source, theirs), theirs.operands()),
+        };
+        let gives_up_frame = terms.tail_call.is_some() && call.is_none() && self.source.keeps_frame;
+        require(!gives_up_frame, "a call that must keep its frame has become a tail call")?;
+        let mut values = self.operands(operands)?;
+        if let Some((call, ty)) = call {
+            let acts = cursor.state.acts;
+            let performed = self.perform(call, ty, &values, &mut cursor.state, false)?;
+            // Otherwise its value must have been known, or the target would have a risk to answer for.
+            let is_kept = terms.tail_call.is_some_and(|ours| self.equal(performed.name, ours));
+            require(is_kept || performed.effect.is_droppable(), "a tail call is none any more")?;
+            if let Some(risk) = performed.risk.filter(|_| is_kept) {
+                self.run.risk(risk, acts);
+            }
             values = [performed.value][..].into();
         }
         if let Some(((prim, _), total)) = self.witness.accumulator.zip(cursor.total) {
@@ -304,8 +329,10 @@ impl Simulation<'_> {
         let branch =
             |end: &End| if let End::Leave { branch, .. } = end { Some(*branch) } else { None };
         require(branch(ours) == branch(theirs), "the control operation leaves by another branch")?;
-        let results =
-            if is_tail_call { std::slice::from_ref(&terms.outcome) } else { &terms.operands };
+        let results = match ours {
+            End::TailCall { .. } => std::slice::from_ref(&terms.outcome),
+            _ => &terms.operands,
+        };
         let agree = values
             .iter()
             .zip(results)
@@ -333,7 +360,7 @@ impl Simulation<'_> {
         if !self.equal(value, claimed) {
             return value;
         }
-        if self.knowledge.keeps_bounds && self.machine.terms[value].ty == TypeId::INT {
+        if self.knowledge.keeps_bounds && self.machine.terms[value].ty.is_integer() {
             self.knowledge.bound(claimed, self.knowledge.bounds(&self.machine.terms, value));
         }
         // The test is gone from the target, but what it says still helps.
@@ -349,9 +376,7 @@ impl Simulation<'_> {
     }
 
     pub(super) fn equal(&mut self, a: Term, b: Term) -> bool {
-        a == b
-            || Prover::new(&mut self.machine.terms, &self.knowledge, &self.hints.aliases)
-                .equal(a, b)
+        a == b || Prover::new(&mut self.machine, &self.knowledge, &self.hints.aliases).equal(a, b)
     }
 
     pub(super) fn total_at(&self, node: NodeId) -> Option<Term> {

@@ -1,12 +1,13 @@
 //! Runs the source symbolically. Everything that a run changes can be taken back.
 
-use floey_base::{Effect, IdVec};
+use floey_base::{Effect, IdVec, Prim};
 use floey_tree::{Assign, Atom, End, FuncId, NodeId, Op, TypeId, Var};
 use smallvec::SmallVec;
 
-use super::memory::{Performed, Place, State};
+use super::memory::{Performed, State};
+use super::places::{Place, reader_of};
 use super::simulate::Simulation;
-use super::target::Risk;
+use super::target::{Progress, Risk};
 use super::terms::{Action, Args, Kind, Term};
 use super::{Proof, Stop, require};
 
@@ -24,6 +25,15 @@ pub(super) struct Cursor {
     pub(super) moved: u32,
     /// What the target has risked and the source has not yet.
     pub(super) risks: Vec<Risk>,
+    /// The node of the target that the source is catching up with, and how far its risks are counted.
+    pub(super) beside: Option<(NodeId, Progress)>,
+}
+
+/// A store of the source that the target lacks.
+struct Skipped {
+    action: Action,
+    args: Args,
+    place: Place,
 }
 
 /// The variables of the source, and what it has run, on the current path.
@@ -31,7 +41,8 @@ pub(super) struct Run {
     pub(super) values: IdVec<Var, Option<Term>>,
     /// When each node last began, or ran its assignments.
     pub(super) times: IdVec<NodeId, u32>,
-    /// For each risk that the source has taken, the visible actions before it.
+    /// For each risk that the source has taken, the visible actions before it. What a trap that has
+    /// [passed](Performed::passed) shows is here too.
     risked: IdVec<Term, u32>,
     undo: Vec<Undo>,
     pub(super) clock: u32,
@@ -84,14 +95,18 @@ impl Run {
         self.risked.get(risk.term).is_some_and(|&acts| acts <= risk.acts)
     }
 
-    fn risk(&mut self, term: Term, acts: u32) {
+    pub(super) fn risk(&mut self, term: Term, acts: u32) {
         self.risked.grow(floey_base::Id::index(term) + 1, u32::MAX);
         self.undo.push(Undo::Risked(term, self.risked[term]));
         self.risked[term] = self.risked[term].min(acts);
     }
 }
 
-impl Simulation<'_> {
+fn is_plain_store(action: Action) -> bool {
+    reader_of(action).is_some() && action != Action::prim(Prim::Poke)
+}
+
+impl<'a> Simulation<'a> {
     pub(super) fn mark(&self) -> Mark {
         Mark(self.run.undo.len(), self.knowledge.mark())
     }
@@ -232,21 +247,32 @@ impl Simulation<'_> {
         let node = &self.source[cursor.node];
         self.spend(node.size())?;
         self.run.touch(cursor.node);
-        let mut skipped: Vec<(Action, Args)> = Vec::new();
-        for assign in &node.assigns {
+        let mut skipped: Vec<Skipped> = Vec::new();
+        // A tail call is the node's end.
+        let count = node.assigns.len() - usize::from(self.tail_application(cursor.node).is_some());
+        for assign in &node.assigns[..count] {
             let (action, args) = (Action::Op(assign.op), self.operands(&assign.args)?);
+            let ty = self.source.vars[assign.var].ty;
             let value = if self.hints.dead_stores.contains(&assign.var) {
-                skipped.push((action.checked(), args));
+                require(is_plain_store(action), "something is gone that is not a store")?;
+                let (action, place) = (action.checked(), self.machine.written_by(action, &args));
+                skipped.push(Skipped { action, args, place });
                 self.machine.unit
             } else {
-                let performed = self.perform(
-                    action,
-                    self.source.vars[assign.var].ty,
+                let performed = match self.hints.passed_traps.contains(&assign.var) {
+                    true => self.perform_without_trap(action, ty, &args, cursor.state)?,
+                    false => self.perform(action, ty, &args, &mut cursor.state, true)?,
+                };
+                self.pass_skipped_stores(
+                    &mut skipped,
+                    action.checked(),
+                    ty,
                     &args,
-                    &mut cursor.state,
-                    true,
+                    performed.effect,
                 )?;
-                self.pass_skipped_stores(&mut skipped, action.checked(), &args, performed.effect)?;
+                if assign.op == Op::Prim(Prim::Require) && cursor.state.output == performed.name {
+                    self.learn_from_require(cursor, performed.name, args[0]);
+                }
                 if follows_hints {
                     self.as_in_target(assign.var, performed.value)
                 } else {
@@ -269,31 +295,67 @@ impl Simulation<'_> {
         Ok(outcome)
     }
 
+    /// The call of a function value that ends `node`, if it is a tail call.
+    pub(super) fn tail_application(&self, node: NodeId) -> Option<&'a Assign> {
+        self.source.tail_application(node).filter(|_| !self.source_takes_scratch)
+    }
+
+    /// Performs an action that the target lacks, once it is shown that it cannot trap here.
+    fn perform_without_trap(
+        &mut self,
+        action: Action,
+        ty: TypeId,
+        args: &[Term],
+        mut state: State,
+    ) -> Proof<Performed> {
+        let performed = self.perform(action, ty, args, &mut state, false)?;
+        let is_true = action == Action::prim(Prim::Require)
+            && self.knowledge.holds(&self.machine.terms, args[0], true);
+        let has_passed =
+            performed.passed.is_some_and(|term| self.run.has_risked(Risk { term, acts: 0 }));
+        let is_safe = performed.effect.is_droppable()
+            || performed.effect.is_reusable() && (is_true || has_passed);
+        require(is_safe, "something is gone that may trap")?;
+        Ok(performed)
+    }
+
+    /// From here on the condition of a `require` holds. But the runs that trap there must not be
+    /// forgotten, so it is assumed only if they are already known to agree: the target makes the very
+    /// same `require` after the very same actions, and has risked nothing that the source has not.
+    fn learn_from_require(&mut self, cursor: &mut Cursor, name: Term, condition: Term) {
+        let Some((node, _)) = cursor.beside else { return };
+        let Some(&there) = self.target.requires.get(&(node, name)) else { return };
+        self.count_risks(cursor, there);
+        if cursor.risks.is_empty() {
+            self.knowledge.assume(&self.machine.terms, condition, 1);
+        }
+    }
+
     /// Stores that the target lacks must be overwritten before anything can tell.
     fn pass_skipped_stores(
         &self,
-        skipped: &mut Vec<(Action, Args)>,
+        skipped: &mut Vec<Skipped>,
         action: Action,
+        ty: TypeId,
         args: &[Term],
         effect: Effect,
     ) -> Proof {
         if skipped.is_empty() || effect.is_pure() {
             return Ok(());
         }
-        let is_store = |action: Action, args: &[Term]| {
-            !matches!(Place::written_by(action, args), Place::Anywhere)
-        };
-        if is_store(action, args) {
-            skipped.retain(|(store, at)| {
-                *store != action || at[..at.len() - 1] != args[..args.len() - 1]
+        if is_plain_store(action) {
+            let target_of = |args: &[Term]| {
+                args.split_last()
+                    .map(|(&value, at)| (Args::from_slice(at), self.machine.terms[value].ty))
+            };
+            skipped.retain(|store| {
+                store.action != action || target_of(&store.args) != target_of(args)
             });
             return Ok(());
         }
-        let is_missed = |(store, at): &(Action, Args)| {
-            self.machine.misses(action, args, &Place::written_by(*store, at))
-        };
+        let read = self.machine.read_by(action, ty, args);
         require(
-            effect.is_droppable() && skipped.iter().all(is_missed),
+            effect.is_droppable() && skipped.iter().all(|it| self.machine.misses(&read, &it.place)),
             "a store is gone that may be read",
         )
     }
@@ -317,8 +379,9 @@ impl Simulation<'_> {
             }
             _ => self.machine.perform(action, ty, args, state),
         };
-        if let Some(risk) = performed.risk.filter(|_| counts) {
-            self.run.risk(risk, acts);
+        if counts {
+            performed.risk.into_iter().for_each(|risk| self.run.risk(risk, acts));
+            performed.passed.into_iter().for_each(|claim| self.run.risk(claim, 0));
         }
         if action != action.checked() {
             let promise = self.unchecked_access(action, args);
@@ -355,6 +418,7 @@ impl Simulation<'_> {
     pub(super) fn accumulate(&mut self, cursor: &mut Cursor) -> Proof {
         const OTHER_FORM: Stop =
             Stop::Wrong("a recursive call does not end in the claimed accumulation");
+        require(!self.source.keeps_frame, "a recursion that must use the stack has become a loop")?;
         let node = &self.source[cursor.node];
         let ((prim, _), total) = self.witness.accumulator.zip(cursor.total).ok_or(OTHER_FORM)?;
         let is_own_call = |assign: &Assign| assign.op == Op::Call(self.witness.source);

@@ -6,7 +6,8 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::PassCheck;
-use super::memory::{MOST_PLACES, Machine, Place, State};
+use super::memory::{MOST_PLACES, Machine, ORDERED, State};
+use super::places::{Home, Place, reader_of};
 use super::terms::{Action, Args, Term};
 
 /// Something that the target runs and that could fail, which the source must be seen to run too.
@@ -15,6 +16,13 @@ pub(super) struct Risk {
     pub(super) term: Term,
     /// The visible actions before it. The source may not have more before its own.
     pub(super) acts: u32,
+}
+
+/// A point within a node: how many of its assignments and of its risks come before it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Progress {
+    pub(super) assigns: usize,
+    pub(super) risks: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -26,8 +34,10 @@ pub(super) struct NodeTerms {
     pub(super) end: State,
     /// The operands of the end.
     pub(super) operands: Args,
-    /// What a decision decides on, or the result of a tail call.
+    /// What a decision decides on, or what the function returns.
     pub(super) outcome: Term,
+    /// The [name](super::memory::Performed::name) of the tail call that it ends in.
+    pub(super) tail_call: Option<Term>,
     pub(super) risks: Vec<Risk>,
 }
 
@@ -36,6 +46,9 @@ pub(super) struct Target<'a> {
     pub(super) flow: std::sync::Arc<Flow>,
     pub(super) values: IdVec<Var, Option<Term>>,
     pub(super) nodes: IdVec<NodeId, NodeTerms>,
+    /// Where each `require` stands in its node, by its name.
+    pub(super) requires: HashMap<(NodeId, Term), Progress>,
+    takes_scratch: bool,
 }
 
 /// A write in a loop, or `None` for a call that may write anywhere.
@@ -55,6 +68,7 @@ impl<'a> Target<'a> {
             end: start,
             operands: Args::new(),
             outcome: machine.unit,
+            tail_call: None,
             risks: Vec::new(),
         };
         let flow = Flow::of(function);
@@ -63,6 +77,8 @@ impl<'a> Target<'a> {
             flow,
             values: IdVec::filled(None, function.vars.len()),
             nodes: function.nodes.ids().map(blank).collect(),
+            requires: HashMap::new(),
+            takes_scratch: function.takes_scratch(),
         };
         let loops = Loops::new(check, function, &target.flow, machine);
         for &param in function.params() {
@@ -98,7 +114,7 @@ impl<'a> Target<'a> {
             .get(&node)
             .map_or((Effect::NONE, &[][..]), |(effect, writes)| (*effect, writes));
         let mut state = first.end;
-        if inside.has(Effect::ACTS) || ways_in.iter().any(|way| way.end.output != state.output) {
+        if inside.has(ORDERED) || ways_in.iter().any(|way| way.end.output != state.output) {
             state.output = machine.terms.unknown(node, TypeId::UNIT);
             state.acts = 1 + ways_in.iter().map(|way| way.end.acts).max().unwrap_or(0);
         }
@@ -127,7 +143,7 @@ impl<'a> Target<'a> {
         self.nodes[node].start = state;
     }
 
-    /// The cells that a write may change on any iteration. What the loop defines has no term yet.
+    /// What a write may change on any iteration. What the loop defines has no term yet.
     fn place_in_loop(
         &self,
         write: Write<'_>,
@@ -135,26 +151,25 @@ impl<'a> Target<'a> {
         machine: &mut Machine<'_>,
     ) -> Place {
         let Some(Assign { op, args, .. }) = write else { return Place::Anywhere };
-        let mut fixed = |atom: Atom| machine.terms.of_atom(atom, |var| self.values[var]);
-        match (*op, &args[..]) {
-            (Op::Put(access), [indices @ .., _]) => Place::Element(
-                access.array,
-                indices
-                    .iter()
-                    .map(|&index| fixed(index))
-                    .collect::<Option<_>>()
-                    .unwrap_or_default(),
-            ),
-            (Op::Prim(Prim::Store), &[pointer, _]) => {
-                let ty = self.function.type_of(pointer);
+        if let Some((read, (&value, place))) = reader_of(Action::Op(*op)).zip(args.split_last())
+            && let Some(place) = machine.terms.of_atoms(place, &self.values)
+        {
+            return machine.read_by(read, self.function.type_of(value), &place);
+        }
+        match *op {
+            Op::Put(access) => Place::Element(access.array, Args::new()),
+            Op::Prim(Prim::Poke) => Place::Linear(None),
+            Op::Prim(
+                Prim::Store | Prim::StoreAt | Prim::CopyBytes | Prim::FillBytes | Prim::ReadBytes,
+            ) => {
                 let (root, is_allocation) =
-                    pointer.var().map_or((pointer, false), |var| loops.roots[var]);
-                match (fixed(pointer), fixed(root)) {
-                    (Some(pointer), _) => Place::Cell(pointer),
-                    (None, Some(root)) => Place::Region(ty, root),
-                    (None, None) if is_allocation => Place::NewRegion(ty),
-                    (None, None) => Place::AnyRegion(ty),
-                }
+                    args[0].var().map_or((args[0], false), |var| loops.roots[var]);
+                let home = match machine.terms.of_atom(root, |var| self.values[var]) {
+                    Some(root) => Home::Root(machine.terms[root].linear.root),
+                    None if is_allocation => Home::Later,
+                    None => Home::Any,
+                };
+                Place::Through(self.function.type_of(args[0]), home, None)
             }
             _ => Place::Anywhere,
         }
@@ -165,22 +180,31 @@ impl<'a> Target<'a> {
         let mut state = self.nodes[id].start;
         let mut risks = Vec::new();
         let mut perform = |action: Action, ty: TypeId, args: &[Term], machine: &mut Machine<'_>| {
-            let acts = state.acts;
+            let (acts, earlier_risks) = (state.acts, risks.len());
             let performed = machine.perform(check.as_in_source(action), ty, args, &mut state);
-            if let Some(term) = performed.risk {
-                risks.push(Risk { term, acts });
-            }
-            performed.value
+            risks.extend(performed.risk.map(|term| Risk { term, acts }));
+            (performed, earlier_risks)
         };
-        for assign in &node.assigns {
+        let mut last = None;
+        for (assigns, assign) in node.assigns.iter().enumerate() {
             let args = self.operands(&assign.args, machine);
-            self.values[assign.var] =
-                Some(perform(Action::Op(assign.op), function.vars[assign.var].ty, &args, machine));
+            let (performed, risks) =
+                perform(Action::Op(assign.op), function.vars[assign.var].ty, &args, machine);
+            if assign.op == Op::Prim(Prim::Require) {
+                self.requires.insert((id, performed.name), Progress { assigns, risks });
+            }
+            (self.values[assign.var], last) = (Some(performed.value), Some(performed.name));
         }
         let operands = self.operands(node.end.operands(), machine);
-        let outcome = match Action::of_end(function, &node.end) {
-            Some((action, ty)) => perform(action, ty, &operands, machine),
-            None => operands.first().copied().unwrap_or(machine.unit),
+        let (outcome, tail_call) = match Action::of_end(function, &node.end) {
+            Some((action, ty)) => {
+                let (performed, _) = perform(action, ty, &operands, machine);
+                (performed.value, node.end.branches().is_empty().then_some(performed.name))
+            }
+            None => {
+                let is_tail = !self.takes_scratch && function.tail_application(id).is_some();
+                (operands.first().copied().unwrap_or(machine.unit), last.filter(|_| is_tail))
+            }
         };
         for (tag, &branch) in node.end.branches().iter().enumerate() {
             self.nodes[branch].start = state;
@@ -189,7 +213,8 @@ impl<'a> Target<'a> {
                     Some(machine.terms.field(outcome, tag, position, function.vars[field].ty));
             }
         }
-        self.nodes[id] = NodeTerms { end: state, operands, outcome, risks, ..self.nodes[id] };
+        self.nodes[id] =
+            NodeTerms { end: state, operands, outcome, tail_call, risks, ..self.nodes[id] };
     }
 }
 
@@ -220,7 +245,7 @@ impl PassCheck<'_> {
 /// What the loops of the target may do.
 struct Loops<'a> {
     bodies: HashMap<NodeId, (Effect, Vec<Write<'a>>)>,
-    /// The pointer that each pointer is an offset of, and whether that is a new allocation.
+    /// The pointer that each pointer is an offset or cast of, and whether that is a new allocation.
     roots: IdVec<Var, (Atom, bool)>,
 }
 
@@ -244,8 +269,8 @@ impl<'a> Loops<'a> {
             ) {
                 match assign.map(|assign| (assign.var, assign.op, assign.args.first())) {
                     Some((var, Op::Prim(Prim::Alloc), _)) => loops.roots[var].1 = true,
-                    Some((var, Op::Prim(Prim::Offset), Some(&Atom::Var(base)))) => {
-                        loops.roots[var] = loops.roots[base]
+                    Some((var, Op::Prim(Prim::Offset | Prim::Cast), Some(&start))) => {
+                        loops.roots[var] = start.var().map_or((start, false), |it| loops.roots[it])
                     }
                     _ => {}
                 }

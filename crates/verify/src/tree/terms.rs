@@ -3,8 +3,8 @@
 use std::hash::BuildHasher;
 use std::ops::Index;
 
-use floey_base::{IdVec, Prim, define_id};
-use floey_tree::{Access, Atom, FuncId, NodeId, Op, TypeId, Var};
+use floey_base::{IdVec, Prim, Sort, define_id};
+use floey_tree::{Access, Atom, FuncId, NodeId, Op, TypeId, Types, Var};
 use hashbrown::{DefaultHashBuilder, HashTable};
 use smallvec::SmallVec;
 
@@ -54,15 +54,36 @@ pub(super) enum Kind {
     Field(u32, u32),
     /// The claim that the argument is not zero.
     NonZero,
+    /// The claim that the linear memory has room for a value of the term's type at the arguments.
+    Inside,
 }
 
-/// A value as `base + index + offset`, and for a pointer the start of the chain of offsets.
+/// A value as `base + index * scale + offset`, which for a pointer counts bytes. For a pointer, also
+/// the start of its chain of offsets and casts.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Linear {
     pub(super) base: Option<Term>,
-    pub(super) index: Option<Term>,
+    pub(super) index: Option<(Term, u64)>,
     pub(super) offset: u64,
     pub(super) root: Term,
+}
+
+impl Linear {
+    /// This plus `scale` times an integer, unless that takes a second index.
+    pub(super) fn plus(self, integer: Linear, scale: u64) -> Option<Linear> {
+        let index = match (self.index, integer.base) {
+            (Some(_), Some(_)) => return None,
+            (index, base) => index.or(base.map(|base| (base, scale))),
+        };
+        let offset = self.offset.wrapping_add(integer.offset.wrapping_mul(scale));
+        Some(Linear { index, offset, ..self })
+    }
+
+    /// `other - self`, if that is a constant.
+    pub(super) fn gap_to(self, other: Linear) -> Option<u64> {
+        let is_constant = self.base == other.base && self.index == other.index;
+        is_constant.then(|| other.offset.wrapping_sub(self.offset))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -74,23 +95,25 @@ pub(super) struct Data {
 }
 
 #[derive(Debug)]
-pub(super) struct Terms {
+pub(super) struct Terms<'a> {
+    pub(super) types: &'a Types,
     data: IdVec<Term, Data>,
     table: HashTable<(u64, Term)>,
     hasher: DefaultHashBuilder,
 }
 
-impl Index<Term> for Terms {
+impl Index<Term> for Terms<'_> {
     type Output = Data;
     fn index(&self, term: Term) -> &Data {
         &self.data[term]
     }
 }
 
-impl Terms {
-    pub(super) fn with_capacity(capacity: usize) -> Terms {
+impl<'a> Terms<'a> {
+    pub(super) fn new(types: &'a Types, capacity: usize) -> Terms<'a> {
         let data = Vec::with_capacity(capacity).into();
         Terms {
+            types,
             data,
             table: HashTable::with_capacity(capacity),
             hasher: DefaultHashBuilder::default(),
@@ -144,7 +167,17 @@ impl Terms {
         if let Kind::Const(word) = self[term].kind { Some(word) } else { None }
     }
 
-    /// The primitive and the operands, if `term` is one; one operand stands twice.
+    /// The word of a constant that is an integer. That of a string or a function is only a name.
+    pub(super) fn integer(&self, term: Term) -> Option<u64> {
+        self.word(term).filter(|_| self[term].ty.is_integer())
+    }
+
+    /// The size of what a pointer of this type points to.
+    pub(super) fn cell_size(&self, pointer: TypeId) -> u64 {
+        self.types.size(self.types[pointer].parts()[0]) as u64
+    }
+
+    /// The primitive and its first and last operands, if `term` is one.
     pub(super) fn as_prim(&self, term: Term) -> Option<(Prim, Term, Term)> {
         let Kind::Pure(Action::Op(Op::Prim(prim))) = self[term].kind else { return None };
         Some((prim, *self[term].args.first()?, *self[term].args.last()?))
@@ -155,6 +188,9 @@ impl Terms {
         match (action, args) {
             (Action::Op(Op::Copy), &[only]) => return only,
             (Action::Op(Op::Prim(prim)), _) => {
+                if let Some(value) = self.fold_without_table(prim, ty, args) {
+                    return value;
+                }
                 let words = args
                     .first()
                     .zip(args.last())
@@ -174,6 +210,40 @@ impl Terms {
             _ => {}
         }
         self.intern(Kind::Pure(action), ty, args)
+    }
+
+    /// What the table of primitives cannot compute, because it depends on types or on pointers.
+    #[inline]
+    fn fold_without_table(&mut self, prim: Prim, ty: TypeId, args: &[Term]) -> Option<Term> {
+        let is_fixed = |term: Term| matches!(self[term].kind, Kind::Const(_) | Kind::Undefined);
+        let truth = match (prim, args) {
+            (Prim::Choose, &[_, a, b]) if a == b => return Some(a),
+            (Prim::Choose, &[condition, a, b]) => {
+                return Some(if self.word(condition)? == 1 { a } else { b });
+            }
+            (Prim::Classify, &[subject]) => {
+                let tag = self.types.choice(ty)?.tag(self.word(subject)?);
+                return Some(self.constant(ty, tag.into()));
+            }
+            (Prim::Cast, &[address])
+                if let Some((Prim::Cast, original, _)) = self.as_prim(address) =>
+            {
+                return Some(self.pure(Action::prim(prim), ty, &[original]));
+            }
+            (_, &[same]) if self[same].ty == ty => {
+                return (prim == Prim::Cast || prim.params() == [Sort::Integer]).then_some(same);
+            }
+            (Prim::IsNull, &[address]) => match self[address].kind {
+                Kind::Undefined => true,
+                Kind::Const(_)
+                | Kind::Effect(Action::Op(Op::Prim(Prim::Alloc | Prim::Scratch))) => false,
+                _ => return None,
+            },
+            (Prim::PointerEq, &[a, b]) if is_fixed(a) && is_fixed(b) => a == b,
+            (Prim::PointerNe, &[a, b]) if is_fixed(a) && is_fixed(b) => a != b,
+            _ => return None,
+        };
+        Some(self.constant(TypeId::BOOL, truth.into()))
     }
 
     pub(super) fn prim(&mut self, prim: Prim, a: Term, b: Term) -> Term {
@@ -216,22 +286,20 @@ impl Terms {
         let term = floey_base::Id::new(self.data.len());
         let opaque = Linear { base: Some(term), index: None, offset: 0, root: term };
         let linear = match (kind, args) {
-            (Kind::Const(offset), _) => Linear { base: None, offset, ..opaque },
+            (Kind::Const(offset), _) if ty.is_integer() => Linear { base: None, offset, ..opaque },
+            (Kind::Pure(Action::Op(Op::Prim(Prim::Cast))), &[address]) => self[address].linear,
             (Kind::Pure(Action::Op(Op::Prim(prim))), &[a, b]) => {
                 let (a, b) = (self[a].linear, self[b].linear);
                 match prim {
-                    Prim::IntAdd if b.base.is_none() => {
+                    Prim::IntAdd | Prim::Int32Add if b.base.is_none() => {
                         Linear { offset: a.offset.wrapping_add(b.offset), ..a }
                     }
-                    Prim::IntSub if b.base.is_none() => {
+                    Prim::IntSub | Prim::Int32Sub if b.base.is_none() => {
                         Linear { offset: a.offset.wrapping_sub(b.offset), ..a }
                     }
-                    Prim::Offset if a.index.and(b.base).is_none() => Linear {
-                        index: a.index.or(b.base),
-                        offset: a.offset.wrapping_add(b.offset),
-                        ..a
-                    },
-                    Prim::Offset => Linear { root: a.root, ..opaque },
+                    Prim::Offset => {
+                        a.plus(b, self.cell_size(ty)).unwrap_or(Linear { root: a.root, ..opaque })
+                    }
                     _ => opaque,
                 }
             }

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use floey_base::Id;
 use floey_tree::{Assign, Atom, CallSite, End, Function, Node, NodeId, Op, Outcome, Program, Var};
 
-use super::{Proof, Stop};
+use super::{Proof, Stop, require};
 
 const NO_CALL: Stop = Stop::Wrong("the witness names a call that is not there");
 
@@ -35,6 +35,8 @@ fn one_call(program: &Program, caller: &mut Function, site: CallSite) -> Proof {
         None => (old.end.callee().ok_or(NO_CALL)?, old.end.operands().into()),
     };
     let callee = &program.functions[callee];
+    require(!callee.takes_scratch(), "scratch memory outlasts its function")?;
+    require(callee.keeps_frame == caller.keeps_frame, "a callee has other tail calls now")?;
     let (var_shift, node_shift) = (caller.vars.len(), caller.nodes.len());
     let rest = NodeId::new(node_shift + callee.nodes.len());
     callee.vars.values().iter().for_each(|&variable| _ = caller.vars.push(variable));
