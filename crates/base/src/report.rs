@@ -111,6 +111,8 @@ fn write_one(
             let (column, before) = (far.characters.start + 1, far.characters.start.min(40));
             writeln!(out, "  at {}:{}:{column}", printable(far.file), far.line)?;
             writeln!(out, "  | {}\n  | {:before$}^", far.shown(far.characters.start - before), "")?;
+        } else if let Some(place) = sources.locate(diagnostic.span) {
+            writeln!(out, "  at {}", printable(&place.to_string()))?;
         }
         return help.map_or(Ok(()), |help| writeln!(out, "  help: {help}"));
     };

@@ -15,7 +15,8 @@ pub struct Sources {
 
 impl Sources {
     /// Decodes a file and gives it the next free offsets. It may be UTF-8, UTF-16 or UTF-32, with
-    /// any line ending. A binary or oversized file is an error.
+    /// any line ending. A WebAssembly module stays [binary](SourceFile::binary). Any other binary
+    /// file, or an oversized one, is an error.
     pub fn add(
         &mut self,
         name: impl Into<String>,
@@ -29,11 +30,15 @@ impl Sources {
             error.message = format!("`{name}` is too large: {}", error.message);
             return Err(error);
         }
+        if bytes.starts_with(b"\0asm") {
+            self.files.push(SourceFile { start, ..SourceFile::of_bytes(name, bytes) });
+            return Ok(&self.files[self.files.len() - 1]);
+        }
         let Some(Decoded { text, damaged }) = decode(bytes) else {
             return Err(Diagnostic::error(Span::NONE, format!("`{name}` is a binary file"))
                 .with_help("a program is text, in UTF-8 or UTF-16"));
         };
-        self.files.push(SourceFile { name, text, start, damaged, lines: OnceLock::new() });
+        self.files.push(SourceFile { start, damaged, ..SourceFile::new(name, text) });
         Ok(&self.files[self.files.len() - 1])
     }
 
@@ -66,6 +71,7 @@ impl From<SourceFile> for Sources {
 pub struct SourceFile {
     name: String,
     text: String,
+    binary: Option<Vec<u8>>,
     start: u32,
     damaged: bool,
     /// Where each line starts, and whether all the text is ASCII.
@@ -76,7 +82,17 @@ impl SourceFile {
     /// A file on its own, for text that is already in memory.
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> SourceFile {
         let (name, text) = (name.into(), text.into());
-        SourceFile { name, text, start: 1, damaged: false, lines: OnceLock::new() }
+        SourceFile { name, text, binary: None, start: 1, damaged: false, lines: OnceLock::new() }
+    }
+
+    /// A binary file on its own.
+    pub fn of_bytes(name: impl Into<String>, bytes: impl Into<Vec<u8>>) -> SourceFile {
+        SourceFile { binary: Some(bytes.into()), ..SourceFile::new(name, "") }
+    }
+
+    /// Its bytes, if it is binary. Its text is then empty, and its spans count these.
+    pub fn binary(&self) -> Option<&[u8]> {
+        self.binary.as_deref()
     }
 
     /// The name that messages use for it.
@@ -98,7 +114,8 @@ impl SourceFile {
 
     /// The empty span after its last character.
     pub fn end(&self) -> Span {
-        self.span(self.text.len()..self.text.len())
+        let length = self.binary().map_or(self.text.len(), <[u8]>::len);
+        self.span(length..length)
     }
 
     /// The bytes of [`SourceFile::text`] that `span` covers, cut to whole characters of this file.
@@ -114,7 +131,8 @@ impl SourceFile {
         let before = &self.text[self.line_starts()[line as usize - 1] as usize..at];
         // Counting characters for each of many spans on one huge line would be quadratic.
         let column = if self.is_ascii() { before.len() } else { before.chars().count() };
-        Location { file: &self.name, line, column: column as u32 + 1 }
+        let offset = self.binary().map(|_| span.start.saturating_sub(self.start));
+        Location { file: &self.name, line, column: offset.unwrap_or(column as u32) + 1, offset }
     }
 
     /// The line on which `span` starts, counted from 1.
@@ -125,6 +143,9 @@ impl SourceFile {
 
     /// The text of a line, counted from 1, without its ending.
     pub fn line(&self, line: u32) -> Option<&str> {
+        if self.binary.is_some() {
+            return None;
+        }
         let starts = self.line_starts().get((line as usize).checked_sub(1)?..)?;
         let end = starts.get(1).map_or(self.text.len(), |&next| next as usize - 1);
         Some(&self.text[*starts.first()? as usize..end])
@@ -205,7 +226,7 @@ pub fn is_blank(character: char) -> bool {
     character.is_whitespace() || character == '\u{FEFF}'
 }
 
-/// A place as people write it: `file:line:column`.
+/// A place as people write it: `file:line:column`, or in a binary file `file:0x1f4`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Location<'a> {
@@ -215,11 +236,16 @@ pub struct Location<'a> {
     pub line: u32,
     /// The character in that line, counted from 1.
     pub column: u32,
+    /// In a binary file, which counts as one line: the byte, counted from 0.
+    pub offset: Option<u32>,
 }
 
 impl fmt::Display for Location<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}:{}:{}", self.file, self.line, self.column)
+        match self.offset {
+            Some(offset) => write!(out, "{}:{offset:#x}", self.file),
+            None => write!(out, "{}:{}:{}", self.file, self.line, self.column),
+        }
     }
 }
 

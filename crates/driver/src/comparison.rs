@@ -121,7 +121,9 @@ impl Unproved {
         machine: &Machine,
     ) -> Option<Unproved> {
         let declarations = |it: &floey_rtl::Program| {
-            (it.globals.clone(), it.externs.clone(), it.data.clone(), it.main.clone())
+            let mut declarations = it.clone();
+            declarations.functions = Default::default();
+            declarations
         };
         let objection = if declarations(before) == declarations(after)
             && before.functions.len() == after.functions.len()

@@ -105,6 +105,51 @@ impl<'a> Snapshot<'a> {
     }
 }
 
+#[cfg(feature = "cli")]
+impl Snapshot<'_> {
+    /// Whether the function at `position` is `name`, or a copy of that which lowering has numbered.
+    pub(crate) fn is_called(self, position: usize, name: &str) -> bool {
+        let rest = self.function(position).0.strip_prefix(name);
+        rest.is_some_and(|rest| {
+            rest.is_empty() || rest.strip_prefix('.').is_some_and(|it| it.parse::<u32>().is_ok())
+        })
+    }
+
+    pub(crate) fn require_function(self, name: &str) -> Result<(), Error> {
+        let names = || (0..self.function_count()).map(|at| self.function(at).0);
+        if names().any(|other| other == name) {
+            return Ok(());
+        }
+        let error = Diagnostic::error(Span::NONE, format!("there is no function `{name}`"));
+        Err(Error::Failed(
+            error.with_help("name one that the program declares").suggesting(name, names()).into(),
+        ))
+    }
+
+    /// The whole program, or `only` the functions of one name.
+    pub(crate) fn text(self, only: Option<&str>) -> String {
+        let Some(name) = only else { return self.to_string() };
+        let machine = backend::machine(None);
+        let texts =
+            (0..self.function_count()).filter(|&at| self.is_called(at, name)).map(
+                |at| match self {
+                    Snapshot::Tree(program) => {
+                        floey_tree::print_function(program, floey_base::Id::new(at))
+                    }
+                    Snapshot::Rtl(program) => Printer::new(program, &machine)
+                        .function(&program.functions.values()[at])
+                        .to_string(),
+                },
+            );
+        let texts: Vec<String> = texts.collect();
+        if texts.is_empty() {
+            "-- The function is gone: it was inlined, or nothing calls it.\n".into()
+        } else {
+            texts.join("\n")
+        }
+    }
+}
+
 impl fmt::Display for Snapshot<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

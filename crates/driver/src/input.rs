@@ -22,13 +22,17 @@ pub enum Format {
     BrilJson,
     /// Rtl text.
     Rtl,
+    /// WebAssembly, binary or text.
+    Wasm,
 }
 
-const ENDINGS: [(&str, Format); 4] = [
+const ENDINGS: [(&str, Format); 6] = [
     ("floey", Format::Floey),
     ("bril", Format::Bril),
     ("json", Format::BrilJson),
     ("rtl", Format::Rtl),
+    ("wasm", Format::Wasm),
+    ("wat", Format::Wasm),
 ];
 
 impl Format {
@@ -47,6 +51,7 @@ impl Format {
             match line.split(|letter: char| !letter.is_alphanumeric()).next() {
                 Some("rtl") => return Format::Rtl,
                 Some("from") => return Format::Bril,
+                _ if line.starts_with('(') || line.starts_with(";;") => return Format::Wasm,
                 _ if line.starts_with('@') => return Format::Bril,
                 _ if line.starts_with('{') && !line.starts_with("{-") => return Format::BrilJson,
                 _ if line.starts_with('#') => format = Format::Bril,
@@ -61,7 +66,7 @@ impl Format {
 /// A program in one of the two intermediate forms.
 #[derive(Clone, Debug)]
 pub enum Code {
-    /// What Floey and Bril become, and the optimizer works on.
+    /// What Floey, Bril and WebAssembly become, and the optimizer works on.
     Tree(Box<floey_tree::Program>),
     /// What the back end works on.
     Rtl(Box<floey_rtl::Program>),
@@ -77,6 +82,16 @@ pub struct Input {
     pub format: Format,
     /// What is probably not as meant.
     pub warnings: Vec<Diagnostic>,
+    /// Of a WebAssembly module, the functions that it imports from elsewhere than WASI.
+    pub imports: Vec<floey_wasm::Import>,
+    /// Of a WebAssembly library, the functions through which it is used.
+    pub exports: Vec<floey_wasm::Export>,
+}
+
+impl Input {
+    pub(crate) fn new(code: Code, format: Format, warnings: Vec<Diagnostic>) -> Input {
+        Input { code, format, warnings, imports: Vec::new(), exports: Vec::new() }
+    }
 }
 
 /// The files of one compilation: their text, for messages, and where each came from.
@@ -87,6 +102,8 @@ pub struct Files {
     paths: Vec<PathBuf>,
     /// Each file's position, by its canonical path. Only imports need it.
     positions: HashMap<PathBuf, usize>,
+    /// How a WebAssembly module is read.
+    pub wasm: floey_wasm::Options,
 }
 
 impl Files {
@@ -127,13 +144,22 @@ impl Files {
     pub(crate) fn check(&mut self, format: Format) -> Result<Input, Diagnostics> {
         let root = self.paths.len() - 1;
         let file = &self.sources.files()[root];
-        if file.text().chars().all(is_blank) {
+        if file.binary().is_none() && file.text().chars().all(is_blank) {
             let error = Diagnostic::error(Span::NONE, format!("`{}` is empty", file.name()));
             return Err(error.with_help("a program needs at least one declaration").into());
         }
         self.positions.clear();
         let mut warnings = Vec::new();
         let code = match format {
+            Format::Wasm => {
+                let floey_wasm::Translation { program, imports, exports, .. } =
+                    floey_wasm::translate(file, &self.wasm)?;
+                return Ok(Input {
+                    imports,
+                    exports,
+                    ..Input::new(Code::Tree(program.into()), format, warnings)
+                });
+            }
             Format::Rtl => Code::Rtl(floey_rtl::parse(file, &backend::machine(None))?.into()),
             Format::Floey => {
                 let checked = floey_types::check(floey_syntax::parse(file)?, |import| {
@@ -156,7 +182,7 @@ impl Files {
                 Code::Tree(checked.program.into())
             }
         };
-        Ok(Input { code, format, warnings })
+        Ok(Input::new(code, format, warnings))
     }
 
     /// Reads the file that the import at `span` names, or tells the position that it already has.
@@ -220,7 +246,7 @@ fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
         io::ErrorKind::IsADirectory => ("it is a directory".into(), "name a file in it"),
         _ => (
             error.to_string(),
-            "name a `.floey`, `.bril`, `.json` or `.rtl` file that you may read",
+            "name a `.floey`, `.bril`, `.json`, `.rtl`, `.wasm` or `.wat` file that you may read",
         ),
     };
     Diagnostic::error(Span::NONE, format!("cannot read `{}`: {cause}", path.display()))

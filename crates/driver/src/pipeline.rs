@@ -47,7 +47,8 @@ impl Pipeline {
         let Some((ending, read)) =
             self.front_ends.iter().find(|each| ending.eq_ignore_ascii_case(&each.0))
         else {
-            let format = Format::of_path(path).unwrap_or_else(|| Format::of_text(file.text()));
+            let named = file.binary().map(|_| Format::Wasm).or(Format::of_path(path));
+            let format = named.unwrap_or_else(|| Format::of_text(file.text()));
             return Ok(files.check(format)?);
         };
         let program = read(file)?;
@@ -57,7 +58,7 @@ impl Pipeline {
                 format!("the front end for `.{ending}` made an ill-formed program: {fault}"),
             )
         })?;
-        Ok(Input { code: Code::Tree(program.into()), format: Format::Floey, warnings: Vec::new() })
+        Ok(Input::new(Code::Tree(program.into()), Format::Floey, Vec::new()))
     }
 
     /// Runs the passes that `options` ask for and `target` needs, and calls `after_each` after each.

@@ -24,7 +24,7 @@ pub use context::{Budget, Context, Goal, Settings};
 pub use effects::{CallGraph, Effects};
 pub use flow::Flow;
 pub use function::{BranchSpec, Function, Outcome, Variable};
-pub use print::print;
+pub use print::{print, print_function};
 pub use program::{
     Array, ArrayId, Declarations, Dialect, Extern, ExternId, FuncId, LinearMemory, Program, Strings,
 };

@@ -7,11 +7,11 @@ use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
 use super::report::MessageFormat;
 
-/// An optimizing compiler for Floey and Bril that checks its own work
+/// An optimizing compiler for Floey, Bril and WebAssembly that checks its own work
 #[derive(Parser)]
 #[command(name = "floey", version, arg_required_else_help = true)]
 #[command(
-    after_help = "FILE is Floey (.floey), Bril (.bril, .json) or Rtl (.rtl); `-` is standard input."
+    after_help = "FILE is Floey (.floey), Bril (.bril, .json), WebAssembly (.wasm, .wat) or Rtl (.rtl); `-` is standard input."
 )]
 pub(super) struct Arguments {
     /// Write errors, warnings and remarks for a `human`, or as `json`
@@ -63,6 +63,9 @@ pub(super) struct Compile {
     /// Print the program after this pass, or `all`, to standard error
     #[arg(long, value_name = "PASS", value_delimiter = ',')]
     pub(super) dump_after: Vec<String>,
+    /// Show only the function of this name, in what is printed or drawn
+    #[arg(long, value_name = "NAME")]
+    pub(super) function: Option<String>,
     /// Check the result of each pass
     #[arg(long)]
     pub(super) verify: bool,
@@ -81,6 +84,15 @@ pub(super) struct Compile {
     /// Report the time in each pass
     #[arg(long)]
     pub(super) time_passes: bool,
+    /// WebAssembly: call this export on the arguments, and print its results
+    #[arg(long, value_name = "NAME")]
+    pub(super) invoke: Option<String>,
+    /// WebAssembly: let the module use the files in this folder
+    #[arg(long = "dir", value_name = "FOLDER")]
+    pub(super) folders_given: Vec<OsString>,
+    /// WebAssembly: give the module this variable, or the one that its process has
+    #[arg(long = "env", value_name = "NAME[=VALUE]")]
+    pub(super) environment: Vec<OsString>,
 }
 
 // Where `extern` functions come from, besides the C and maths libraries.

@@ -6,7 +6,7 @@ use super::arguments::{Build, Libraries, Product};
 use super::output::{Content, Draft};
 use super::protect::Writing;
 use super::run::nothing_to_run;
-use super::{Session, depfile};
+use super::{Session, depfile, module};
 use crate::backend::{Linking, Native};
 use crate::{Code, Error, Input, Options, Target};
 
@@ -39,12 +39,19 @@ impl Session<'_> {
                 "name one program",
             ));
         }
+        self.wants_library = build.header.is_some();
         let mut header = None;
         let options =
             Options { certificate: build.certificate.is_some(), ..build.compile.options() };
         let (code, summary) = self.compile_with(file, &build.compile, &options, |input| {
             if build.emit == Product::Exe && !has_main(input) && build.objects.is_empty() {
                 return Err(nothing_to_run());
+            }
+            if build.emit == Product::Exe
+                && build.objects.is_empty()
+                && build.libraries.names.is_empty()
+            {
+                module::require_no_imports(input)?;
             }
             header = build.header.as_ref().map(|_| c_header(input)).transpose()?;
             Ok(Target::Native)

@@ -67,7 +67,7 @@ impl Session<'_> {
             .filter(|&name| name != "all")
             .try_for_each(|name| self.pipeline.require_pass(name))?;
         self.watch = Watch::start(compile.time_passes, dumps.is_empty())?;
-        let input = self.read_to_compile(path)?;
+        let input = self.read_to_compile(path, compile)?;
         let target = choose(&input)?;
         let mut ran: Vec<String> = Vec::new();
         let mut dump = |step: Step<'_>| {
@@ -75,7 +75,11 @@ impl Session<'_> {
                 ran.push(step.pass.into());
             }
             if dumps.iter().any(|name| name == "all" || name == step.pass) {
-                say(format_args!("-- after {}\n{}", step.pass, step.program));
+                say(format_args!(
+                    "-- after {}\n{}",
+                    step.pass,
+                    step.program.text(compile.function.as_deref())
+                ));
             }
         };
         let watcher: Watcher = if dumps.is_empty() { None } else { Some(&mut dump) };

@@ -15,7 +15,7 @@ impl Session<'_> {
     /// A pass that is refuted still gets its page, which is when one is most wanted.
     pub(super) fn explain(&mut self, command: &Explain) -> Result<(), Error> {
         self.watch = Watch::start(command.compile.time_passes, true)?;
-        let code = self.read_to_compile(&command.file)?.code;
+        let code = self.read_to_compile(&command.file, &command.compile)?.code;
         self.protect(&[(&command.output, Writing::Other("a page"))], &[])?;
         if !command.compile.dump_after.is_empty() {
             let warning = Diagnostic::warning(Span::NONE, "nothing is dumped by `explain`");
@@ -26,8 +26,9 @@ impl Session<'_> {
         } else {
             &command.args
         };
+        let (options, only) = (command.compile.options(), command.compile.function.as_deref());
         let (page, fault) =
-            explain(self.pipeline, self.files.sources(), code, command.compile.options(), args)?;
+            explain(self.pipeline, self.files.sources(), code, options, (args, only))?;
         output::write(Some(&command.output), page.as_bytes())?;
         fault.map_or(Ok(()), Err)
     }

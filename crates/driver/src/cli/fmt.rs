@@ -20,13 +20,19 @@ impl Session<'_> {
     }
 
     fn fmt_file(&mut self, path: &Path, only_checks: bool) -> Result<u8, Error> {
-        if Format::of_path(path).is_some_and(|format| format != Format::Floey) {
-            return Err(Error::refused(
+        let other = || {
+            Error::refused(
                 format!("`{}` is not a Floey file", path.display()),
                 "`fmt` lays out Floey only",
-            ));
+            )
+        };
+        if Format::of_path(path).is_some_and(|format| format != Format::Floey) {
+            return Err(other());
         }
         let file = self.files.open(path).map_err(Diagnostics::from)?;
+        if file.binary().is_some() {
+            return Err(other());
+        }
         let formatted = floey_syntax::format(file)?;
         // Bytes that were not understood, even in a comment, could not be written back.
         if let Some(at) = file.text().find(char::REPLACEMENT_CHARACTER) {

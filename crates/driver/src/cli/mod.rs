@@ -8,6 +8,7 @@ mod depfile;
 mod explain;
 mod fmt;
 mod launch;
+mod module;
 mod opt;
 mod output;
 mod passes;
@@ -26,10 +27,10 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use floey_base::{Diagnostic, Diagnostics, Limit, Span};
 
-use self::arguments::{Arguments, Command};
+use self::arguments::{Arguments, Command, Compile};
 use self::report::MessageFormat;
 use self::trace::Watch;
-use crate::{Error, Files, Input, Pipeline};
+use crate::{Error, Files, Input, Pipeline, Snapshot};
 
 impl Pipeline {
     /// Runs the `floey` command, with these stages, on the arguments of this process.
@@ -40,6 +41,7 @@ impl Pipeline {
             files: Files::default(),
             messages: message_format,
             watch: Watch::default(),
+            wants_library: false,
         };
         // The panic has been reported by its hook; what remains is the status of a fault.
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| session.execute(command)))
@@ -56,6 +58,8 @@ struct Session<'a> {
     files: Files,
     messages: MessageFormat,
     watch: Watch,
+    /// Whether a module is to be used through its exports, even if it could be run.
+    wants_library: bool,
 }
 
 impl Session<'_> {
@@ -90,8 +94,13 @@ impl Session<'_> {
     }
 
     /// Reads a program to compile, and shows the warnings that matter beyond `check`.
-    fn read_to_compile(&mut self, path: &Path) -> Result<Input, Error> {
+    fn read_to_compile(&mut self, path: &Path, compile: &Compile) -> Result<Input, Error> {
+        self.files.wasm = compile.module_options(self.wants_library);
         let mut input = self.read(path)?;
+        compile.require_module(&input)?;
+        if let Some(name) = &compile.function {
+            Snapshot::from(&input.code).require_function(name)?;
+        }
         input.warnings.retain(|warning| warning.is_serious);
         self.warn(&input.warnings);
         Ok(input)

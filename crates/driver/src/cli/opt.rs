@@ -27,15 +27,20 @@ impl Session<'_> {
             self.protect(&[(path, named.map_or(form.into(), Writing::Program))], &[])?;
         }
         let text = match (code, form) {
-            (Code::Tree(program), Form::Bril) => floey_bril::export(&program)?.to_string(),
-            (Code::Tree(program), Form::BrilJson) => {
-                floey_bril::export(&program)?.json().to_string()
+            (code, Form::Floey | Form::Rtl) => {
+                Snapshot::from(&code).text(opt.compile.function.as_deref())
             }
-            (Code::Tree(program), _) => floey_tree::print(&program),
-            (Code::Rtl(program), Form::Dot) => {
+            _ if opt.compile.function.is_some() => {
+                return Err(Error::failed(
+                    "`--function` prints Floey or Rtl",
+                    "use `--emit floey` or `--emit rtl`",
+                ));
+            }
+            (Code::Tree(program), Form::Bril) => floey_bril::export(&program)?.to_string(),
+            (Code::Tree(program), _) => floey_bril::export(&program)?.json().to_string(),
+            (Code::Rtl(program), _) => {
                 backend::dot(&program, &backend::machine(opt.compile.options().registers))
             }
-            (Code::Rtl(program), _) => Snapshot::Rtl(&program).to_string(),
         };
         output::write(opt.output.as_deref(), text.as_bytes())
     }
@@ -52,7 +57,7 @@ impl Form {
 impl From<Format> for Form {
     fn from(format: Format) -> Form {
         match format {
-            Format::Floey => Form::Floey,
+            Format::Floey | Format::Wasm => Form::Floey,
             Format::Bril => Form::Bril,
             Format::BrilJson => Form::BrilJson,
             Format::Rtl => Form::Rtl,

@@ -26,6 +26,7 @@ impl Writing {
             Writing::Program(Format::Floey) => "Floey",
             Writing::Program(Format::Bril | Format::BrilJson) => "Bril",
             Writing::Program(Format::Rtl) => "Rtl",
+            Writing::Program(Format::Wasm) => "WebAssembly",
             Writing::Header => "a C header",
             Writing::Other(description) => description,
         }

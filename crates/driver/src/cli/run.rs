@@ -6,11 +6,12 @@ use std::io::{self, Write};
 use clap::Args;
 use floey_base::{Diagnostic, Span, printable};
 use floey_interp::{Fault, Host, Outcome};
+use floey_tree::{Type, TypeId};
 
 use super::arguments::Run;
 use super::output::Waiting;
 use super::trace::Watch;
-use super::{Session, prompt_output, say};
+use super::{Session, module, prompt_output, say};
 use crate::backend::Native;
 use crate::{Code, Error, Snapshot, Target};
 
@@ -18,12 +19,9 @@ impl Session<'_> {
     /// Gives the exit status.
     pub(super) fn run(&mut self, run: &Run) -> Result<u8, Error> {
         let (file, args) = (&run.program[0], &run.program[1..]);
-        let args = match args {
-            [dashes, rest @ ..] if dashes == "--" => rest,
-            _ => {
-                self.warn(late_option(file, args).as_slice());
-                args
-            }
+        let (args, mut warning) = match args {
+            [dashes, rest @ ..] if dashes == "--" => (rest, None),
+            _ => (args, late_option(file, args)),
         };
         let (interprets, lowers) =
             (run.interp || run.count || !Native::IS_SUPPORTED, self.names_rtl_pass(&run.compile));
@@ -32,6 +30,10 @@ impl Session<'_> {
                 Code::Tree(program) => (program.main.is_some(), lowers),
                 Code::Rtl(program) => (program.main.is_some(), true),
             };
+            if interprets || run.objects.is_empty() && run.libraries.names.is_empty() {
+                module::require_no_imports(input)?;
+            }
+            warning.take_if(|_| takes_any_arguments(&input.code));
             match (has_main, interprets, is_rtl) {
                 (false, ..) => Err(nothing_to_run()),
                 (_, false, _) => Ok(Target::Native),
@@ -39,6 +41,7 @@ impl Session<'_> {
                 _ => Ok(Target::Tree),
             }
         })?;
+        self.warn(warning.as_slice());
         let (Code::Rtl(program), false) = (&code, interprets) else {
             return self.interpret(&code, args, run.count);
         };
@@ -79,6 +82,14 @@ impl Session<'_> {
     }
 }
 
+/// Whether the main function takes a list of strings, among which options are nothing odd.
+fn takes_any_arguments(code: &Code) -> bool {
+    let Code::Tree(program) = code else { return false };
+    let main = program.main.map(|main| &program.functions[main]);
+    let last = main.and_then(|main| Some(main.vars[*main.params().last()?].ty));
+    last.is_some_and(|ty| program.decls.types[ty] == Type::Ptr(TypeId::BYTES))
+}
+
 /// A warning if one of the program's arguments looks like an option of `run`. No literal does.
 fn late_option(file: &OsString, args: &[OsString]) -> Option<Diagnostic> {
     let is_short_option = |letter| {
@@ -99,6 +110,6 @@ fn late_option(file: &OsString, args: &[OsString]) -> Option<Diagnostic> {
 pub(super) fn nothing_to_run() -> Error {
     Error::refused(
         "this is a library, so there is nothing to run",
-        "name the main function: `main: name` in Floey, `@main` in Bril; or use `build --emit obj`",
+        "name the main function: `main: name` in Floey, `@main` in Bril, `--invoke NAME` for WebAssembly; or use `build --emit obj`",
     )
 }

@@ -13,35 +13,37 @@ use serde_json::{Value, json};
 
 use self::steps::{Recorder, Version};
 use crate::backend::{self, Native};
-use crate::{Code, Error, Options, Pipeline, Step, Target};
+use crate::{Code, Error, Options, Pipeline, Snapshot, Step, Target};
 
 /// Of a longer text, the page has only this many lines.
 const MOST_LINES: usize = 6000;
 /// Only this many functions of each form are drawn.
 const MOST_DRAWN: usize = 40;
 
-/// The page, and the fault if a pass was refuted.
+/// The page, and the fault if a pass was refuted. It may show `only` the functions of one name.
 pub(crate) fn explain(
     pipeline: &Pipeline,
     sources: &Sources,
     code: Code,
     mut options: Options,
-    args: &[String],
+    (args, only): (&[String], Option<&str>),
 ) -> Result<(String, Option<Error>), Error> {
     (options.verify, options.remarks) = (true, true);
-    let mut recorder = Recorder::new(pipeline, sources, &code, args)?;
+    let mut recorder = Recorder::new(pipeline, sources, &code, args, only)?;
     let mut drawings = Vec::new();
     if let Code::Tree(source) = &code {
-        drawings.extend(decision_trees(source, "Decision tree of the source"));
+        drawings.extend(decision_trees(source, "Decision tree of the source", only));
     }
     let compiled = pipeline
         .compile(code, Target::Native, &options, &mut |step: Step<'_>| recorder.record(step));
     if let Some(optimized) = &recorder.last_tree {
-        drawings.extend(decision_trees(optimized, "Decision tree after the passes"));
+        drawings.extend(decision_trees(optimized, "Decision tree after the passes", only));
     }
     if let Some(program) = &recorder.last_unallocated {
         let machine = backend::machine(options.registers);
-        for function in program.functions.values().iter().take(MOST_DRAWN) {
+        for function in
+            drawn(Snapshot::Rtl(program), only).map(|at| &program.functions.values()[at])
+        {
             let drawn = rtl_drawings::all(program, function, &machine).into_iter();
             drawings.extend(drawn.map(
                 |(kind, title, svg)| json!({"function": function.name, "kind": kind, "title": title, "svg": svg}),
@@ -53,6 +55,9 @@ pub(crate) fn explain(
         Ok((code, summary)) => {
             if let Code::Rtl(program) = &code {
                 assembly = Native::new(program, sources)?.assembly();
+                if only.is_some() {
+                    assembly = excerpt(&assembly, drawn(Snapshot::Rtl(program), only));
+                }
             }
             doubts.extend(
                 summary.doubts.iter().map(|(pass, why)| format!("`{pass}` is not proved: {why}")),
@@ -65,7 +70,7 @@ pub(crate) fn explain(
     let files = sources
         .files()
         .iter()
-        .map(|file| json!({"name": file.name(), "text": clipped(file.text())}));
+        .map(|file| json!({"name": file.name(), "text": clipped(file.binary().map_or(file.text(), |_| "(a binary file)"))}));
     let data = json!({
         "files": files.collect::<Vec<_>>(),
         "args": args,
@@ -83,8 +88,20 @@ pub(crate) fn explain(
     Ok((format!(include_str!("page.html"), style = style, script = script, data = data), fault))
 }
 
-fn decision_trees(program: &floey_tree::Program, title: &str) -> Vec<Value> {
-    let drawn = (0..program.functions.len().min(MOST_DRAWN)).map(FuncId::new).map(|id| {
+/// The positions of the functions to draw.
+fn drawn<'a>(program: Snapshot<'a>, only: Option<&'a str>) -> impl Iterator<Item = usize> {
+    let is_shown = move |&at: &usize| only.is_none_or(|name| program.is_called(at, name));
+    (0..program.function_count()).filter(is_shown).take(MOST_DRAWN)
+}
+
+/// The code of the functions at these positions. In the assembly, an empty line stands before each.
+fn excerpt(assembly: &str, positions: impl Iterator<Item = usize>) -> String {
+    let functions: Vec<&str> = assembly.split("\n\n").skip(1).collect();
+    positions.filter_map(|at| functions.get(at).copied()).collect::<Vec<_>>().join("\n\n")
+}
+
+fn decision_trees(program: &floey_tree::Program, title: &str, only: Option<&str>) -> Vec<Value> {
+    let drawn = drawn(Snapshot::Tree(program), only).map(FuncId::new).map(|id| {
         let name = &program.decls.names[program.functions[id].name];
         let svg = tree_drawing::decision_tree(program, id);
         json!({"function": name, "kind": "tree", "title": title, "svg": svg})

@@ -31,6 +31,7 @@ pub(super) struct Recorder<'a> {
     sources: &'a Sources,
     /// `None` if the program needs arguments and has none, or runs too long to be counted.
     args: Option<&'a [String]>,
+    only: Option<&'a str>,
     /// The source first, and last the program as it is now.
     pub(super) versions: Vec<Version>,
     /// The members of a group are not shown one by one for a large program.
@@ -49,12 +50,13 @@ impl<'a> Recorder<'a> {
         sources: &'a Sources,
         source: &Code,
         args: &'a [String],
+        only: Option<&'a str>,
     ) -> Result<Recorder<'a>, Error> {
         let count = match Measured::new(source.into(), args, FUEL) {
             Err(error) if !args.is_empty() => return Err(error),
             measured => measured.ok().flatten().and_then(Measured::count),
         };
-        let text = clipped(&Snapshot::from(source).to_string());
+        let text = clipped(&Snapshot::from(source).text(only));
         let (last_unallocated, form) = match source {
             Code::Tree(_) => (None, "Tree"),
             Code::Rtl(program) => (Some((**program).clone()), "Rtl"),
@@ -64,6 +66,7 @@ impl<'a> Recorder<'a> {
             pipeline,
             sources,
             args: count.map(|_| args),
+            only,
             shows_members: text.lines().count() <= MOST_LINES,
             versions: vec![Version { text, form, count }],
             remarks: Vec::new(),
@@ -119,7 +122,7 @@ impl<'a> Recorder<'a> {
                 "Rtl"
             }
         };
-        let text = clipped(&program.to_string());
+        let text = clipped(&program.text(self.only));
         // A large program may have changed past the end of its text.
         if !self.shows_members || self.versions.last().is_none_or(|last| last.text != text) {
             let run = self.args.and_then(|args| Measured::new(program, args, 10 * FUEL).ok()?);

@@ -161,7 +161,7 @@ impl<'a> Cleanups<'a> {
             End::TailCall { .. } if has_holes => Destination::Restart,
             End::TailCall { callee, .. } => Destination::TailCall(callee),
             End::Return(_) => match tail::last_application(function, &function[node]) {
-                Some(call) if !plan.keeps_frame => {
+                Some(call) if !plan.has_scratch => {
                     Destination::Apply(function.type_of(call.args[0]))
                 }
                 _ => Destination::Return,

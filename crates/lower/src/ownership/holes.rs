@@ -34,7 +34,8 @@ pub(crate) fn has_holes(id: FuncId, function: &Function, flow: &Flow) -> bool {
     };
     !nodes.clone().any(leaves)
         && nodes.any(|node| deferred(id, function, node).is_some())
-        && !tail::keeps_frame(function, flow)
+        && !function.keeps_frame
+        && !function.takes_scratch()
 }
 
 pub(crate) fn deferred<'a>(

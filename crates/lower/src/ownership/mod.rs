@@ -31,7 +31,7 @@ pub(crate) struct Plan {
     /// Whether its recursion becomes a loop that fills [holes].
     pub has_holes: bool,
     /// Whether it has scratch memory, and so can make no tail call.
-    pub keeps_frame: bool,
+    pub has_scratch: bool,
     /// For each node, in order. Empty for a function without data values.
     steps: IdVec<NodeId, Vec<(Moment, Step)>>,
     /// How many fields each spare cell has.
@@ -114,7 +114,7 @@ impl Plan {
         let function = &program.functions[id];
         let mut plan = Plan {
             originals: Originals::new(function, flow, layouts),
-            keeps_frame: tail::keeps_frame(function, flow),
+            has_scratch: function.takes_scratch(),
             ..Plan::default()
         };
         if function.vars.values().iter().any(|var| layouts.counted(var.ty).is_some()) {

@@ -32,7 +32,7 @@ pub(super) fn function(context: &Context, id: FuncId, flow: &Flow, plan: &Plan) 
     writer.out.function.params = function.params().iter().map(|&var| writer.home(var)).collect();
     let stores_results = Room::of(context.machine, function).bytes > 0;
     let results_at = stores_results.then(|| writer.out.param(Class::Int));
-    if plan.keeps_frame {
+    if plan.has_scratch {
         // Scratch memory goes after all else that is in the area.
         let callees = flow.order().filter_map(|node| function[node].end.callee());
         let rooms =
@@ -162,7 +162,7 @@ impl Walk<'_> {
     /// Whether the call whose result `node` returns is a jump. Clean-up code that leads to a return
     /// must come after the call.
     fn can_jump(&self, node: NodeId, call: &tree::Assign) -> bool {
-        !self.plan.keeps_frame
+        !self.plan.has_scratch
             && self.rounds.is_none()
             && !matches!(self.plan.cleanups.get(&node), Some((_, Destination::Return)))
             && calls::can_jump(&self.writer, call)

@@ -62,6 +62,13 @@ pub fn print(program: &Program) -> String {
     text
 }
 
+/// One function as [`print()`] has it, without the declarations that it needs.
+pub fn print_function(program: &Program, id: crate::FuncId) -> String {
+    let mut text = String::new();
+    code::function(&Globals::new(program), id, &mut text);
+    text
+}
+
 /// The head, or a call, of a function that has the signature of `main`.
 fn forwarding(globals: &Globals<'_>, name: &str, main: &Function, with_types: bool) -> String {
     let typed =
