@@ -28,11 +28,14 @@ pub enum Standing {
 /// What the runtime defines.
 const RUNTIME: &str = "floey_alloc floey_cells floey_fail floey_flush floey_free floey_print_bool \
     floey_print_bril_bool floey_print_bril_real floey_print_char floey_print_data floey_print_int \
-    floey_print_pointer floey_print_real floey_print_text floey_print_unit floey_start";
+    floey_print_pointer floey_print_real floey_print_text floey_print_unit floey_start \
+    floey_copy_bytes floey_enter_memory floey_fill_bytes floey_grow_memory floey_halt \
+    floey_leave_memory floey_print_real32 floey_print_unsigned floey_put_string floey_read_bytes \
+    floey_trap floey_write_bytes floey_write_error";
 
 /// What the runtime uses, what the C library looks up in the program, and what the linker defines.
 const SYSTEM: &str = "__errno_location bcmp ferror fflush free fwrite malloc memcmp memcpy memmove \
-    memset realloc stdout strlen strtod \
+    memset realloc stdout strlen strtod clearerr exit fgetc getauxval strtof \
     calloc environ __environ errno stderr stdin \
     __bss_start __cxa_finalize __data_start __dso_handle __gmon_start__ __libc_start_main _DYNAMIC \
     _GLOBAL_OFFSET_TABLE_ _IO_stdin_used _edata _end _fini _init _start";

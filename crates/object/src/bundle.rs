@@ -13,7 +13,12 @@ use crate::elf::{Elf, ObjectError};
 /// Where a section or symbol of the runtime has come to be.
 type Place = (SectionId, u64);
 
-pub(crate) fn add<A: Architecture>(out: &mut Elf, runtime: &[u8]) -> Result<(), ObjectError> {
+/// Gives the ending, such as `.2`, of the second symbols that this edition of the runtime has for its
+/// routines. Code that calls those reaches this edition even beside an object that has another.
+pub(crate) fn add<'a, A: Architecture>(
+    out: &mut Elf,
+    runtime: &'a [u8],
+) -> Result<Option<&'a [u8]>, ObjectError> {
     let header = FileHeader64::<Little>::parse(runtime).map_err(ObjectError::new)?;
     let sections = header.sections(Little, runtime).map_err(ObjectError::new)?;
     let symbols = sections.symbols(Little, runtime, elf::SHT_SYMTAB).map_err(ObjectError::new)?;
@@ -53,6 +58,7 @@ pub(crate) fn add<A: Architecture>(out: &mut Elf, runtime: &[u8]) -> Result<(), 
         Some((section, start + symbol.st_value(Little)))
     };
 
+    let mut ending = None;
     for symbol in symbols.iter().filter(|symbol| symbol.st_type() == elf::STT_FUNC) {
         let Some((section, start)) = place_of(symbol) else { continue };
         let scope = if symbol.is_local() { SymbolScope::Compilation } else { SymbolScope::Dynamic };
@@ -63,6 +69,9 @@ pub(crate) fn add<A: Architecture>(out: &mut Elf, runtime: &[u8]) -> Result<(), 
         }
         let id = out.define(name, section, (start, symbol.st_size(Little)), scope);
         out.object.symbol_mut(id).weak = !symbol.is_local();
+        if name.starts_with(b"floey_") && ending.is_none() {
+            ending = name.iter().position(|&byte| byte == b'.').map(|dot| &name[dot..]);
+        }
     }
 
     let mut imports: Vec<Option<SymbolId>> = vec![None; symbols.len()];
@@ -100,7 +109,7 @@ pub(crate) fn add<A: Architecture>(out: &mut Elf, runtime: &[u8]) -> Result<(), 
             }
         }
     }
-    Ok(())
+    Ok(ending)
 }
 
 fn from(strings: &[u8], offset: u32) -> &[u8] {

@@ -2,7 +2,7 @@
 //! The README of `floey-runtime` gives its layout.
 
 use floey_base::Id;
-use floey_rtl::{DataId, Program, Type};
+use floey_rtl::{DataId, Program, Scalar, Type};
 
 /// The words of a record before its list.
 const HEADER: usize = 4;
@@ -28,7 +28,11 @@ impl Description {
                 table.fill(start, &constructor.name, constructor.code, &fields)
             });
             let constructors: Vec<u32> = constructors.collect();
-            table.fill(table.starts[id.index()], &data.name, data.unboxed() as u32, &constructors);
+            let (name, detail) = match program.scalar(Type::Data(id)) {
+                Some(scalar) => name_and_kind(scalar),
+                None => (data.name.as_str(), data.unboxed() as u32),
+            };
+            table.fill(table.starts[id.index()], name, detail, &constructors);
         }
         if let Some(main) = &program.main {
             let params = main.params.iter().map(|(name, ty)| {
@@ -36,8 +40,12 @@ impl Description {
                 table.fill(start, name, table.ty(*ty), &[])
             });
             let params: Vec<u32> = params.collect();
-            let (start, name) =
-                (table.starts[program.data.len()], &program.functions[main.function].name);
+            // It may be an adapter, which comes after the function that it calls.
+            let (start, called) =
+                (table.starts[program.data.len()], &program.functions[main.function]);
+            let mut functions = program.functions.values().iter();
+            let first = functions.find(|it| it.origin.is_some() && it.origin == called.origin);
+            let name = &first.unwrap_or(called).name;
             table.fill(start, name, table.ty(main.result), &params);
         }
         table
@@ -79,5 +87,21 @@ impl Description {
             |bytes: &[u8]| bytes.iter().rev().fold(0, |word, &byte| word << 8 | u32::from(byte));
         self.words.extend(name.as_bytes().chunks(4).map(word));
         start
+    }
+}
+
+fn name_and_kind(scalar: Scalar) -> (&'static str, u32) {
+    match scalar {
+        Scalar::Int8 => ("Int8", !0),
+        Scalar::Byte => ("Byte", !1),
+        Scalar::Int16 => ("Int16", !2),
+        Scalar::UInt16 => ("UInt16", !3),
+        Scalar::Int32 => ("Int32", !4),
+        Scalar::UInt32 => ("UInt32", !5),
+        Scalar::UInt64 => ("UInt64", !6),
+        Scalar::Real32 => ("Real32", !7),
+        Scalar::String => ("Ptr Byte", !8),
+        Scalar::Strings => ("Ptr (Ptr Byte)", !9),
+        _ => unreachable!("the runtime knows every scalar"),
     }
 }

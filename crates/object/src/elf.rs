@@ -78,9 +78,10 @@ impl<A: Architecture> Module<'_, A> {
             dwarf::write_lines(self, directory, &mut elf)?;
         }
         let calls_runtime = self.imports.iter().any(|symbol| symbol.starts_with("floey_"));
-        if let Some(runtime) = options.runtime.filter(|_| calls_runtime) {
-            bundle::add::<A>(&mut elf, runtime)?;
-        }
+        let ending = match options.runtime.filter(|_| calls_runtime) {
+            Some(runtime) => bundle::add::<A>(&mut elf, runtime)?,
+            None => None,
+        };
 
         let values = (!self.globals.values.is_empty()).then(|| {
             let section = elf.object.section_id(StandardSection::Data);
@@ -108,8 +109,11 @@ impl<A: Architecture> Module<'_, A> {
                 (elf.object.section_symbol(section), (start + u64::from(offset)) as i64);
             elf.relocate((holder, base + u64::from(at)), symbol, addend, A::DATA_RELOCATIONS[1])?;
         }
-        let imports: Vec<SymbolId> =
-            self.imports.iter().map(|name| elf.import(name.as_bytes())).collect();
+        let imports = self.imports.iter().map(String::as_bytes).map(|name| {
+            let second = ending.and_then(|ending| elf.object.symbol_id(&[name, ending].concat()));
+            second.unwrap_or_else(|| elf.import(name))
+        });
+        let imports: Vec<SymbolId> = imports.collect();
         for link in &self.links {
             let (symbol, start) = match (link.part, start_of(link.part)) {
                 (Part::Import(index), _) => (imports[index], 0),

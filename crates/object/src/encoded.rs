@@ -57,6 +57,8 @@ pub enum Referent {
     Import(Import),
     /// The text of a place in the source, which is empty if there is none.
     Place(Span),
+    /// The table that names the function at each address. Only a program that refers to it has one.
+    Names,
 }
 
 /// A function that is not the program's own.
@@ -65,13 +67,14 @@ pub enum Referent {
 pub enum Import {
     /// A C function that the program declares.
     Extern(ExternId),
-    /// A routine of the runtime.
+    /// A routine of the runtime. `enter_memory` takes the [names](Referent::Names) as a second argument.
     Routine(Routine),
     /// The runtime's `floey_start`: see [`Start`](crate::Start).
     Start,
     /// The runtime's `floey_fail`, which takes a [message](Referent::Message).
     Fail,
-    /// The runtime's `floey_trap`, which takes a text and a [place](Referent::Place).
+    /// The runtime's `floey_trap`, which takes a text, a [place](Referent::Place) and the
+    /// [names](Referent::Names).
     Trap,
 }
 

@@ -103,12 +103,15 @@ impl Image {
     /// thread at a time may be in compiled code that prints or makes data values.
     pub unsafe fn run(&self, arguments: &[CString]) -> Option<i32> {
         let main = self.function("main").filter(|_| self.has_main)?;
-        let words = [c"floey"].into_iter().chain(arguments.iter().map(CString::as_c_str));
-        let words: Vec<*const c_char> = words.map(CStr::as_ptr).collect();
-        type Main = unsafe extern "C" fn(c_int, *const *const c_char) -> c_int;
+        // The program may write to its arguments.
+        let texts = [c"floey"].into_iter().chain(arguments.iter().map(CString::as_c_str));
+        let mut texts: Vec<Vec<u8>> = texts.map(|text| text.to_bytes_with_nul().into()).collect();
+        let words = texts.iter_mut().map(|text| text.as_mut_ptr().cast());
+        let mut words: Vec<*mut c_char> = words.chain([std::ptr::null_mut()]).collect();
+        type Main = unsafe extern "C" fn(c_int, *mut *mut c_char) -> c_int;
         // SAFETY: that function is C's `main`, and the caller answers for what it runs.
         Some(unsafe {
-            std::mem::transmute::<*const u8, Main>(main)(words.len() as c_int, words.as_ptr())
+            std::mem::transmute::<*const u8, Main>(main)(texts.len() as c_int, words.as_mut_ptr())
         })
     }
 }

@@ -12,6 +12,7 @@ mod globals;
 mod image;
 mod listing;
 mod module;
+mod names;
 mod start;
 mod symbol;
 

@@ -9,6 +9,7 @@ use hashbrown::HashMap;
 use crate::description::Description;
 use crate::globals::Globals;
 use crate::module::{LINE, Part, import_symbol, text_of};
+use crate::names::Names;
 use crate::symbol::{Linkage, Symbol, symbols};
 use crate::{Architecture, Encoded, Referent, start};
 
@@ -30,6 +31,7 @@ pub fn listing<A: Architecture>(
         description: Description::new(program),
         numbers: HashMap::new(),
         data: Vec::new(),
+        has_names: false,
         function: 0,
         line: (0, 0),
         out: String::new(),
@@ -49,6 +51,7 @@ pub struct Listing<'a> {
     /// The constants and messages, by number and in order.
     numbers: HashMap<Referent, usize>,
     data: Vec<Referent>,
+    has_names: bool,
     /// The function being written, and the last file and line that it quoted.
     function: usize,
     line: (usize, u32),
@@ -94,6 +97,10 @@ impl Listing<'_> {
             Referent::Global(id) => self.global(id.index()),
             Referent::Record(data) => format!(".Ltypes+{}", self.description.offset(data)),
             Referent::Import(import) => symbol(&import_symbol(self.program, import)),
+            Referent::Names => {
+                self.has_names = true;
+                ".Lnames".into()
+            }
             Referent::Constant(_) | Referent::Message(..) | Referent::Place(_) => {
                 let add = || {
                     self.data.push(referent);
@@ -113,11 +120,26 @@ impl Listing<'_> {
         for function in self.program.functions.values() {
             self.function(|out| A::function(function, machine, Some(out)))?;
         }
-        if let Some((enter, start)) = start::functions(self.program, machine, &globals) {
+        if let Some((enter, start)) =
+            start::functions(self.program, machine, &globals, self.has_names)
+        {
             self.function(|out| A::function(&enter, machine, Some(out)))?;
             self.function(|out| A::main(&start, Some(out)))?;
         }
+        if self.has_names {
+            self.names()?;
+        }
         self.data(&globals)
+    }
+
+    fn names(&mut self) -> fmt::Result {
+        let names = Names::new(self.program, self.symbols.len());
+        writeln!(self.out, "\n\t.balign 4\n.Lnames:\n\t.long {}", names.offsets.len())?;
+        for (function, name) in self.symbols.iter().zip(&names.offsets) {
+            writeln!(self.out, "\t.long .Lnames - {}, {name}", symbol(&function.name))?;
+        }
+        self.bytes(&names.texts);
+        Ok(())
     }
 
     fn function(&mut self, write: impl FnOnce(&mut Self) -> Encoded) -> fmt::Result {

@@ -8,6 +8,7 @@ use hashbrown::HashMap;
 
 use crate::description::Description;
 use crate::globals::Globals;
+use crate::names::Names;
 use crate::symbol::{Symbol, symbols};
 use crate::{Architecture, Encoded, Import, Reference, Referent, start};
 
@@ -41,6 +42,8 @@ pub struct Module<'a, A> {
     pub(crate) globals: Globals,
     pub(crate) imports: Vec<String>,
     pub(crate) links: Vec<Link>,
+    /// Where the text has the table of names.
+    pub(crate) names: Option<usize>,
     architecture: PhantomData<fn() -> A>,
 }
 
@@ -87,7 +90,9 @@ impl<'a, A: Architecture> Module<'a, A> {
         codes: Vec<Code<A>>,
     ) -> Self {
         let mut globals = Globals::new(program);
-        let starters = start::functions(program, machine, &globals);
+        let mut references = codes.iter().flat_map(|code| &code.0.references);
+        let has_names = references.any(|reference| reference.referent == Referent::Names);
+        let starters = start::functions(program, machine, &globals, has_names);
         let starters = starters
             .iter()
             .flat_map(|(enter, start)| [A::function(enter, machine, None), A::main(start, None)]);
@@ -118,10 +123,27 @@ impl<'a, A: Architecture> Module<'a, A> {
             globals,
             imports,
             links,
+            names: None,
             architecture: PhantomData,
         };
+        if has_names {
+            module.add_names();
+        }
         module.resolve();
         module
+    }
+
+    /// Adds the table of [names](Referent::Names), unless it is there.
+    pub fn add_names(&mut self) {
+        self.names.get_or_insert_with(|| {
+            let starts = self.functions.iter().map(|function| function.start);
+            Names::new(self.program, self.functions.len()).append(&mut self.text, starts)
+        });
+    }
+
+    /// The symbols that it calls and does not define.
+    pub fn imports(&self) -> impl Iterator<Item = &str> {
+        self.imports.iter().map(String::as_str)
     }
 
     /// The bytes of machine code.
@@ -154,9 +176,12 @@ impl<'a, A: Architecture> Module<'a, A> {
                     data.len() - bytes.len()
                 };
                 let (part, offset) = match referent {
-                    Referent::Function(id) => {
-                        let target =
-                            i64::from(self.functions[id.index()].start) + i64::from(addend);
+                    Referent::Function(_) | Referent::Names => {
+                        let start = match referent {
+                            Referent::Function(id) => self.functions[id.index()].start.into(),
+                            _ => self.names.expect("it was added") as i64,
+                        };
+                        let target = start + i64::from(addend);
                         A::patch(relocation, &mut self.text[at as usize..], at.into(), target);
                         continue;
                     }

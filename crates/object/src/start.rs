@@ -20,8 +20,10 @@ pub(crate) const NAMES: [&str; 2] = ["floey.enter", "main"];
 pub struct Start {
     /// The function to call back, the main function's record, and the globals.
     pub addresses: [Referent; 3],
-    /// The size of the globals, and whether the program calls C.
+    /// The size of the globals, and flags: 1 if the program calls C, and 2 if it has `names`.
     pub numbers: [i32; 2],
+    /// The address for one more word, if the program has [names](Referent::Names).
+    pub names: Option<Referent>,
 }
 
 /// The two functions, unless the program is a library.
@@ -29,12 +31,17 @@ pub(crate) fn functions(
     program: &Program,
     machine: &Machine,
     globals: &Globals,
+    has_names: bool,
 ) -> Option<(Function, Start)> {
     let callback = Referent::Function(FuncId::new(program.functions.len()));
     let zeros = globals.first_of_zeros().map_or(callback, Referent::Global);
     let start = Start {
         addresses: [callback, Referent::Record(None), zeros],
-        numbers: [globals.zeros as i32, (!program.externs.is_empty()).into()],
+        numbers: [
+            globals.zeros as i32,
+            i32::from(!program.externs.is_empty()) | i32::from(has_names) << 1,
+        ],
+        names: has_names.then_some(Referent::Names),
     };
     Some((enter(program, program.main.as_ref()?, machine), start))
 }

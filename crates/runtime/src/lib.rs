@@ -10,29 +10,41 @@ macro_rules! routines {
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
 #[expect(unsafe_code, reason = "the runtime works on the memory of generated code")]
 mod native;
+#[macro_use]
+mod symbols;
 
-/// The runtime as an ELF object for x86-64 Linux; empty on any other host.
-pub const OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/floey_runtime.o"));
+/// The whole runtime as an ELF object for x86-64 Linux; empty on any other host.
+pub const OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/full.o"));
+
+const LEAN_OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/lean.o"));
+
+/// The smallest edition of [`OBJECT`] that serves a program which calls these symbols, and which
+/// may read or print `floey_rtl::Scalar`s.
+pub fn object_for<'a>(
+    symbols: impl IntoIterator<Item = &'a str>,
+    has_scalars: bool,
+) -> &'static [u8] {
+    macro_rules! beyond_lean {
+        ($($_module:ident: $($_name:ident)*;)* | $($module:ident: $($name:ident)*;)*) => {
+            |symbol| matches!(symbol, $($(stringify!($name))|*)|*)
+        };
+    }
+    let needs_more = has_scalars || symbols.into_iter().any(with_routines!(beyond_lean));
+    if needs_more { OBJECT } else { LEAN_OBJECT }
+}
 
 /// Where the routine with this symbol is in the present process.
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
 pub fn address(symbol: &str) -> Option<usize> {
-    use native::{memory, print, run};
     macro_rules! among {
-        ($($module:ident: $($name:ident)*;)*) => {
+        ($($($module:ident: $($name:ident)*;)+)|*) => {
             match symbol {
-                $($(stringify!($name) => Some($module::$name as *const () as usize),)*)*
+                $($($(stringify!($name) => Some(native::$module::$name as *const () as usize),)*)*)*
                 _ => None,
             }
         };
     }
-    among! {
-        run: floey_start floey_fail;
-        memory: floey_alloc floey_free floey_cells;
-        print: floey_print_int floey_print_real floey_print_char floey_print_bool floey_print_unit
-            floey_print_pointer floey_print_data floey_print_bril_real floey_print_bril_bool
-            floey_print_text floey_flush;
-    }
+    with_routines!(among)
 }
 
 /// Where the routine with this symbol is in the present process: on this host, nowhere.

@@ -10,7 +10,7 @@ use crate::conditions::is_tested_next;
 use crate::forms::{self, Form};
 use crate::frame::{Frame, stack_bytes};
 use crate::inst::{
-    Cc, Inst, Label, Number, RAX, REAL_SCRATCH, RSP, Rm, SCRATCH, dwarf_number, number,
+    Cc, Inst, Label, Number, RAX, REAL_SCRATCH, RSI, RSP, Rm, SCRATCH, dwarf_number, number,
 };
 
 /// The smallest guard that a stack can have.
@@ -339,7 +339,12 @@ impl Emitter<'_> {
                 self.insts.push(Inst::Constant(RAX, reals.count() as u64));
                 self.op(form, 0, imported(Import::Extern(id)));
             }
-            Callee::Routine(routine) => self.op(form, 0, imported(Import::Routine(routine))),
+            Callee::Routine(routine) => {
+                if routine == Routine::EnterMemory {
+                    self.op(forms::LEA, RSI, Rm::Relative(Referent::Names, 0));
+                }
+                self.op(form, 0, imported(Import::Routine(routine)));
+            }
             Callee::Indirect => self.op(form, 0, self.rm(instr.args[0])),
         }
     }

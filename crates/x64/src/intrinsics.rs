@@ -6,7 +6,7 @@ use floey_rtl::{Class, Cond, GlobalId, Instr, Intrinsic, Operand, Reg};
 
 use crate::emit::Emitter;
 use crate::forms;
-use crate::inst::{Inst, Number, RDI, RSI, Rm, SCRATCH, number};
+use crate::inst::{Inst, Number, RDI, RDX, RSI, Rm, SCRATCH, number};
 
 impl Emitter<'_> {
     pub(crate) fn intrinsic(&mut self, intrinsic: Intrinsic, instr: &Instr) {
@@ -118,6 +118,7 @@ impl Emitter<'_> {
     /// The message is in its register already.
     fn trap(&mut self, span: Span) {
         self.op(forms::LEA, RSI, Rm::Relative(Referent::Place(span), 0));
+        self.op(forms::LEA, RDX, Rm::Relative(Referent::Names, 0));
         self.op(forms::CALL, 0, Rm::Relative(Referent::Import(Import::Trap), 0));
     }
 }

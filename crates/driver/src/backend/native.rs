@@ -65,7 +65,8 @@ impl<'a> Native<'a> {
         let directory = self.debug.then(|| std::env::current_dir().unwrap_or_default());
         let directory = directory.as_deref().map(Path::to_string_lossy);
         let mut options = ObjectOptions::default();
-        (options.runtime, options.debug_from) = (Some(floey_runtime::OBJECT), directory.as_deref());
+        let runtime = floey_runtime::object_for(module.imports(), !self.program.scalars.is_empty());
+        (options.runtime, options.debug_from) = (Some(runtime), directory.as_deref());
         module.object(options).map_err(|error| Error::fault(Span::NONE, error.to_string()))
     }
 

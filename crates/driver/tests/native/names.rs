@@ -75,6 +75,8 @@ fn an_export_keeps_its_symbol_and_leaves_the_runtime_alone() {
 fn no_export_can_take_a_symbol_of_the_runtime() {
     let listed = Folder::with(&[]).run("floey build --emit runtime -o r.o && nm -gj r.o");
     let symbols = listed.lines().filter(|symbol| !symbol.starts_with("_ZN"));
+    // A routine has a second symbol, with an ending after a dot.
+    let symbols = symbols.filter_map(|symbol| symbol.split('.').next());
     let free: Vec<&str> = symbols.filter(|it| c_name::standing(it) != Standing::Taken).collect();
     assert!(listed.contains("floey_start") && free.is_empty(), "{free:?}");
 }

@@ -27,10 +27,12 @@ fn literal(rest: &mut &str, ty: Type) -> Option<u64> {
     (word, *rest) =
         rest.split_at_checked(rest.bytes().position(ends_word).unwrap_or(rest.len()))?;
     match (ty, word) {
+        #[cfg(not(lean))]
+        _ if let Some(scalar) = super::scalars::Scalar::of(ty) => scalar.parse(word),
         (Type::Int, _) => word.parse().ok().map(i64::cast_unsigned),
         // In Floey, `-0` is an integer literal, which has no sign to keep.
         (Type::Real, _) if word.parse() == Ok(0_i64) => Some(0),
-        (Type::Real | Type::BrilReal, _) => real(word).map(f64::to_bits),
+        (Type::Real | Type::BrilReal, _) => real(word, c::strtod).map(f64::to_bits),
         (Type::Bool, "True" | "true") => Some(1),
         (Type::Bool, "False" | "false") | (Type::Unit, "Unit") => Some(0),
         (Type::Data(data), _) => construct(rest, data.parts().find(|each| each.name() == word)?),
@@ -39,10 +41,13 @@ fn literal(rest: &mut &str, ty: Type) -> Option<u64> {
 }
 
 /// The C library reads it, as Rust's tables would double the size of the runtime.
-fn real(word: &str) -> Option<f64> {
+pub(super) fn real<T>(
+    word: &str,
+    read: unsafe extern "C" fn(*const u8, *mut *const u8) -> T,
+) -> Option<T> {
     let mut end = word.as_ptr();
     // SAFETY: the word is part of an argument, which ends in a zero byte.
-    let real = unsafe { c::strtod(word.as_ptr(), &mut end) };
+    let real = unsafe { read(word.as_ptr(), &mut end) };
     let is_decimal = !word.is_empty() && word.bytes().all(|byte| !byte.eq_ignore_ascii_case(&b'x'));
     (is_decimal && end == word.as_bytes().as_ptr_range().end).then_some(real)
 }

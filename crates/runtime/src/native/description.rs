@@ -50,7 +50,7 @@ impl Record {
         }
     }
 
-    /// A constructor's code, or how many of a data type's constructors have no fields.
+    /// A constructor's code, how many of a data type's constructors have no fields, or a scalar's kind.
     pub(super) fn number(self) -> u32 {
         self.word(FIRST)
     }

@@ -12,6 +12,21 @@ mod signals;
 mod stack;
 mod system;
 
+#[cfg(not(lean))]
+pub(crate) mod bytes;
+#[cfg(not(lean))]
+mod faults;
+#[cfg(not(lean))]
+pub(crate) mod input;
+#[cfg(not(lean))]
+pub(crate) mod linear;
+#[cfg(not(lean))]
+mod names;
+#[cfg(not(lean))]
+pub(crate) mod scalars;
+#[cfg(not(lean))]
+pub(crate) mod traps;
+
 use core::cell::Cell;
 
 /// A variable of the one thread that runs compiled code.

@@ -35,6 +35,11 @@ pub(super) fn set_owner(owner: Owner) {
     }
 }
 
+/// Whether the process runs no C code but the runtime's.
+pub(super) fn is_alone() -> bool {
+    OWNER.get() == Owner::ProgramAlone
+}
+
 /// Appends the first `length` of `bytes`. Copying them all is quicker than copying just those.
 #[inline(always)]
 pub(super) fn put_first<const N: usize>(bytes: &[u8; N], length: usize) {
@@ -48,6 +53,27 @@ pub(super) fn put_first<const N: usize>(bytes: &[u8; N], length: usize) {
 
 pub(super) fn put(text: &[u8]) {
     text.iter().for_each(|&byte| put_first(&[byte], 1));
+}
+
+/// As [`put`], for text that may be long or end a line.
+pub(super) fn put_many(text: &[u8]) {
+    let mut rest = text;
+    loop {
+        let (now, later) = rest.split_at(rest.len().min(CAPACITY.saturating_sub(LENGTH.get())));
+        // SAFETY: the buffer has room for them, and nothing else refers to it.
+        unsafe {
+            BUFFER.as_ptr().cast::<u8>().add(LENGTH.get()).copy_from(now.as_ptr(), now.len())
+        };
+        LENGTH.set(LENGTH.get() + now.len());
+        if later.is_empty() {
+            break;
+        }
+        flush();
+        rest = later;
+    }
+    if BY_LINE.get() && text.contains(&b'\n') {
+        flush();
+    }
 }
 
 /// Appends the byte that follows a value, unless it is zero.
@@ -68,7 +94,7 @@ pub(super) fn flush() {
 /// Flushes C's buffer too.
 pub(super) fn flush_all() {
     flush();
-    if OWNER.get() != Owner::ProgramAlone {
+    if !is_alone() {
         signals::uninterrupted(flush_c).unwrap_or_else(|error| give_up(error));
     }
 }
@@ -77,7 +103,7 @@ pub(super) fn flush_all() {
 pub(super) fn salvage() {
     Action::IGNORE.install(signals::SIGPIPE);
     _ = send();
-    if OWNER.get() != Owner::ProgramAlone {
+    if !is_alone() {
         _ = flush_c();
         // SAFETY: a null pointer stands for every open stream.
         unsafe { c::fflush(core::ptr::null_mut()) };
@@ -100,7 +126,7 @@ fn give_up(error: Errno) -> ! {
 fn send() -> Result<(), Errno> {
     // SAFETY: the bytes are in the buffer, and nothing writes to it while the slice lives.
     let bytes = unsafe { core::slice::from_raw_parts(BUFFER.as_ptr().cast(), LENGTH.replace(0)) };
-    if OWNER.get() == Owner::ProgramAlone {
+    if is_alone() {
         return STANDARD_OUTPUT.write_all(bytes);
     } else if is_non_blocking() {
         // C would drop whatever finds no room.

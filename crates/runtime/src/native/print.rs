@@ -110,7 +110,7 @@ fn int(value: i64) {
 }
 
 #[inline(always)]
-fn natural(value: u64) {
+pub(super) fn natural(value: u64) {
     if value >= EIGHT_DIGITS {
         return long_natural(value);
     }
@@ -163,7 +163,7 @@ fn fixed_point(real: f64) {
 }
 
 /// Prints `real` if it is not finite.
-fn special_real(real: f64) -> bool {
+pub(super) fn special_real(real: f64) -> bool {
     match real {
         f64::INFINITY => put(b"Infinity"),
         f64::NEG_INFINITY => put(b"-Infinity"),
@@ -200,6 +200,8 @@ fn data_value(word: u64, data: Record) {
     let (mut word, mut ty, mut brackets) = (word, Type::Data(data), 0);
     loop {
         match ty {
+            #[cfg(not(lean))]
+            _ if let Some(scalar) = super::scalars::Scalar::of(ty) => scalar.print(word),
             Type::Data(data) => {
                 let (cell, boxed) = (word as *const u64, word >= data.number().into());
                 // SAFETY: a value that is no small code is the address of a cell.

@@ -7,6 +7,8 @@ use core::fmt::{self, Write};
 use super::description::{Record, Type};
 use super::output::{self, Errors, Owner};
 use super::{arguments, c, memory, print, signals, stack, system};
+#[cfg(not(lean))]
+use super::{faults, names::Names, scalars, scalars::Scalar};
 
 const FAILED: i32 = 2;
 
@@ -18,12 +20,27 @@ pub(crate) struct Program {
     main: Record,
     globals: usize,
     globals_size: usize,
-    calls_c: usize,
+    /// [`CALLS_C`] and [`HAS_NAMES`]. With the second, a word for the table of names follows.
+    flags: usize,
 }
+
+const CALLS_C: usize = 1;
+const HAS_NAMES: usize = 2;
 
 struct Run<'a> {
     program: &'a Program,
     arguments: &'a [*const c_char],
+}
+
+impl Run<'_> {
+    /// # Safety
+    /// These must be the arguments of [`floey_start`].
+    unsafe fn new(count: i32, words: *const *const c_char, program: *const Program) -> Self {
+        // SAFETY: the caller answers for them.
+        let (words, program) =
+            unsafe { (core::slice::from_raw_parts(words, count as usize), &*program) };
+        Run { program, arguments: words.get(1..).unwrap_or(words) }
+    }
 }
 
 routines! {
@@ -31,15 +48,22 @@ routines! {
     pub(crate) unsafe extern "C" fn floey_start(
         count: i32,
         words: *const *const c_char,
-        program: &Program,
+        program: *const Program,
     ) -> i32 {
-        // SAFETY: these are the arguments of `main`.
-        let words = unsafe { core::slice::from_raw_parts(words, count as usize) };
-        let run = Run { program, arguments: words.get(1..).unwrap_or_default() };
-        let is_alone = program.calls_c == 0;
+        // SAFETY: these are the arguments of `main`, and the compiler's description of its program.
+        let run = unsafe { Run::new(count, words, program) };
+        let is_alone = run.program.flags & CALLS_C == 0;
         output::set_owner(if is_alone { Owner::ProgramAlone } else { Owner::ProgramWithC });
-        memory::prefer_huge_pages(program.globals, program.globals_size);
-        let status = signals::catching(|| stack::run_on_large(&run, main));
+        memory::prefer_huge_pages(run.program.globals, run.program.globals_size);
+        let start = || signals::catching(|| stack::run_on_large(&run, main));
+        #[cfg(not(lean))]
+        let start = || {
+            let has_names = run.program.flags & HAS_NAMES != 0;
+            // SAFETY: the flag says that the word is there.
+            let names = if has_names { unsafe { *program.add(1).cast() } } else { Names::NONE };
+            faults::during_run(names, start)
+        };
+        let status = start();
         output::set_owner(Owner::Host);
         status
     }
@@ -73,20 +97,42 @@ pub(crate) fn fail(message: fmt::Arguments) -> ! {
 
 extern "C" fn main(run: &Run) -> i32 {
     let main = run.program.main;
-    if run.arguments.len() != main.count() {
-        let (wanted, given) = (main.count(), run.arguments.len());
+    #[cfg(lean)]
+    let takes_rest = false;
+    #[cfg(not(lean))]
+    let takes_rest = main.parts().any(|it| Scalar::of(it.own_type()) == Some(Scalar::Strings));
+    let (wanted, given) = (main.count() - usize::from(takes_rest), run.arguments.len());
+    if given < wanted || given > wanted && !takes_rest {
+        let least = if takes_rest { "at least " } else { "" };
         let plural = if wanted == 1 { "" } else { "s" };
-        return misuse(main, format_args!("expected {wanted} argument{plural}, found {given}"));
+        return misuse(
+            main,
+            format_args!("expected {least}{wanted} argument{plural}, found {given}"),
+        );
     }
     let words = memory::obtained(c::malloc(8 * main.count() + 8)).cast::<u64>();
-    for (at, (param, &text)) in main.parts().zip(run.arguments).enumerate() {
+    for (at, param) in main.parts().enumerate() {
+        let (ty, place) = (param.own_type(), run.arguments.as_ptr().wrapping_add(at));
         // SAFETY: each argument of `main` is a string.
-        let text = unsafe { CStr::from_ptr(text) }.to_str().unwrap_or("\u{FFFD}\u{FFFD}");
-        let Some(word) = arguments::parse(text, param.own_type()) else {
-            let (name, ty) = (param.name(), param.own_type().name());
+        let text = || unsafe { CStr::from_ptr(*place) }.to_str().unwrap_or("\u{FFFD}\u{FFFD}");
+        let word = match ty {
+            // A null follows the last argument of `main`.
+            #[cfg(not(lean))]
+            _ if Scalar::of(ty) == Some(Scalar::Strings) => Some(place as u64),
+            // SAFETY: there is an argument for this parameter.
+            #[cfg(not(lean))]
+            _ if Scalar::of(ty) == Some(Scalar::String) => Some(unsafe { *place } as u64),
+            _ => arguments::parse(text(), ty),
+        };
+        let Some(word) = word else {
+            #[cfg(lean)]
+            let note = "";
+            #[cfg(not(lean))]
+            let note = scalars::range_note(ty);
+            let (text, name, ty) = (text(), param.name(), ty.name());
             return misuse(
                 main,
-                format_args!("`{text}` is not a value of type {ty}, for `{name}`"),
+                format_args!("`{text}` is not a value of type {ty}, for `{name}`{note}"),
             );
         };
         // SAFETY: there is a word for each parameter.

@@ -4,13 +4,15 @@
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicBool, AtomicI32, compiler_fence};
 
-use super::system::{self, Action, STANDARD_OUTPUT, SignalInfo};
+#[cfg(not(lean))]
+use super::faults;
+use super::system::{self, Action, Interrupted, STANDARD_OUTPUT, SignalInfo};
 use super::{output, run, stack};
 
 const SIGHUP: i32 = 1;
 const SIGINT: i32 = 2;
-const SIGBUS: i32 = 7;
-const SIGSEGV: i32 = 11;
+pub(super) const SIGBUS: i32 = 7;
+pub(super) const SIGSEGV: i32 = 11;
 pub(super) const SIGPIPE: i32 = 13;
 const SIGALRM: i32 = 14;
 const SIGTERM: i32 = 15;
@@ -55,7 +57,7 @@ pub(super) fn uninterrupted<T>(write: impl FnOnce() -> T) -> T {
     if STOPPED_BY.load(Relaxed) != 0 { stop() } else { result }
 }
 
-extern "C" fn on_stop(signal: i32, _: &SignalInfo) {
+extern "C" fn on_stop(signal: i32, _: &SignalInfo, _: &mut Interrupted) {
     // `timeout` sends its signal twice.
     if STOPPED_BY.compare_exchange(0, signal, SeqCst, SeqCst).is_err() {
         return;
@@ -72,21 +74,28 @@ fn stop() -> ! {
     system::die_of(STOPPED_BY.load(Relaxed))
 }
 
-extern "C" fn on_alarm(_: i32, _: &SignalInfo) {
+extern "C" fn on_alarm(_: i32, _: &SignalInfo, _: &mut Interrupted) {
     system::die_of(STOPPED_BY.load(Relaxed))
 }
 
 /// C code that prints seldom looks for errors, and would go on for ever. Any other pipe is its own
 /// business: there the write just fails.
-extern "C" fn on_broken_pipe(_: i32, _: &SignalInfo) {
+extern "C" fn on_broken_pipe(_: i32, _: &SignalInfo, _: &mut Interrupted) {
     if STANDARD_OUTPUT.is_broken() && STOPPED_BY.load(Relaxed) == 0 {
         output::end_quietly();
     }
 }
 
-extern "C" fn on_bad_access(signal: i32, info: &SignalInfo) {
+extern "C" fn on_bad_access(signal: i32, info: &SignalInfo, interrupted: &mut Interrupted) {
+    #[cfg(not(lean))]
+    if faults::claim(info, interrupted) {
+        return;
+    }
     Action::DEFAULT.install(signal);
     if stack::is_guard(info.address) {
+        #[cfg(not(lean))]
+        faults::overflow(interrupted);
+        #[cfg(lean)]
         run::fail(format_args!("stack overflow"));
     }
     run::fail(format_args!("invalid memory access; `floey run --interp` finds its cause"));

@@ -13,6 +13,7 @@ const GUARD: usize = 1 << 20;
 const SIGNAL_STACK: usize = 1 << 16;
 
 static GUARD_START: Global<usize> = Global::new(0);
+static TOP: Global<usize> = Global::new(0);
 
 /// Calls `main` on a new stack, with a smaller one for signal handlers.
 pub(super) fn run_on_large<T>(argument: &T, main: extern "C" fn(&T) -> i32) -> i32 {
@@ -28,6 +29,7 @@ pub(super) fn run_on_large<T>(argument: &T, main: extern "C" fn(&T) -> i32) -> i
     GUARD_START.set(start);
     memory::prefer_huge_pages(start + GUARD, size - HUGE_PAGE / 4);
     let top = start + GUARD + size - SIGNAL_STACK;
+    TOP.set(top);
     // SAFETY: both stacks stay mapped until the old ones are back, and `main` takes `argument`.
     unsafe {
         let old = SignalStack { start: top, flags: 0, size: SIGNAL_STACK }.install();
@@ -40,6 +42,11 @@ pub(super) fn run_on_large<T>(argument: &T, main: extern "C" fn(&T) -> i32) -> i
 
 pub(super) fn is_guard(address: usize) -> bool {
     address.wrapping_sub(GUARD_START.get()) < GUARD
+}
+
+/// The part of the large stack that is in use, given a stack pointer that may have left it.
+pub(super) fn from(pointer: usize) -> core::ops::Range<usize> {
+    pointer.max(GUARD_START.get() + GUARD)..TOP.get()
 }
 
 /// The unwind table lets a debugger follow the calls back to the first stack.

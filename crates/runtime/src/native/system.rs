@@ -3,6 +3,8 @@
 
 use core::arch::{asm, naked_asm};
 use core::ptr::from_mut;
+use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::Ordering::Relaxed;
 
 /// An `errno`.
 pub(super) type Errno = i32;
@@ -11,6 +13,7 @@ pub(super) const EINTR: Errno = 4;
 pub(super) const EAGAIN: Errno = 11;
 pub(super) const EPIPE: Errno = 32;
 
+const READ: usize = 0;
 const WRITE: usize = 1;
 const OPEN: usize = 2;
 const CLOSE: usize = 3;
@@ -31,6 +34,7 @@ const KILL: usize = 62;
 const FCNTL: usize = 72;
 const GETRLIMIT: usize = 97;
 const SIGALTSTACK: usize = 131;
+const ARCH_PRCTL: usize = 158;
 const EXIT_GROUP: usize = 231;
 
 /// # Safety
@@ -68,6 +72,7 @@ pub(super) fn exit(status: i32) -> ! {
 #[derive(Clone, Copy)]
 pub(super) struct File(usize);
 
+pub(super) const STANDARD_INPUT: File = File(0);
 pub(super) const STANDARD_OUTPUT: File = File(1);
 pub(super) const STANDARD_ERROR: File = File(2);
 
@@ -88,6 +93,18 @@ impl File {
             }
         }
         Ok(())
+    }
+
+    /// # Safety
+    /// `to` must have room for `count` bytes.
+    pub(super) unsafe fn read(self, to: *mut u8, count: usize) -> Result<usize, Errno> {
+        // SAFETY: the caller answers for the room.
+        unsafe { call(READ, [self.0, to as usize, count]) }
+    }
+
+    pub(super) fn wait_for_bytes(self) {
+        const POLLIN: i16 = 1;
+        while self.poll(POLLIN, -1) == Err(EINTR) {}
     }
 
     pub(super) fn wait_for_room(self) {
@@ -145,23 +162,43 @@ pub(super) fn reopen_output_as_blocking() {
     }
 }
 
+const PROT_NONE: usize = 0;
+const PROT_READ_WRITE: usize = 3;
+
 /// Fresh pages that can be read and written, and cost nothing until they are. The first `guard`
 /// bytes fault instead.
 pub(super) fn map(guard: usize, size: usize) -> Option<usize> {
-    const PROT_NONE: usize = 0;
-    const PROT_READ_WRITE: usize = 3;
-    const MAP_PRIVATE_ANONYMOUS_NORESERVE: usize = 0x4022;
-    let access = if guard == 0 { PROT_READ_WRITE } else { PROT_NONE };
-    // SAFETY: these calls touch only the new mapping.
-    unsafe {
-        let args = [0, guard + size, access, MAP_PRIVATE_ANONYMOUS_NORESERVE, usize::MAX, 0];
-        let start = call(MMAP, args).ok()?;
-        if guard > 0 && call(MPROTECT, [start + guard, size, PROT_READ_WRITE]).is_err() {
-            unmap(start, guard + size);
-            return None;
-        }
-        Some(start)
+    let start = map_with(if guard == 0 { PROT_READ_WRITE } else { PROT_NONE }, guard + size)?;
+    if guard > 0 && !open(start + guard, size) {
+        // SAFETY: nothing knows the new mapping.
+        unsafe { unmap(start, guard + size) };
+        return None;
     }
+    Some(start)
+}
+
+/// Addresses that fault until they are [opened](open). They start at a multiple of `alignment`.
+pub(super) fn reserve(size: usize, alignment: usize) -> Option<usize> {
+    let mapped = map_with(PROT_NONE, size + alignment)?;
+    let start = mapped.next_multiple_of(alignment);
+    // SAFETY: nothing knows the two ends of the new mapping.
+    unsafe {
+        unmap(mapped, start - mapped);
+        unmap(start + size, mapped + alignment - start);
+    }
+    Some(start)
+}
+
+fn map_with(access: usize, size: usize) -> Option<usize> {
+    const MAP_PRIVATE_ANONYMOUS_NORESERVE: usize = 0x4022;
+    // SAFETY: this touches only the new mapping.
+    unsafe { call(MMAP, [0, size, access, MAP_PRIVATE_ANONYMOUS_NORESERVE, usize::MAX, 0]) }.ok()
+}
+
+/// Lets pages that we have mapped be read and written, unless memory is short.
+pub(super) fn open(start: usize, size: usize) -> bool {
+    // SAFETY: this changes no contents, and takes no access away.
+    unsafe { call(MPROTECT, [start, size, PROT_READ_WRITE]) }.is_ok()
 }
 
 /// # Safety
@@ -190,12 +227,70 @@ pub(super) fn memory_limit() -> usize {
     limit(RLIMIT_DATA).min(limit(RLIMIT_AS))
 }
 
+/// Where this thread's `gs` segment starts.
+pub(super) fn segment() -> usize {
+    const ARCH_GET_GS: usize = 0x1004;
+    let mut start = 0;
+    // SAFETY: the kernel allows the instruction, or writes one word there.
+    unsafe {
+        match has_segment_instructions() {
+            true => asm!("rdgsbase {}", out(reg) start, options(nostack, nomem)),
+            false => _ = call(ARCH_PRCTL, [ARCH_GET_GS, address(&mut start)]),
+        }
+    }
+    start
+}
+
+pub(super) fn set_segment(start: usize) {
+    const ARCH_SET_GS: usize = 0x1001;
+    // SAFETY: the kernel allows the instruction, and neither C nor Rust uses `gs` on Linux.
+    unsafe {
+        match has_segment_instructions() {
+            true => asm!("wrgsbase {}", in(reg) start, options(nostack)),
+            false => _ = call(ARCH_PRCTL, [ARCH_SET_GS, start]),
+        }
+    }
+}
+
+/// Linux allows them from 5.9 on.
+#[inline]
+fn has_segment_instructions() -> bool {
+    const AT_HWCAP2: usize = 26;
+    const FSGSBASE: usize = 2;
+    /// The answer is kept with the lowest bit set.
+    static CAPABILITIES: AtomicUsize = AtomicUsize::new(0);
+    if CAPABILITIES.load(Relaxed) == 0 {
+        CAPABILITIES.store(super::c::getauxval(AT_HWCAP2) | 1, Relaxed);
+    }
+    CAPABILITIES.load(Relaxed) & FSGSBASE != 0
+}
+
 /// What the kernel tells a handler.
 #[repr(C)]
 pub(super) struct SignalInfo {
-    header: [i32; 4],
+    number_and_errno: [i32; 2],
+    code: i32,
     pub address: usize,
 }
+
+impl SignalInfo {
+    /// Whether an instruction caused it. The same signal can also be sent.
+    pub(super) fn is_fault(&self) -> bool {
+        self.code > 0
+    }
+}
+
+/// The state of the thread that a signal has interrupted, with which it goes on: C's `ucontext_t`.
+#[repr(C)]
+pub(super) struct Interrupted {
+    header_and_registers: [usize; 20],
+    pub stack: usize,
+    pub instruction: usize,
+    more_registers: [usize; 15],
+    blocked: u64,
+}
+
+type Handler = extern "C" fn(i32, &SignalInfo, &mut Interrupted);
 
 /// What happens when a signal comes.
 #[repr(C)]
@@ -212,7 +307,7 @@ impl Action {
     pub(super) const IGNORE: Action = Action { handler: 1, ..Action::DEFAULT };
 
     /// `handler` runs on the signal stack. If it returns, an interrupted system call goes on.
-    pub(super) fn handle(handler: extern "C" fn(i32, &SignalInfo)) -> Action {
+    pub(super) fn handle(handler: Handler) -> Action {
         const SA_SIGINFO_RESTORER_ONSTACK_RESTART: usize = 0x1C00_0004;
         #[unsafe(naked)]
         unsafe extern "C" fn restorer() {
@@ -224,6 +319,40 @@ impl Action {
 
     pub(super) fn ignores(self) -> bool {
         self.handler == Action::IGNORE.handler
+    }
+
+    pub(super) fn is_handler(self) -> bool {
+        self.handler > Action::IGNORE.handler
+    }
+
+    /// Whether it gives way to the default once it has been taken.
+    pub(super) fn is_once(self) -> bool {
+        const SA_RESETHAND: usize = 0x8000_0000;
+        self.flags & SA_RESETHAND != 0
+    }
+
+    /// Calls its handler from another, with the signals blocked that it expects to be.
+    ///
+    /// # Safety
+    /// It must have a handler, which was installed for `signal`.
+    pub(super) unsafe fn take(self, signal: i32, info: &SignalInfo, interrupted: &mut Interrupted) {
+        const SA_NODEFER: usize = 0x4000_0000;
+        const SIG_SETMASK: usize = 2;
+        let itself = u64::from(self.flags & SA_NODEFER == 0) << (signal - 1);
+        let mut blocked = interrupted.blocked | self.mask | itself;
+        // SAFETY: the only address is that of the set. A handler of one parameter ignores the others.
+        unsafe {
+            _ = call(SIGPROCMASK, [SIG_SETMASK, address(&mut blocked), 0, 8]);
+            core::mem::transmute::<usize, Handler>(self.handler)(signal, info, interrupted);
+        }
+    }
+
+    /// The action that `signal` has.
+    pub(super) fn of(signal: i32) -> Action {
+        let mut action = Action::DEFAULT;
+        // SAFETY: the kernel writes an action there.
+        _ = unsafe { call(SIGACTION, [signal as usize, 0, address(&mut action), 8]) };
+        action
     }
 
     /// Gives the action that `signal` had before.
