@@ -99,9 +99,9 @@ pub struct Expr {
 /// The forms of an expression.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ExprKind {
-    /// Digits, with or without a minus sign. Its uses decide whether it is an `Int` or a `Real`.
+    /// Digits, perhaps after a minus sign and `0x` or `0b`. Its uses decide its type.
     Integer(Name),
-    /// A `Real` literal.
+    /// A real literal.
     Real(f64),
     /// A `Char` literal.
     Char(char),

@@ -1,8 +1,12 @@
 //! Files, declarations and types.
 
+use std::collections::BTreeMap;
+
 use floey_base::{IdVec, Name, Names, Span, define_id};
 
-use crate::{Block, BlockId, Body, BodyId, Expr, ExprId};
+use crate::{
+    Block, BlockId, Body, BodyId, Expr, ExprId, ExtendedDecl, ExtendedExpr, Label, Memory,
+};
 
 define_id! {
     /// A declaration of a [`Module`].
@@ -36,6 +40,17 @@ pub struct Module {
     pub blocks: IdVec<BlockId, Block>,
     /// Every expression.
     pub exprs: IdVec<ExprId, Expr>,
+    /// Its `memory:` lines. A program may have one.
+    pub memories: Vec<Memory>,
+    /// The expressions that no [`ExprKind`](crate::ExprKind) holds, by their stand-ins.
+    pub extended_exprs: BTreeMap<ExprId, ExtendedExpr>,
+    /// The declarations that no [`DeclKind`] holds, by their stand-ins.
+    pub extended_decls: BTreeMap<DeclId, ExtendedDecl>,
+    /// The labels of each branch that has a literal one, or several, by the branch's block.
+    pub labels: BTreeMap<BlockId, Vec<Label>>,
+    /// The nearest `Real32` to a real literal, for the few where that is not the nearest one to its
+    /// value as a `Real`.
+    pub singles: BTreeMap<ExprId, f32>,
 }
 
 /// A name where it is written.
@@ -132,6 +147,6 @@ pub struct Type {
 pub enum TypeKind {
     /// A type variable.
     Variable,
-    /// A named type, with its arguments.
+    /// A named type, with its arguments. `fun(A, B): R` has the name `fun` and three arguments.
     Named(Vec<TypeId>),
 }

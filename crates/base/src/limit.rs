@@ -20,6 +20,8 @@ pub enum Limit {
     Errors,
     /// Bytes of scratch memory in one function.
     Scratch,
+    /// Constructors, with their fields, that all the `_` branches of a program stand for.
+    Defaults,
 }
 
 impl Limit {
@@ -33,6 +35,7 @@ impl Limit {
             Limit::Instances => 1_000_000,
             Limit::Errors => 100,
             Limit::Scratch => 1 << 20,
+            Limit::Defaults => 2_000_000,
         }
     }
 
@@ -60,6 +63,11 @@ impl Limit {
             ),
             Limit::Errors => ("errors", "in one run", "correct these to see the rest"),
             Limit::Scratch => ("scratch memory", "bytes in a function", "take memory from `alloc`"),
+            Limit::Defaults => (
+                "what `_` branches stand for",
+                "constructors and fields",
+                "split the type into several with fewer constructors",
+            ),
         };
         let message = format!("the limit on {name} is {} {unit}", self.most());
         Diagnostic::error(span, message).with_help(help)

@@ -1,6 +1,7 @@
 //! How scalars are spelled, in source text and in what programs print.
 
 use std::fmt;
+use std::ops::Range;
 
 /// A scalar that displays as a Floey literal.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,10 +28,48 @@ impl Literal {
     pub fn unescape(text: &str) -> Option<char> {
         let Some(escape) = text.strip_prefix('\\') else { return text.parse().ok() };
         match escape.strip_prefix("u{").and_then(|rest| rest.strip_suffix('}')) {
-            Some(digits) => char::from_u32(u32::from_str_radix(digits, 16).ok()?),
+            Some(digits) => char::from_u32(hexadecimal(digits)?),
+            None if escape == "\"" => Some('"'),
             None => ESCAPES.iter().find(|known| escape.parse() == Ok(known.0)).map(|known| known.1),
         }
     }
+
+    /// The bytes that `text` stands for between double quotes, or the place of a bad escape in it.
+    pub fn unescape_string(text: &str) -> Result<Vec<u8>, Range<usize>> {
+        let (mut bytes, mut rest) = (Vec::with_capacity(text.len()), text);
+        while let Some(start) = rest.find('\\') {
+            bytes.extend(&rest.as_bytes()[..start]);
+            let (escape, after) = rest[start..].split_at(escape_length(&rest[start..]));
+            let place = text.len() - after.len() - escape.len()..text.len() - after.len();
+            match escape.strip_prefix("\\x").filter(|digits| digits.len() == 2) {
+                Some(digits) => bytes.push(hexadecimal(digits).ok_or(place)? as u8),
+                None => {
+                    let character = Literal::unescape(escape).ok_or(place)?;
+                    bytes.extend(character.encode_utf8(&mut [0; 4]).as_bytes());
+                }
+            }
+            rest = after;
+        }
+        bytes.extend(rest.as_bytes());
+        Ok(bytes)
+    }
+}
+
+/// How far the escape at the start of `text` goes, whether it is a good one or not.
+fn escape_length(text: &str) -> usize {
+    let digits_from = |start| text.bytes().skip(start).take_while(u8::is_ascii_alphanumeric);
+    match text.as_bytes() {
+        [_, b'x', ..] => 2 + digits_from(2).take(2).count(),
+        [_, b'u', b'{', ..] => {
+            let end = 3 + digits_from(3).count();
+            end + usize::from(text[end..].starts_with('}'))
+        }
+        _ => text.ceil_char_boundary(2),
+    }
+}
+
+fn hexadecimal(digits: &str) -> Option<u32> {
+    u32::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'))
 }
 
 impl fmt::Display for Literal {
@@ -70,6 +109,15 @@ mod tests {
                 assert_eq!(has_exponent, value.log10().abs() >= 10.0, "{value:e}");
             }
         }
+    }
+
+    #[test]
+    fn strings_have_the_escapes_of_characters_and_any_byte() {
+        let read = Literal::unescape_string(r#"a\n\"\xFf0é\u{e9}\0"#);
+        assert_eq!(read.unwrap(), b"a\n\"\xff0\xc3\xa9\xc3\xa9\0");
+        let bad = [r"ab\q", r"\x4", r"\xg0", r"\u{d800}", r"\u{41", r"\é", r"\u41"];
+        let places = bad.map(|text| Literal::unescape_string(text).unwrap_err());
+        assert_eq!(places, [2..4, 0..3, 0..4, 0..8, 0..5, 0..3, 0..2]);
     }
 
     #[test]

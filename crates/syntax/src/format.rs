@@ -44,6 +44,8 @@ struct Open {
     /// The level of the line that opened it.
     level: usize,
     role: Role,
+    /// Whether it is part of a type.
+    in_type: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -66,6 +68,8 @@ struct Page {
     glued: bool,
     /// Whether this is the head of a declaration or entry.
     declaring: bool,
+    /// The keyword of the last declaration.
+    declaration: Option<Token>,
     /// Whether a `(` here would enclose the argument of a type.
     in_type: bool,
 }
@@ -94,7 +98,7 @@ impl Page {
         use Token::*;
         matches!(
             self.previous,
-            Some(Name | UpperName | Integer | Real | Char | CloseParen | CloseBracket)
+            Some(Name | UpperName | Integer | Real | Char | String | CloseParen | CloseBracket)
         )
     }
 
@@ -102,8 +106,11 @@ impl Page {
     fn level_of(&self, token: Token) -> usize {
         use Token::*;
         let inside = self.open.last().map_or(0, |open| open.level + 1);
-        let continues =
-            self.previous.is_some_and(|last| last == Arrow || last.operator().is_some());
+        let continues = self.previous.is_some_and(|last| match last {
+            Equals => self.declaration != Some(Data),
+            String => token == String,
+            _ => last == Arrow || last.operator().is_some(),
+        });
         match token {
             CloseParen | CloseBracket | CloseBrace => inside.saturating_sub(1),
             Bar if self.role() == Role::Branches => inside - 1,
@@ -132,33 +139,40 @@ impl Page {
     fn advance(&mut self, token: Token) {
         use Token::*;
         self.glued = match token {
-            OpenParen | OpenBracket => true,
+            OpenParen | OpenBracket | FunType => true,
             Bar => self.role() == Role::Branches,
             Minus => !self.follows_operand(),
             _ => false,
         };
         let in_list = self.role() == Role::Inline;
         if token.starts_declaration() || token == Entry {
-            (self.declaring, self.in_type) = (true, false);
+            (self.declaring, self.in_type) = (token != Memory, false);
+            self.declaration = Some(token);
         }
+        let (level, in_type) = (self.level, self.in_type);
         match token {
-            OpenBrace | Begin => (self.declaring, self.in_type) = (false, false),
-            Arrow | Dot | Of | Exit | Return | Case | Loop => {
+            OpenBrace | Begin | Arrow | Dot | Of | Exit | Return | Case | Loop => {
                 (self.declaring, self.in_type) = (false, false)
             }
-            Colon => self.in_type = self.declaring,
-            Comma | Bar | OpenBracket => self.in_type = false,
+            Equals if self.declaration != Some(Data) => {
+                (self.declaring, self.in_type) = (false, false)
+            }
+            Colon => self.in_type = self.previous != Some(Memory),
+            Comma => self.in_type = self.open.last().is_some_and(|open| open.in_type),
+            Bar | OpenBracket => self.in_type = false,
             UpperName if in_list && self.declaring => self.in_type = true,
             _ => {}
         }
-        let level = self.level;
+        let head = Open { level: self.head_level(), role: Role::Body, in_type: false };
         match token {
-            OpenBrace => self.open.push(Open { level: self.head_level(), role: Role::Body }),
+            OpenBrace => self.open.push(head),
             OpenBracket if self.previous == Some(Of) => {
-                self.open.push(Open { level: self.head_level(), role: Role::Branches })
+                self.open.push(Open { role: Role::Branches, ..head })
             }
-            OpenParen | OpenBracket => self.open.push(Open { level, role: Role::Inline }),
-            CloseParen | CloseBracket | CloseBrace => drop(self.open.pop()),
+            OpenParen | OpenBracket => self.open.push(Open { level, role: Role::Inline, in_type }),
+            CloseParen | CloseBracket | CloseBrace => {
+                self.in_type = self.open.pop().is_some_and(|open| open.in_type)
+            }
             _ => {}
         }
         self.previous = Some(token);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use floey_base::{Diagnostic, Limit, Literal, SourceFile, Span};
-use logos::Logos;
+use logos::{Lexer, Logos};
 
 use crate::token::Token;
 
@@ -25,6 +25,10 @@ pub(crate) fn lex(file: &SourceFile) -> Result<Tokens, Diagnostic> {
     let mut place = Place::default();
     let mut lexer = Token::lexer(file.text());
     while let Some(token) = lexer.next() {
+        let token = match token {
+            Ok(Token::String) => rest_of_string(&mut lexer, tokens.kinds.last()),
+            other => other,
+        };
         let (span, text) = (file.span(lexer.span()), lexer.slice());
         let token = match token {
             Ok(Token::Comment) => {
@@ -40,7 +44,7 @@ pub(crate) fn lex(file: &SourceFile) -> Result<Tokens, Diagnostic> {
                 continue;
             }
             Ok(Token::Name) if text.starts_with(char::is_uppercase) => Token::UpperName,
-            Ok(Token::Arrow) if !place.binds(&tokens.kinds) => {
+            Ok(Token::Arrow) if !place.binds() => {
                 // `a<-1` is `a < -1`. The arrow `←` is one character, so its `-` gets no text.
                 let minus = if text == "<-" { span.end - 1 } else { span.end };
                 tokens.push(Token::Lt, Span::new(span.start, minus));
@@ -58,6 +62,7 @@ pub(crate) fn lex(file: &SourceFile) -> Result<Tokens, Diagnostic> {
                 Token::Invalid
             }
         };
+        tokens.find_keyword(file, token, &place);
         place.advance(token, tokens.kinds.last().copied());
         if place.nesting > Limit::Nesting.most() {
             return Err(Limit::Nesting.exceeded(span));
@@ -67,7 +72,56 @@ pub(crate) fn lex(file: &SourceFile) -> Result<Tokens, Diagnostic> {
     Ok(tokens)
 }
 
+/// Takes all up to the closing quote, or fails at the end of the line. A path has no escapes.
+fn rest_of_string(lexer: &mut Lexer<'_, Token>, previous: Option<&Token>) -> Result<Token, ()> {
+    let (rest, has_escapes) = (lexer.remainder().as_bytes(), previous != Some(&Token::Import));
+    let mut at = 0;
+    loop {
+        at += match rest[at..] {
+            [b'\\', b'\\' | b'"', ..] if has_escapes => 2,
+            [b'"', ..] => break lexer.bump(at + 1),
+            [] | [b'\n', ..] => {
+                lexer.bump(at);
+                return Err(());
+            }
+            _ => 1,
+        };
+    }
+    Ok(Token::String)
+}
+
 impl Tokens {
+    /// `const` and `memory` are names, except where no name could stand: in `const x =`, `const x:`
+    /// and an outermost `memory:`. `fun(` starts a type. This looks back for them from `next`.
+    fn find_keyword(&mut self, file: &SourceFile, next: Token, place: &Place) {
+        use Token::*;
+        if !matches!(next, Equals | Colon | OpenParen) {
+            return;
+        }
+        let back = |count: usize| self.kinds.len().checked_sub(count);
+        let kind = |count| back(count).map(|at| self.kinds[at]);
+        let is_word = |count, word| {
+            kind(count) == Some(Name)
+                && back(count).is_some_and(|at| &file.text()[file.range(self.spans[at])] == word)
+        };
+        let (count, keyword) = match (kind(1), next) {
+            (Some(Fun), OpenParen) => (1, FunType),
+            (Some(Name | UpperName), Equals | Colon)
+                if is_word(2, "const")
+                    && !place.in_data_head
+                    && !matches!(kind(3), Some(Import | Colon)) =>
+            {
+                (2, Const)
+            }
+            (_, Colon) if place.nesting == 0 && is_word(1, "memory") && kind(2) != Some(Fun) => {
+                (1, Memory)
+            }
+            _ => return,
+        };
+        let at = self.kinds.len() - count;
+        self.kinds[at] = keyword;
+    }
+
     fn push(&mut self, token: Token, span: Span) {
         self.kinds.push(token);
         self.spans.push(span);
@@ -115,9 +169,12 @@ fn invalid(file: &SourceFile, bytes: Range<usize>) -> Diagnostic {
         b'\'' if let Some(error) = file.split_accent(bytes.start) => return error,
         b'\'' => (
             "malformed character literal",
-            r"write one character, as in 'A' or '\n'; there are no strings, so print text with `putChar`",
+            r#"write one character, as in 'A' or '\n'; a string has double quotes: "text""#,
         ),
-        b'"' => ("this path has no closing quote", r#"write it as in `import "lists.floey"`"#),
+        b'"' => (
+            "this text has no closing quote",
+            r#"close it on the same line; write `\n` for a line break, and `\"` for a quote"#,
+        ),
         b';' => ("unexpected `;`", "a statement ends with `.`"),
         b'!' => ("unexpected `!`", "write `not(…)`, and `!=` for inequality"),
         b'&' => ("unexpected `&`", "write `&&`"),
@@ -125,7 +182,10 @@ fn invalid(file: &SourceFile, bytes: Range<usize>) -> Diagnostic {
         b'^' => ("unexpected `^`", "write `xor`; for a power, multiply, or declare C's `pow`"),
         b'~' => ("unexpected `~`", "write `n xor -1` to flip bits, and `-n` to negate"),
         b'?' => ("unexpected `?`", "write `case condition of [True. … |False. …]`"),
-        b'\\' => ("unexpected `\\`", "there are no anonymous functions: declare a `fun`"),
+        b'\\' => (
+            "unexpected `\\`",
+            "there are no anonymous functions: declare a `fun`, whose name is its value",
+        ),
         b'$' => ("unexpected `$`", "a call is `f(x, y)`"),
         b'`' if file.text()[bytes.end..].starts_with(char::is_alphabetic) => {
             ("unexpected backtick", "a call is `f(x, y)`, and a remainder is `x mod y`")
@@ -143,16 +203,13 @@ struct Place {
     inline_depth: usize,
     in_expression: bool,
     in_loop_header: bool,
+    in_data_head: bool,
 }
 
 impl Place {
-    /// Whether a `<-` after these tokens gives a value to a name.
-    fn binds(&self, before: &[Token]) -> bool {
-        if self.in_loop_header {
-            return self.inline_depth == 1
-                && matches!(before, [.., Token::OpenParen | Token::Comma, _]);
-        }
-        self.inline_depth == 0 && !self.in_expression
+    /// Whether a `<-` here gives a value to a name.
+    fn binds(&self) -> bool {
+        self.inline_depth == usize::from(self.in_loop_header) && !self.in_expression
     }
 
     fn advance(&mut self, token: Token, previous: Option<Token>) {
@@ -171,6 +228,8 @@ impl Place {
             CloseParen | CloseBracket => self.inline_depth = self.inline_depth.saturating_sub(1),
             Arrow | Return | Case => self.in_expression = true,
             Loop => self.in_loop_header = true,
+            Comma if self.in_loop_header && self.inline_depth == 1 => self.in_expression = false,
+            Data | Equals => self.in_data_head = token == Data,
             _ => {}
         }
     }
@@ -184,5 +243,19 @@ pub(crate) fn character(file: &SourceFile, span: Span) -> Result<char, Diagnosti
     Literal::unescape(text).ok_or_else(|| {
         Diagnostic::error(span, format!("`{text}` is not a character"))
             .with_help(r"the escapes are \0 \t \n \r \\ \' and \u{e9}, with a Unicode scalar value")
+    })
+}
+
+/// The bytes of a [`Token::String`].
+pub(crate) fn string(file: &SourceFile, span: Span) -> Result<Vec<u8>, Diagnostic> {
+    file.check_encoding(span)?;
+    let quoted = file.range(span);
+    let (start, text) = (quoted.start + 1, &file.text()[quoted.start + 1..quoted.end - 1]);
+    Literal::unescape_string(text).map_err(|bad| {
+        let span = file.span(start + bad.start..start + bad.end);
+        let shown = &text[bad.start..bad.end.min(bad.start + 40)];
+        Diagnostic::error(span, format!("`{shown}` is not an escape")).with_help(
+            r#"write \\ for a backslash; the others are \0 \t \n \r \" \', \xe9 for a byte and \u{e9} for a character"#,
+        )
     })
 }

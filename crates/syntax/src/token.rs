@@ -26,16 +26,20 @@ macro_rules! tokens {
 tokens! {
     #[regex(r"[\p{Alphabetic}_][\p{Alphabetic}\p{N}\p{M}_']*")] Name "a name",
     UpperName "an upper-case name",
-    #[regex("[0-9]+")] Integer "a whole number",
+    #[regex("[0-9]+|0x[0-9A-Fa-f]+|0b[01]+")] Integer "a whole number",
     #[regex(r"[0-9]+(\.[0-9]+([eE][-+]?[0-9]+)?|[eE][-+]?[0-9]+)")]
     #[token("NaN")] #[token("Infinity")] Real "a real number",
     #[regex(r"'(\\u\{[0-9A-Za-z]*\}|\\[^\n]|[^\\\n])'")] Char "a character",
-    #[regex(r#""[^"\n]*""#)] String "a path in quotes",
+    #[token("\"")] String "text in quotes",
     #[token("--", line_comment)] #[token("{-", block_comment)] Comment "a comment",
     #[token("//", line_comment)] #[token("#", line_comment)]
     #[token("/*", |lexer| skip_past(lexer, "*/"))] #[regex(r"\(\*[\s*]", |lexer| skip_past(lexer, "*)"))]
     ForeignComment "a comment",
     Invalid "something else",
+    // The lexer tells these three from names and from `fun` by what follows them.
+    Const "`const`",
+    Memory "`memory`",
+    FunType "`fun`",
 
     #[token("import")] Import "`import`",
     #[token("data")] Data "`data`",
@@ -56,6 +60,7 @@ tokens! {
     #[token(":")] Colon "`:`",
     #[token(",")] Comma "`,`",
     #[token(".")] Dot "`.`",
+    #[token("...")] Ellipsis "`...`",
     #[token("|")] Bar "`|`",
     #[token("(")] OpenParen "`(`",
     #[token(")")] CloseParen "`)`",
@@ -103,7 +108,8 @@ impl Token {
     }
 
     pub(crate) const fn starts_declaration(self) -> bool {
-        matches!(self, Token::Data | Token::Array | Token::Fun | Token::Def | Token::Extern)
+        use Token::*;
+        matches!(self, Data | Array | Fun | Def | Extern | Const | Memory)
     }
 
     pub(crate) const fn starts_ending(self) -> bool {

@@ -1,17 +1,25 @@
 //! The state of a check, and the look-ups that declarations and bodies share.
 
 use floey_ast::{Ident, Module};
-use floey_base::{Diagnostic, Id, IdVec, Limit, Name, Names, Notation, Prim, Span, define_id};
-use floey_tree::{Array, ArrayId, Extern, ExternId, Function, Outcome, TypeId};
+use floey_base::{Diagnostic, Id, IdVec, Limit, Name, Names, Span, define_id};
+use floey_tree::{
+    Array, ArrayId, Extern, ExternId, Function, LinearMemory, Op, Outcome, Strings, TypeId,
+};
 use hashbrown::HashMap;
 
-use crate::habits;
+use crate::body::Constant;
 use crate::scope::{Meaning, Scope, Space};
 use crate::type_table::TypeTable;
+use crate::{built_in, habits};
 
 define_id! {
     /// A `fun` or `def` as it is written, before any copies are made.
     pub(crate) struct RoutineId;
+}
+
+define_id! {
+    /// A `const`.
+    pub(crate) struct ConstantId;
 }
 
 pub(crate) struct Checker {
@@ -20,10 +28,19 @@ pub(crate) struct Checker {
     pub(crate) arrays: IdVec<ArrayId, Array>,
     pub(crate) externs: IdVec<ExternId, Extern>,
     pub(crate) routines: IdVec<RoutineId, Routine>,
+    pub(crate) constants: IdVec<ConstantId, Constant>,
+    pub(crate) strings: Strings,
+    pub(crate) memory: Option<LinearMemory>,
+    /// In a constant or an array, a function value is a position in this list.
+    pub(crate) stored_functions: Vec<Call>,
+    /// The routines that stand for C functions and built-in ones as values, by their types.
+    pub(crate) wrappers: HashMap<(Op, TypeId), RoutineId>,
     pub(crate) scope: Scope,
-    /// The C functions by name, wherever they are declared.
+    /// The C functions that are called by their symbols, wherever they are declared.
     pub(crate) symbols: HashMap<Name, ExternId>,
     pub(crate) array_elements: u64,
+    /// What has been used of [`Limit::Defaults`].
+    pub(crate) defaults: usize,
     pub(crate) errors: Vec<Diagnostic>,
     pub(crate) warnings: Vec<Diagnostic>,
 }
@@ -32,12 +49,14 @@ pub(crate) struct Routine {
     /// The type variables of its signature.
     pub(crate) variables: Vec<TypeId>,
     pub(crate) params: Vec<TypeId>,
-    /// Its code at its own type variables. A callee's index there is a position in `calls`.
+    /// Its code at its own type variables. A callee's index there is a position in `calls`, and so is
+    /// the word of a function value.
     pub(crate) template: Function,
     pub(crate) calls: Vec<Call>,
 }
 
 /// One use of a routine.
+#[derive(Clone)]
 pub(crate) struct Call {
     pub(crate) callee: RoutineId,
     /// A type for each of the callee's variables.
@@ -65,33 +84,18 @@ impl File {
 }
 
 impl Checker {
-    /// A checker that knows the built-in names.
     pub(crate) fn new() -> Checker {
-        let (mut names, mut scope) = (Names::default(), Scope::default());
-        let mut bind = |space, text, meaning| scope.bind(space, names.intern(text), meaning);
-        for (text, ty) in [
-            ("Int", TypeId::INT),
-            ("Real", TypeId::REAL),
-            ("Char", TypeId::CHAR),
-            ("Bool", TypeId::BOOL),
-            ("Unit", TypeId::UNIT),
-        ] {
-            bind(Space::Type, text, Meaning::BuiltInType(ty));
-        }
-        bind(Space::Type, "Ptr", Meaning::Ptr);
-        bind(Space::Constructor, "False", Meaning::Constructor(TypeId::BOOL, 0));
-        bind(Space::Constructor, "True", Meaning::Constructor(TypeId::BOOL, 1));
-        bind(Space::Constructor, "Unit", Meaning::Constructor(TypeId::UNIT, 0));
-        bind(Space::Function, "null", Meaning::Null);
-        for &prim in Prim::ALL.iter().rev() {
-            if let Notation::Call(text) = prim.notation() {
-                bind(Space::Function, text, Meaning::Prim(prim));
-            }
-        }
+        let mut names = Names::default();
         Checker {
             types: TypeTable::new(names.intern("?")),
             names,
-            scope,
+            scope: Scope::default(),
+            constants: IdVec::new(),
+            strings: Strings::default(),
+            memory: None,
+            stored_functions: Vec::new(),
+            wrappers: HashMap::new(),
+            defaults: 0,
             arrays: IdVec::new(),
             externs: IdVec::new(),
             routines: IdVec::new(),
@@ -118,16 +122,26 @@ impl Checker {
         }
     }
 
+    /// What `name` means in `space`, by a declaration or as a built-in name.
+    pub(crate) fn meaning(&mut self, space: Space, name: Name) -> Option<Meaning> {
+        self.scope.get(space, name).or_else(|| {
+            let meaning = built_in::meaning(space, &self.names[name])?;
+            self.scope.bind_outermost(space, name, meaning);
+            Some(meaning)
+        })
+    }
+
     /// What `ident` means in `space`. If nothing, that is reported.
     pub(crate) fn look_up(&mut self, space: Space, ident: Ident) -> Option<Meaning> {
-        let meaning = self.scope.get(space, ident.name);
+        let meaning = self.meaning(space, ident.name);
         if meaning.is_none() && !self.has_enough_errors() {
+            let declared = self.scope.names(space).map(|name| &self.names[name]);
             let name = &self.names[ident.name];
             let error = Diagnostic::error(ident.span, format!("unknown {} `{name}`", space.noun()));
             self.errors.push(match self.misuse(space, ident.name) {
                 Some(help) => error.with_help(help),
                 None => (error.with_help(where_to_declare(space)))
-                    .suggesting(name, self.scope.names(space).map(|name| &self.names[name])),
+                    .suggesting(name, declared.chain(built_in::names(space))),
             });
         }
         meaning
@@ -136,7 +150,9 @@ impl Checker {
     /// How to use `name`, if it is known as something else, here or in other languages.
     fn misuse(&self, wanted: Space, name: Name) -> Option<String> {
         let text = &self.names[name];
-        let known = |space| self.scope.get(space, name).is_some();
+        let known = |space| {
+            self.scope.get(space, name).or_else(|| built_in::meaning(space, text)).is_some()
+        };
         Some(match wanted {
             _ if let Some(advice) = habits::advice(wanted, text) => advice.into(),
             Space::Type if known(Space::Constructor) => format!("`{text}` is a constructor"),
@@ -145,6 +161,14 @@ impl Checker {
             _ if known(Space::Control) => format!("`{text}` is a `def`: `{text}(…) of [ … ]`"),
             _ if known(Space::Array) => format!("`{text}` is an array: `{text}[…]`"),
             _ if known(Space::Label) => format!("`{text}` is reached by `exit {text}`"),
+            _ if let Some(Meaning::Constant(_)) = self.scope.get(Space::Variable, name) => {
+                format!("`{text}` is a constant")
+            }
+            Space::Constructor if known(Space::Variable) => {
+                format!(
+                    "a branch is for a constructor or a constant; compare with `{text}` by `==`"
+                )
+            }
             _ if known(Space::Variable) => format!("`{text}` is a variable"),
             _ => return None,
         })
@@ -178,8 +202,10 @@ impl Checker {
                 (_, "index") => "indices".into(),
                 _ => format!("{what}s"),
             };
-            let message =
-                format!("`{}` takes {needed} {plural}, not {found}", &self.names[owner.name]);
+            // What has no name is described in a few words.
+            let name = &self.names[owner.name];
+            let quote = if name.contains(' ') { "" } else { "`" };
+            let message = format!("{quote}{name}{quote} takes {needed} {plural}, not {found}");
             let change = if found < needed { "add" } else { "remove" };
             self.error(owner.span, message, format!("{change} {}", needed.abs_diff(found)));
         }

@@ -1,26 +1,27 @@
-//! Declarations. Those of one scope see each other in any order, so each scope is taken in three
-//! rounds: the names of its types, then every signature, then the bodies.
+//! Declarations. Those of one scope see each other in any order, so each scope is taken in four
+//! rounds: the names of its types, then every signature, then what is constant, then the bodies.
 
-use floey_ast::{self as ast, Alternative, DeclKind, Ident, TypeKind};
-use floey_base::{Diagnostic, Limit, Span};
-use floey_tree::{
-    Array, BranchSpec, Constructor, Data, DataId, Extern, Function, Outcome, Type, TypeId,
-};
+use floey_ast::{self as ast, Alternative, DeclKind, ExtendedDecl, Ident, TypeKind};
+use floey_base::{Limit, Span};
+use floey_tree::{BranchSpec, Constructor, Data, DataId, Function, Outcome, Type, TypeId};
 use hashbrown::HashSet;
 
 use crate::checker::{Checker, File, Routine, RoutineId};
+use crate::foreign::Signature;
 use crate::scope::{Meaning, Space};
+use crate::statics::Statics;
 use crate::{body, deeper};
 
-type Declaration<'a> = (&'a File, &'a ast::Decl);
+type Declaration<'a> = (&'a File, &'a ast::Decl, Option<&'a ExtendedDecl>);
 
-pub(crate) const POINTEES: &str = "a `Ptr` points to an `Int`, `Real`, `Char`, `Bool` or `Ptr`";
+pub(crate) const POINTEES: &str =
+    "a `Ptr` points to a number, a `Char`, a `Bool`, a pointer or a function";
 
 impl Checker {
     /// Checks every file, and gives the main function of the first.
     pub(crate) fn check_program(&mut self, files: &[File]) -> Option<RoutineId> {
         let top_level = files.iter().flat_map(|file| declarations(file, &file.module.top_level));
-        let routines = self.check_scope(&top_level.collect::<Vec<_>>());
+        let routines = self.check_scope(&top_level.collect::<Vec<_>>(), files);
         let Some(main) = files[0].module.main.map(|main| files[0].ident(main)) else {
             routines.into_iter().for_each(|id| self.routines[id].template.exported = true);
             return None;
@@ -33,24 +34,42 @@ impl Checker {
         None
     }
 
-    /// Leaves the declarations in scope, and gives the routines among them.
-    fn check_scope(&mut self, scope: &[Declaration<'_>]) -> Vec<RoutineId> {
-        self.require_distinct(scope.iter().map(|(file, decl)| file.ident(decl.name)));
+    /// Leaves the declarations in scope, and gives the routines among them. `whole_files` are those
+    /// whose top level this is.
+    fn check_scope(&mut self, scope: &[Declaration<'_>], whole_files: &[File]) -> Vec<RoutineId> {
+        self.require_distinct(scope.iter().map(|(file, decl, _)| file.ident(decl.name)));
         self.declare_data(scope);
-        let mut routines = Vec::new();
-        for &(file, decl) in scope {
+        let (mut routines, mut statics) = (Vec::new(), Statics::default());
+        for &(file, decl, extended) in scope {
             let name = file.ident(decl.name);
-            match &decl.kind {
-                DeclKind::Array(sizes, element) => self.declare_array(file, name, sizes, *element),
-                DeclKind::Extern(params, result) => {
-                    self.declare_extern(file, name, params, *result)
+            match (&decl.kind, extended) {
+                (_, Some(&ExtendedDecl::Constant(value))) => {
+                    statics.declare_constant(self, file, name, value)
                 }
-                DeclKind::Routine(routine) => {
+                (_, Some(ExtendedDecl::Array { sizes, element, contents, .. })) => {
+                    let id = self.declare_array(file, name, sizes.len(), *element);
+                    statics.arrays.push((file, id, sizes, contents));
+                }
+                (_, Some(&ExtendedDecl::Extern { symbol, ref params, fixed, result, .. })) => {
+                    self.declare_extern(file, name, Signature { symbol, params, fixed, result })
+                }
+                (DeclKind::Array(sizes, element), _) => {
+                    let id = self.declare_array(file, name, sizes.len(), *element);
+                    let digits = sizes.iter().map(|size| &file.module.names[size.name]);
+                    self.size_array(id, digits.map(|it| it.parse().unwrap_or(u64::MAX)).collect());
+                }
+                (&DeclKind::Extern(ref params, result), _) => {
+                    let signature = Signature { symbol: None, params, fixed: None, result };
+                    self.declare_extern(file, name, signature)
+                }
+                (DeclKind::Routine(routine), _) => {
                     routines.push((file, routine, self.declare_routine(file, name, routine)));
                 }
                 _ => {}
             }
         }
+        statics.evaluate(self);
+        whole_files.iter().for_each(|file| self.declare_memory(file));
         for &(file, routine, id) in &routines {
             let outside = self.scope.mark();
             if !routine.decls.is_empty() {
@@ -59,7 +78,7 @@ impl Checker {
                     self.scope.bind(Space::Variable, name, Meaning::OuterVariable);
                 }
                 let local: Vec<_> = declarations(file, &routine.decls).collect();
-                deeper(|| self.check_scope(&local));
+                deeper(|| self.check_scope(&local, &[]));
             }
             body::check(self, file, routine, id);
             self.scope.restore(outside);
@@ -69,8 +88,10 @@ impl Checker {
 
     fn declare_data(&mut self, scope: &[Declaration<'_>]) {
         let mut declared = Vec::new();
-        for &(file, decl) in scope {
-            let DeclKind::Data(variables, constructors) = &decl.kind else { continue };
+        for &(file, decl, extended) in scope {
+            let (DeclKind::Data(variables, constructors), None) = (&decl.kind, extended) else {
+                continue;
+            };
             let name = file.ident(decl.name);
             let variables = variables.iter().map(|&variable| file.ident(variable));
             self.require_distinct(variables.clone());
@@ -110,70 +131,6 @@ impl Checker {
             self.types.types.data[id].constructors.push(Constructor { name, fields });
             self.scope.bind(Space::Constructor, name, Meaning::Constructor(built, tag));
         }
-    }
-
-    fn declare_array(&mut self, file: &File, name: Ident, sizes: &[Ident], written: ast::TypeId) {
-        let sizes: Vec<u64> = sizes
-            .iter()
-            .map(|size| file.module.names[size.name].parse().unwrap_or(u64::MAX))
-            .collect();
-        // An empty dimension must not excuse the others, whose product is a stride.
-        let elements = sizes.iter().fold(1_u64, |all, &size| all.saturating_mul(size.max(1)));
-        match self.array_elements.checked_add(elements) {
-            Some(total) if total <= Limit::ArraySize.most() as u64 => self.array_elements = total,
-            _ => self.errors.push(Limit::ArraySize.exceeded(name.span)),
-        }
-
-        let mut element = self.written_type(file, written);
-        let span = file.module.types[written].head.span;
-        if self.types.has_variables(element) {
-            let message = "the elements of an array cannot have a type variable".into();
-            self.error(span, message, "there is one array for the whole run, so it has one type");
-            element = self.types.wrong;
-        } else if element != self.types.wrong && self.types.types.initial_word(element).is_none() {
-            let message = "the elements of this array have no initial value".into();
-            self.error(span, message, "use a scalar, or a type with a constructor without fields");
-        }
-        let id = self.arrays.push(Array::new(name.name, sizes, element, name.span));
-        self.scope.bind(Space::Array, name.name, Meaning::Array(id));
-    }
-
-    fn declare_extern(
-        &mut self,
-        file: &File,
-        name: Ident,
-        params: &[ast::Param],
-        result: ast::TypeId,
-    ) {
-        self.require_distinct(params.iter().map(|param| file.ident(param.name)));
-        let mut foreign_type = |written, may_be_unit| {
-            let ty = self.written_type(file, written);
-            if self.types.can_be_pointed_to(ty) || may_be_unit && ty == TypeId::UNIT {
-                return ty;
-            }
-            let help = "use `Int`, `Real`, `Bool`, `Char` or `Ptr t`; a result may also be `Unit`";
-            let message = "a C function cannot take or give this type".into();
-            self.error(file.module.types[written].head.span, message, help);
-            self.types.wrong
-        };
-        let params =
-            params.iter().map(|each| (file.ident(each.name).name, foreign_type(each.ty, false)));
-        let declared =
-            Extern::new(name.name, params.collect(), foreign_type(result, true), name.span);
-
-        let id =
-            *self.symbols.entry(name.name).or_insert_with(|| self.externs.push(declared.clone()));
-        let first = &self.externs[id];
-        let types = |each: &Extern| {
-            (each.params.iter().map(|param| param.1).collect::<Vec<_>>(), each.result)
-        };
-        if types(first) != types(&declared) {
-            let message = format!("the C function `{}` has two signatures", &self.names[name.name]);
-            let error =
-                Diagnostic::error(name.span, message).with_related(first.span, "the other one");
-            self.errors.push(error.with_help("declare it once, at the top level"));
-        }
-        self.scope.bind(Space::Function, name.name, Meaning::Extern(id));
     }
 
     fn declare_routine(&mut self, file: &File, name: Ident, routine: &ast::Routine) -> RoutineId {
@@ -216,7 +173,7 @@ impl Checker {
         written.iter().map(|&ty| self.written_type(file, ty)).collect()
     }
 
-    fn written_type(&mut self, file: &File, written: ast::TypeId) -> TypeId {
+    pub(crate) fn written_type(&mut self, file: &File, written: ast::TypeId) -> TypeId {
         let ast::Type { head, kind } = &file.module.types[written];
         let head = file.ident(*head);
         let TypeKind::Named(arguments) = kind else {
@@ -227,6 +184,11 @@ impl Checker {
     }
 
     fn applied(&mut self, head: Ident, arguments: Vec<TypeId>) -> Option<TypeId> {
+        if &self.names[head.name] == "fun" && !arguments.is_empty() {
+            let is_wrong = arguments.contains(&self.types.wrong);
+            let ty = self.types.intern(Type::Function(arguments.into()));
+            return (!is_wrong && self.within_size_limit(ty, head.span)).then_some(ty);
+        }
         let meaning = self.look_up(Space::Type, head)?;
         let needed = match meaning {
             Meaning::Data(id) => self.types.types.data[id].variables.len(),
@@ -263,5 +225,5 @@ fn declarations<'a>(
     file: &'a File,
     ids: &'a [ast::DeclId],
 ) -> impl Iterator<Item = Declaration<'a>> {
-    ids.iter().map(move |&id| (file, &file.module.decls[id]))
+    ids.iter().map(move |&id| (file, &file.module.decls[id], file.module.extended_decls.get(&id)))
 }

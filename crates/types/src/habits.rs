@@ -2,21 +2,37 @@
 
 use crate::scope::Space;
 
-const TEXT: &str = "there are no strings: use `Char`s, in an `array` or a `data` list";
-const PRINT: &str = "write `print(…)`, or `putChar('a')` for one bare character";
+const TEXT: &str = "a string is a `Ptr Byte`, with a zero after its last byte";
+const PRINT: &str = "write `print(…)` for values, `putString(\"text\")` or `putChar('a')`";
 const NULL: &str = "write `null()` for a pointer, or declare a constructor with `data`";
-const WILDCARD: &str = "a `case` has no catch-all branch: name each constructor, and let \
-    branches that share code `exit` to one `entry`";
 
 /// Each row has the space in which a name was looked for, the names, and the advice.
 const ADVICE: &[(Space, &str, &str)] = &[
-    (Space::Type, "Integer Long Short Nat I64 I32 int long i64 i32 u64 usize", "write `Int`"),
-    (Space::Type, "Float Double Number F64 float double real number f64 f32", "write `Real`"),
+    (Space::Type, "Integer Long Nat I64 Int64 int long i64 usize", "write `Int`"),
+    (Space::Type, "I32 i32 int32", "write `Int32`"),
+    (Space::Type, "Short I16 i16 short", "write `Int16`"),
+    (Space::Type, "UInt8 U8 u8 byte", "write `Byte`"),
+    (
+        Space::Type,
+        "U32 u32",
+        "write `UInt32`; to compute, use `Int32` with `udiv`, `ult` and `ushr`",
+    ),
+    (
+        Space::Type,
+        "UInt U64 u64",
+        "write `UInt64`; to compute, use `Int` with `udiv`, `ult` and `ushr`",
+    ),
+    (
+        Space::Type,
+        "Float Double Number F64 Real64 Float64 float double real number f64",
+        "write `Real`",
+    ),
+    (Space::Type, "F32 Float32 f32", "write `Real32`"),
     (Space::Type, "Boolean bool boolean", "write `Bool`"),
     (Space::Type, "Character char", "write `Char`"),
     (Space::Type, "Void None void unit", "write `Unit`, and end with `return Unit`"),
     (Space::Type, "String Str Text string str", TEXT),
-    (Space::Constructor, "_ otherwise default else", WILDCARD),
+    (Space::Constructor, "otherwise default else", "the branch for all the rest is `_`"),
     (Space::Constructor, "true false TRUE FALSE", "write `True` or `False`"),
     (Space::Constructor, "NULL", NULL),
     (Space::Variable, "_", "`_` cannot be read; give the value a name"),
@@ -28,16 +44,24 @@ const ADVICE: &[(Space, &str, &str)] = &[
         "console printf println puts putStr putStrLn putchar echo print_int print_endline",
         PRINT,
     ),
+    (Space::Function, "int", "write `toInt(…)`, which rounds toward zero"),
+    (Space::Function, "round rint", "write `nearest(…)`, which rounds a half to the even side"),
+    (Space::Function, "fabs", "write `abs(…)`"),
+    (Space::Function, "popcount clz ctz", "write `countOnes`, `leadingZeros` or `trailingZeros`"),
+    (Space::Function, "memcpy memmove", "write `copyBytes(to, from, count)`"),
+    (Space::Function, "memset", "write `fillBytes(to, byte, count)`"),
+    (Space::Function, "abort panic error", "write `fail(\"message\")`, or `halt(status)`"),
+    (Space::Function, "assert", "write `require(condition, \"message\")`"),
     (
         Space::Function,
-        "int trunc floor round",
-        "`toInt(…)` rounds toward zero; C's functions need an `extern fun`",
+        "read input getchar",
+        "write `readBytes(to, count)`, or declare C's function with `extern fun`",
     ),
     (Space::Function, "float double real fromIntegral", "write `toReal(…)`"),
     (Space::Function, "malloc", "write `alloc(cells)`"),
     (
         Space::Function,
-        "sin cos tan exp log pow fabs ceil",
+        "sin cos tan exp log pow",
         "declare C's function, as in `extern fun sin(x: Real): Real`",
     ),
     (Space::Function, "if", "write `case condition of [True. … |False. …]`"),

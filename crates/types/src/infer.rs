@@ -8,6 +8,7 @@ use floey_tree::{DataId, Type, TypeId};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
+use crate::among::Among;
 use crate::deeper;
 use crate::type_table::TypeTable;
 
@@ -16,34 +17,25 @@ define_id! {
     pub(crate) struct Term;
 }
 
-/// The types that an unknown one can still turn out to be.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Among(u8);
-
-const SCALARS: [(TypeId, &str); 4] =
-    [(TypeId::INT, "Int"), (TypeId::REAL, "Real"), (TypeId::CHAR, "Char"), (TypeId::BOOL, "Bool")];
-
-/// One bit for each of [`SCALARS`], and one for all other types.
-impl Among {
-    pub(crate) const INT: Among = Among(0b0001);
-    pub(crate) const NUMBERS: Among = Among(0b0011);
-    pub(crate) const ORDERED: Among = Among(0b0111);
-    pub(crate) const BITS: Among = Among(0b1001);
-    pub(crate) const SCALARS: Among = Among(0b1111);
-    pub(crate) const ANY: Among = Among(0b11111);
-
-    fn admits(self, ty: TypeId) -> bool {
-        self.0 >> SCALARS.iter().position(|scalar| scalar.0 == ty).unwrap_or(SCALARS.len()) & 1 == 1
-    }
-}
-
 #[derive(Clone, Copy, PartialEq)]
 enum Head {
     Ptr,
     Data(DataId),
+    /// With the number of its parts.
+    Function(usize),
 }
 
-type Terms = SmallVec<[Term; 4]>;
+impl Head {
+    fn among(self) -> Among {
+        match self {
+            Head::Ptr => Among::POINTERS,
+            Head::Data(_) => Among::OTHERS,
+            Head::Function(_) => Among::FUNCTIONS,
+        }
+    }
+}
+
+pub(crate) type Terms = SmallVec<[Term; 4]>;
 
 #[derive(Clone)]
 enum State {
@@ -79,6 +71,38 @@ impl Unifier {
 
     pub(crate) fn pointer(&mut self, pointee: Term) -> Term {
         self.states.push(State::Applied(Head::Ptr, Terms::from_slice(&[pointee])))
+    }
+
+    /// The type of functions with these parameters, and last this result.
+    pub(crate) fn function(&mut self, parts: Terms) -> Term {
+        self.states.push(State::Applied(Head::Function(parts.len()), parts))
+    }
+
+    /// What `term` can still be, if nothing has decided it.
+    pub(crate) fn choices(&mut self, term: Term) -> Option<Among> {
+        let term = self.find(term);
+        if let State::Unknown(among) = self.states[term] { Some(among) } else { None }
+    }
+
+    /// The least set that holds whatever `term` can be.
+    pub(crate) fn among(&mut self, types: &TypeTable, term: Term) -> Among {
+        let term = self.find(term);
+        match self.states[term] {
+            State::Unknown(among) => among,
+            State::Known(ty) if ty != types.wrong => Among::of(types, ty),
+            State::Applied(head, _) => head.among(),
+            _ => Among::ANY,
+        }
+    }
+
+    /// The types that `term` is known to be made of.
+    pub(crate) fn parts(&mut self, types: &TypeTable, term: Term) -> Terms {
+        let term = self.find(term);
+        match self.states[term] {
+            State::Applied(_, ref parts) => parts.clone(),
+            State::Known(ty) => types.parts(ty).iter().map(|&part| self.known(part)).collect(),
+            _ => Terms::new(),
+        }
     }
 
     /// `ty` with an unknown for each of its variables.
@@ -137,11 +161,12 @@ impl Unifier {
             }
             (_, &State::Known(ty)) if ty == types.wrong => true,
             (State::Unknown(left), &State::Unknown(right)) => {
-                self.set(b, State::Unknown(Among(left.0 & right.0)));
-                true
+                self.set(b, State::Unknown(left.and(right)));
+                left.meets(right)
             }
-            (State::Unknown(among), &State::Known(ty)) => among.admits(ty),
-            (State::Unknown(among), _) => among == Among::ANY,
+            (State::Unknown(among), &State::Known(ty)) => among.meets(Among::of(types, ty)),
+            (State::Unknown(among), State::Applied(head, _)) => among.meets(head.among()),
+            (State::Unknown(_), _) => false,
             (State::Applied(head, parts), &State::Known(ty)) => {
                 let known = types.parts(ty).iter().map(|&part| self.known(part));
                 pending.extend(parts.into_iter().zip(known));
@@ -170,7 +195,7 @@ impl Unifier {
         term
     }
 
-    /// The final type. What nothing has decided is `Int`, which every [`Among`] admits.
+    /// The final type. What nothing has decided gets its [default](Among::default), or is `Ptr Int`.
     pub(crate) fn resolve(
         &mut self,
         types: &mut TypeTable,
@@ -179,7 +204,9 @@ impl Unifier {
         let term = self.find(term);
         let resolved = match std::mem::replace(&mut self.states[term], State::Resolving) {
             State::Known(ty) => Ok(ty),
-            State::Unknown(_) => Ok(TypeId::INT),
+            State::Unknown(among) => {
+                Ok(among.default().unwrap_or_else(|| types.intern(Type::Ptr(TypeId::INT))))
+            }
             State::Applied(head, parts) => deeper(|| {
                 parts.iter().map(|&part| self.resolve(types, part)).collect::<Result<_, _>>()
             })
@@ -187,6 +214,7 @@ impl Unifier {
                 _ if parts.contains(&types.wrong) => types.wrong,
                 Head::Ptr => types.intern(Type::Ptr(parts[0])),
                 Head::Data(data) => types.intern(Type::Data(data, parts)),
+                Head::Function(_) => types.intern(Type::Function(parts)),
             }),
             State::Same(_) | State::Resolving => Err(Infinite),
         };
@@ -202,50 +230,54 @@ impl Unifier {
 
     /// The type as a message names it, cut short if it is long.
     pub(crate) fn describe(&mut self, types: &TypeTable, names: &Names, term: Term) -> String {
-        let term = self.find(term);
-        if let State::Unknown(among) = self.states[term] {
-            let admitted = SCALARS.iter().filter(|scalar| among.admits(scalar.0));
-            return admitted
-                .map(|scalar| format!("`{}`", scalar.1))
-                .collect::<Vec<_>>()
-                .join(" or ");
+        if let Some(among) = self.choices(term) {
+            return among.describe();
         }
         let mut text = String::from("`");
-        self.write(types, names, term, &mut text);
+        self.write(types, names, term, false, &mut text);
         text + "`"
     }
 
-    fn write(&mut self, types: &TypeTable, names: &Names, term: Term, text: &mut String) {
-        let term = self.find(term);
+    fn write(
+        &mut self,
+        types: &TypeTable,
+        names: &Names,
+        term: Term,
+        is_argument: bool,
+        text: &mut String,
+    ) {
+        let (term, parts) = (self.find(term), self.parts(types, term));
         let name_of = |head| match head {
             Head::Ptr => "Ptr",
             Head::Data(data) => &names[types.types.data[data].name],
+            Head::Function(_) => "fun(",
         };
-        let (name, parts) = match self.states[term].clone() {
-            State::Applied(head, parts) => (name_of(head), parts),
-            State::Known(ty) => {
-                let name = match (head_of(types, ty), &types[ty]) {
-                    (Some(head), _) => name_of(head),
-                    (_, &Type::Variable(name)) => &names[name],
-                    _ => SCALARS
-                        .iter()
-                        .find(|scalar| scalar.0 == ty)
-                        .map_or("Unit", |scalar| scalar.1),
-                };
-                (name, types.parts(ty).iter().map(|&part| self.known(part)).collect())
+        let name = match self.states[term] {
+            State::Applied(head, _) => name_of(head),
+            State::Known(ty) => match (head_of(types, ty), &types[ty]) {
+                (Some(head), _) => name_of(head),
+                (_, &Type::Variable(name)) => &names[name],
+                _ => ty.name().unwrap_or("_"),
+            },
+            State::Unknown(among) if among.is_within(Among::KEYS.or(Among::REALS)) => {
+                among.default().and_then(TypeId::name).unwrap_or("_")
             }
-            State::Unknown(Among::NUMBERS | Among::INT) => ("Int", Terms::new()),
-            _ => ("_", Terms::new()),
+            _ => "_",
         };
-        let enclosed = !parts.is_empty() && text.ends_with(' ');
+        let (enclosed, is_function) = (is_argument && !parts.is_empty(), name == "fun(");
         text.extend([if enclosed { "(" } else { "" }, name]);
-        for part in parts {
+        for (position, &part) in parts.iter().enumerate() {
             if text.len() > 100 {
                 text.push_str(if text.ends_with('…') { "" } else { " …" });
                 return;
             }
-            text.push(' ');
-            self.write(types, names, part, text);
+            text.push_str(match position {
+                _ if !is_function => " ",
+                _ if position + 1 == parts.len() => "): ",
+                0 => "",
+                _ => ", ",
+            });
+            self.write(types, names, part, !is_function, text);
         }
         text.extend(enclosed.then_some(')'));
     }
@@ -255,6 +287,7 @@ fn head_of(types: &TypeTable, ty: TypeId) -> Option<Head> {
     match types[ty] {
         Type::Ptr(_) => Some(Head::Ptr),
         Type::Data(data, _) => Some(Head::Data(data)),
+        Type::Function(ref parts) => Some(Head::Function(parts.len())),
         _ => None,
     }
 }

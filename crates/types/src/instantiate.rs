@@ -29,6 +29,12 @@ pub(crate) fn program(
         }
     }
     let kept = instances.wanted.len();
+    let stored = checker.arrays.values_mut().iter_mut().flat_map(|array| &mut array.contents);
+    for word in stored.filter_map(|atom| function_word(&checker.types, atom)) {
+        let call = &checker.stored_functions[*word as usize];
+        *word = instances.of(call.callee, call.types.clone()).index() as u64;
+    }
+    let mut takes_values = Vec::new();
     let mut is_made = IdSet::new(checker.routines.len());
     let mut copied = 0;
     while let Some((id, types)) =
@@ -62,7 +68,9 @@ pub(crate) fn program(
                     .of(call.callee, call.types.iter().map(|&ty| substitution.apply(ty)).collect())
             })
             .collect();
-        rewrite(&mut function, &callees, &mut substitution);
+        if rewrite(&mut function, &callees, &mut substitution) {
+            takes_values.push(FuncId::new(program.functions.len()));
+        }
         if substitution.largest > Limit::TypeSize.most() {
             return Err(Limit::TypeSize.exceeded(function.span));
         }
@@ -70,9 +78,36 @@ pub(crate) fn program(
     }
     program.decls.names = checker.names;
     program.decls.types = checker.types.types;
-    program.decls.arrays = checker.arrays;
     program.decls.externs = checker.externs;
+    program.decls.strings = checker.strings;
+    program.decls.memory = checker.memory;
+    let stored = checker.arrays.values_mut().iter_mut().flat_map(|array| &mut array.contents);
+    stored.for_each(|atom| take_as_value(&mut program, atom));
+    program.decls.arrays = checker.arrays;
+    for id in takes_values {
+        for node in program.functions[id].nodes.ids() {
+            // A function may take itself as a value, so it must keep its parameters meanwhile.
+            let mut changed = program.functions[id][node].clone();
+            changed.each_operand_mut(|atom| take_as_value(&mut program, atom));
+            program.functions[id][node] = changed;
+        }
+    }
     Ok(program)
+}
+
+/// The word of `atom`, if that is a function value.
+fn function_word<'a>(types: &TypeTable, atom: &'a mut Atom) -> Option<&'a mut u64> {
+    let Atom::Const(ty, word) = atom else { return None };
+    types.types.signature(*ty).map(|_| word)
+}
+
+/// Replaces the index of a function by its value, which can be made only once the function is.
+fn take_as_value(program: &mut Program, atom: &mut Atom) {
+    if let Atom::Const(ty, index) = *atom
+        && program.decls.types.signature(ty).is_some()
+    {
+        *atom = program.function_value(FuncId::new(index as usize)).unwrap_or(*atom);
+    }
 }
 
 #[derive(Default)]
@@ -103,11 +138,13 @@ impl Substitution<'_> {
         } else if let Some(&known) = self.known.get(&ty) {
             return known;
         }
-        let made = match self.types[ty].clone() {
-            Type::Data(data, parts) => {
-                let parts = crate::deeper(|| parts.iter().map(|&part| self.apply(part)).collect());
-                self.types.intern(Type::Data(data, parts))
-            }
+        let parts = self.types.parts(ty).to_vec();
+        let parts: Box<[TypeId]> =
+            crate::deeper(|| parts.iter().map(|&part| self.apply(part)).collect());
+        let made = match self.types[ty] {
+            Type::Data(data, _) => self.types.intern(Type::Data(data, parts)),
+            Type::Function(_) => self.types.intern(Type::Function(parts)),
+            Type::Ptr(_) => self.types.intern(Type::Ptr(parts[0])),
             _ => TypeId::INT,
         };
         self.largest = self.largest.max(self.types.size(made));
@@ -116,7 +153,12 @@ impl Substitution<'_> {
     }
 }
 
-fn rewrite(function: &mut Function, callees: &[FuncId], substitution: &mut Substitution<'_>) {
+/// Tells whether the function takes any as values. Their words are then their indices.
+fn rewrite(
+    function: &mut Function,
+    callees: &[FuncId],
+    substitution: &mut Substitution<'_>,
+) -> bool {
     let mut apply = |ty: &mut TypeId| *ty = substitution.apply(*ty);
     match &mut function.outcome {
         Outcome::Value(result) => apply(result),
@@ -125,10 +167,14 @@ fn rewrite(function: &mut Function, callees: &[FuncId], substitution: &mut Subst
         }
     }
     function.vars.values_mut().iter_mut().for_each(|variable| apply(&mut variable.ty));
+    let mut takes_values = false;
     for node in function.nodes.values_mut() {
         node.each_operand_mut(|atom| {
             if let Atom::Const(ty, _) | Atom::Undefined(ty) = atom {
-                apply(ty);
+                *ty = substitution.apply(*ty);
+            }
+            if let Some(word) = function_word(substitution.types, atom) {
+                (*word, takes_values) = (callees[*word as usize].index() as u64, true);
             }
         });
         for assign in &mut node.assigns {
@@ -140,4 +186,5 @@ fn rewrite(function: &mut Function, callees: &[FuncId], substitution: &mut Subst
             *callee = callees[callee.index()];
         }
     }
+    takes_values
 }

@@ -1,13 +1,17 @@
 #![doc = include_str!("../README.md")]
 
+mod among;
 mod body;
+mod built_in;
 mod checker;
 mod cycles;
 mod declare;
+mod foreign;
 mod habits;
 mod infer;
 mod instantiate;
 mod scope;
+mod statics;
 mod type_table;
 
 use floey_ast::{Import, Module};

@@ -1,10 +1,11 @@
 //! What each name means at one point of a program.
 
-use floey_base::{Name, Prim};
+use floey_base::Name;
 use floey_tree::{ArrayId, DataId, ExternId, NodeId, TypeId, Var};
 use hashbrown::HashMap;
 
-use crate::checker::RoutineId;
+use crate::built_in::BuiltIn;
+use crate::checker::{ConstantId, RoutineId};
 
 /// Names in different spaces do not hide each other.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -41,10 +42,10 @@ pub(crate) enum Meaning {
     Constructor(TypeId, u32),
     Routine(RoutineId),
     Extern(ExternId),
-    Prim(Prim),
-    Null,
+    BuiltIn(BuiltIn),
     Array(ArrayId),
     Variable(Var),
+    Constant(ConstantId),
     /// A parameter of an enclosing function, which a local function cannot read.
     OuterVariable,
     /// An entry, with the depth of the body that lists it and its position in that list.
@@ -76,6 +77,11 @@ impl Scope {
 
     pub(crate) fn bind(&mut self, space: Space, name: Name, meaning: Meaning) {
         self.hidden.push(((space, name), self.meanings.insert((space, name), meaning)));
+    }
+
+    /// Gives a meaning for good to a name that has none.
+    pub(crate) fn bind_outermost(&mut self, space: Space, name: Name, meaning: Meaning) {
+        self.meanings.insert((space, name), meaning);
     }
 
     pub(crate) fn mark(&self) -> Mark {

@@ -43,11 +43,7 @@ impl TypeTable {
     }
 
     pub(crate) fn parts(&self, ty: TypeId) -> &[TypeId] {
-        match &self[ty] {
-            Type::Ptr(pointee) => std::slice::from_ref(pointee),
-            Type::Data(_, arguments) => arguments,
-            _ => &[],
-        }
+        self[ty].parts()
     }
 
     pub(crate) fn size(&self, ty: TypeId) -> usize {
@@ -73,8 +69,7 @@ impl TypeTable {
 
     /// Whether `Ptr ty` is allowed.
     pub(crate) fn can_be_pointed_to(&self, ty: TypeId) -> bool {
-        ty == self.wrong
-            || matches!(self[ty], Type::Int | Type::Real | Type::Char | Type::Bool | Type::Ptr(_))
+        ty == self.wrong || self.types.is_scalar(ty)
     }
 }
 

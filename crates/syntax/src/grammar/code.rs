@@ -2,22 +2,37 @@
 
 use chumsky::prelude::*;
 use floey_ast::{
-    Block, BlockId, Body, BodyId, Branch, Ending, Entry, Expr, ExprId, ExprKind, Param, Statement,
+    Block, BlockId, Body, BodyId, Branch, Ending, Entry, ExprId, ExprKind, Ident, Label, Param,
+    Statement, TypeId,
 };
 use floey_base::{Id, Span};
 
-use super::expression::{expression, indices};
+use super::expression::{Calls, calls, indices};
 use super::recovery::{before, ended_by, quietly, skip_inline, skip_to};
-use super::{Rule, ident, listed, module, span_of, word};
+use super::{Match, Rule, ident, listed, module, span_of, word};
 use crate::error::Phrase;
 use crate::token::Token;
 
 /// A body and its closing brace.
-pub(super) fn body<'a>(params: Rule<'a, Vec<Param>>) -> Rule<'a, BodyId> {
+pub(super) fn body<'a>(
+    params: Rule<'a, Vec<Param>>,
+    expression: Rule<'a, ExprId>,
+    stated_type: Rule<'a, Option<TypeId>>,
+) -> Rule<'a, BodyId> {
+    // What follows a name to give it a value.
+    let given = (stated_type.then_ignore(just(Token::Arrow)).then(expression.clone()))
+        .map_with(|(ty, value), matched: &mut Match<'a, '_>| matched.state().typed(value, ty))
+        .boxed();
     let body = recursive(|body| {
         let body: Rule<'a, BodyId> = body.boxed();
-        let continues =
-            one_of([Token::Arrow, Token::OpenParen, Token::OpenBracket, Token::Of, Token::Dot]);
+        let continues = one_of([
+            Token::Arrow,
+            Token::OpenParen,
+            Token::OpenBracket,
+            Token::Of,
+            Token::Dot,
+            Token::Colon,
+        ]);
         let begin = just(Token::Begin).ignored().or(word(&["main"]).then_ignore(continues.not()));
         let ended = ended_by([Token::Entry, Token::CloseBrace]);
 
@@ -31,7 +46,8 @@ pub(super) fn body<'a>(params: Rule<'a, Vec<Param>>) -> Rule<'a, BodyId> {
             ));
         let entries = just(Token::Entry).ignore_then(entry).then_ignore(ended.clone());
 
-        (begin.labelled(Phrase::Statement).or_not().ignore_then(block(body)).then_ignore(ended))
+        let block = block(body, expression, given);
+        (begin.labelled(Phrase::Statement).or_not().ignore_then(block).then_ignore(ended))
             .then(entries.repeated().collect::<Vec<_>>())
             .then_ignore(just(Token::CloseBrace).or_not())
             .map_with(|(block, entries), matched| {
@@ -42,10 +58,13 @@ pub(super) fn body<'a>(params: Rule<'a, Vec<Param>>) -> Rule<'a, BodyId> {
     body.boxed()
 }
 
-fn block<'a>(body: Rule<'a, BodyId>) -> Rule<'a, BlockId> {
-    let expression = expression();
+fn block<'a>(
+    body: Rule<'a, BodyId>,
+    expression: Rule<'a, ExprId>,
+    given: Rule<'a, ExprId>,
+) -> Rule<'a, BlockId> {
     let block = recursive(|block| {
-        let branches = branches(block.boxed());
+        let branches = branches(block.boxed(), expression.clone());
         let past_the_head = choice((
             quietly(Token::Of).then(quietly(Token::OpenBracket)).then(branches.clone()).ignored(),
             quietly(Token::OpenBrace).then(body.clone()).ignored(),
@@ -58,9 +77,9 @@ fn block<'a>(body: Rule<'a, BodyId>) -> Rule<'a, BlockId> {
                     .or(skip_to([Token::Bar, Token::CloseBracket])),
             )
             .map(|_| (Ending::Return(ExprId::new(0)), Span::NONE));
-        let ending = ending(expression.clone(), branches, body);
+        let ending = ending(expression.clone(), given.clone(), branches, body);
 
-        (statement(expression).repeated().collect::<Vec<_>>())
+        (statement(expression, given).repeated().collect::<Vec<_>>())
             .then(
                 ending.labelled(Phrase::Statement).recover_with(via_parser(broken_ending.boxed())),
             )
@@ -72,24 +91,44 @@ fn block<'a>(body: Rule<'a, BodyId>) -> Rule<'a, BlockId> {
     block.boxed()
 }
 
-fn statement<'a>(expression: Rule<'a, ExprId>) -> Rule<'a, Option<Statement>> {
-    let value = just(Token::Arrow).ignore_then(expression.clone());
+/// What follows the name that a statement starts with.
+enum AfterName {
+    Assign(ExprId),
+    Put(Vec<ExprId>, ExprId),
+    /// An element or a call, up to the end of the span, and the calls of its value.
+    Called(fn(Ident, Vec<ExprId>) -> ExprKind, (Vec<ExprId>, Span), Calls),
+}
+
+fn statement<'a>(
+    expression: Rule<'a, ExprId>,
+    given: Rule<'a, ExprId>,
+) -> Rule<'a, Option<Statement>> {
+    let calls = calls(expression.clone());
+    let after_indices =
+        (just(Token::Arrow).ignore_then(expression.clone()).map(Ok))
+            .or(quietly(Token::OpenParen).rewind().ignore_then(calls.clone()).map(Err));
     let after_name = choice((
-        value.clone().map(|value| (Vec::new(), Some(value))),
-        indices(expression.clone()).then(value.map(Some)),
-        listed(expression).map(|args| (args, None)),
+        given.map(AfterName::Assign),
+        spanned(indices(expression.clone())).then(after_indices).map(
+            |(indices, after)| match after {
+                Ok(value) => AfterName::Put(indices.0, value),
+                Err(calls) => AfterName::Called(ExprKind::Get, indices, calls),
+            },
+        ),
+        (spanned(listed(expression)).then(calls))
+            .map(|(args, calls)| AfterName::Called(ExprKind::Call, args, calls)),
     ));
-    let statement =
-        ident(Token::Name).then(after_name).map_with(|(name, (args, value)), matched| {
-            Some(match value {
-                Some(value) if args.is_empty() => Statement::Assign(name, value),
-                Some(value) => Statement::Put(name, args, value),
-                None => {
-                    let call = Expr { kind: ExprKind::Call(name, args), span: span_of(matched) };
-                    Statement::Call(module(matched).exprs.push(call))
-                }
-            })
-        });
+    let statement = ident(Token::Name).then(after_name).map_with(|(name, after), matched| {
+        Some(match after {
+            AfterName::Assign(value) => Statement::Assign(name, value),
+            AfterName::Put(indices, value) => Statement::Put(name, indices, value),
+            AfterName::Called(kind, (args, last), calls) => {
+                let state = matched.state();
+                let callee = state.push(kind(name, args), name.span.to(last.max(name.span)));
+                Statement::Call(state.apply(callee, calls).0)
+            }
+        })
+    });
     let broken = (skip_inline().then(quietly(Token::Dot)).ignored())
         .or(before(Token::is_inline).then(skip_inline()).ignore_then(before(Token::starts_ending)));
     (statement.then_ignore(just(Token::Dot)).labelled(Phrase::Statement))
@@ -99,12 +138,13 @@ fn statement<'a>(expression: Rule<'a, ExprId>) -> Rule<'a, Option<Statement>> {
 
 fn ending<'a>(
     expression: Rule<'a, ExprId>,
+    given: Rule<'a, ExprId>,
     branches: Rule<'a, Vec<Branch>>,
     body: Rule<'a, BodyId>,
 ) -> Rule<'a, (Ending, Span)> {
     let branches = just(Token::Of).then(just(Token::OpenBracket)).ignore_then(branches);
     let call = ident(Token::Name).then(listed(expression.clone()));
-    let binding = ident(Token::Name).then_ignore(just(Token::Arrow)).then(expression.clone());
+    let binding = ident(Token::Name).then(given);
     choice((
         spanned(just(Token::Exit).ignore_then(call.clone()))
             .map(|((name, args), span)| (Ending::Exit(name, args), span)),
@@ -122,16 +162,30 @@ fn ending<'a>(
 }
 
 /// Branches and their closing bracket.
-fn branches<'a>(block: Rule<'a, BlockId>) -> Rule<'a, Vec<Branch>> {
-    let label = ident(Token::UpperName).or(ident(Token::Name));
+fn branches<'a>(block: Rule<'a, BlockId>, expression: Rule<'a, ExprId>) -> Rule<'a, Vec<Branch>> {
+    let named = (ident(Token::UpperName).or(ident(Token::Name)).then(listed(ident(Token::Name))))
+        .map(|(name, binders)| Label::Named(name, binders));
+    let starts_literal = |token| {
+        matches!(token, Token::Integer | Token::Char | Token::Minus | Token::Real | Token::String)
+    };
+    let label = named.or(before(starts_literal).ignore_then(expression).map(Label::Key)).boxed();
+    let more = quietly(Token::Comma).ignore_then(label.clone()).repeated().collect::<Vec<_>>();
     let broken = any().filter(|&token: &Token| token.is_inline() && token != Token::CloseBracket);
-    let pattern = (label.then(listed(ident(Token::Name))).then_ignore(just(Token::Dot)).map(Some))
-        .recover_with(via_parser(
-            broken.repeated().then(one_of([Token::Dot, Token::Of]).or_not()).map(|_| None),
-        ));
+    let pattern = (spanned(label.then(more)).then_ignore(just(Token::Dot)).map(Some)).recover_with(
+        via_parser(broken.repeated().then(one_of([Token::Dot, Token::Of]).or_not()).map(|_| None)),
+    );
     let branch = (pattern.boxed().then(block))
         .then_ignore(ended_by([Token::Bar, Token::CloseBracket]))
-        .map(|(pattern, block)| pattern.map(|(label, binders)| Branch { label, binders, block }));
+        .map_with(|(pattern, block), matched| {
+            let ((first, mut more), span) = pattern?;
+            Some(match first {
+                Label::Named(label, binders) if more.is_empty() => Branch { label, binders, block },
+                _ => {
+                    more.insert(0, first);
+                    module(matched).add_extended_branch(more, span, block)
+                }
+            })
+        });
     (branch.separated_by(just(Token::Bar)).collect::<Vec<_>>())
         .then_ignore(just(Token::CloseBracket).or_not())
         .map(|branches| branches.into_iter().flatten().collect())

@@ -1,12 +1,12 @@
 //! The text of one function, written from a stack of what remains to be written.
 
-use super::expression::{Expression, Statements, call};
+use super::expression::{Expression, Statements, binding, call};
 use super::globals::Globals;
 use super::layout::Layout;
 use super::listed;
 use super::locals::{Locals, branch_names};
 use super::spelling::Taken;
-use crate::{End, FuncId, NodeId, Outcome, TypeId, Var};
+use crate::{Atom, End, FuncId, NodeId, Outcome, TypeId, Var};
 
 /// Deeper code is not indented further, so that the text stays linear in size.
 const MOST_LEVELS: usize = 12;
@@ -14,7 +14,7 @@ const MOST_LEVELS: usize = 12;
 pub(super) fn function(globals: &Globals<'_>, id: FuncId, text: &mut String) {
     let layout = Layout::new(&globals.program.functions[id]);
     let function = &*layout.function;
-    let locals = Locals::new(&globals.program.decls.names, &layout);
+    let locals = Locals::new(globals, &layout);
     let statements =
         Statements { globals, function, locals, lines: Vec::new(), waiting: Vec::new() };
     let mut writer = Writer { globals, layout: &layout, statements, text, tasks: Vec::new() };
@@ -102,21 +102,21 @@ impl Writer<'_> {
         self.line(level, &format!("entry {}{params} {{", self.statements.locals.labels[node]));
         if self.layout.flow.is_header(node) {
             self.tasks.push((Task::CloseBody, level));
-            let starts =
-                own.iter().map(|&var| self.statements.locals.name(var).to_owned()).collect();
-            self.start_loop(node, starts, level + 1);
+            let names = own.iter().map(|&var| self.statements.locals.name(var).to_owned());
+            let starts: Vec<Expression> = names.map(Expression::atom).collect();
+            self.start_loop(node, &starts, level + 1);
         } else {
             self.open_body(node, level);
         }
     }
 
-    fn start_loop(&mut self, header: NodeId, starts: Vec<String>, level: usize) {
+    fn start_loop(&mut self, header: NodeId, starts: &[Expression], level: usize) {
         let (locals, params) = (&mut self.statements.locals, &self.layout.function[header].params);
         let bindings = listed(
             params
                 .iter()
                 .zip(starts)
-                .map(|(&var, start)| format!("{} <- {start}", locals.name(var))),
+                .map(|(&var, start)| binding(self.globals, locals.name(var), start)),
         );
         let head = format!("loop {}{bindings} {{", locals.labels[header]);
         self.line(level, &head);
@@ -148,9 +148,9 @@ impl Writer<'_> {
                 );
                 format!("exit {}{args}", locals.labels[target])
             }
-            End::Exit { target, .. } => return self.start_loop(target, texts().collect(), level),
+            End::Exit { target, .. } => return self.start_loop(target, &operands, level),
             End::Case { subject, ref branches } => {
-                return self.case(layout.function.type_of(subject), &operands, branches, level);
+                return self.case(layout.function.type_of(subject), operands, branches, level);
             }
             End::Control { callee, ref branches, .. } => {
                 let outcome = &globals.program.functions[callee].outcome;
@@ -171,11 +171,23 @@ impl Writer<'_> {
         }
     }
 
-    fn case(&mut self, ty: TypeId, subject: &[Expression], nodes: &[NodeId], level: usize) {
+    fn case(&mut self, ty: TypeId, mut subject: Vec<Expression>, nodes: &[NodeId], level: usize) {
+        subject[0].state_type(self.globals);
+        if let Some(choice) = self.globals.program.decls.types.choice(ty) {
+            let mut keys = vec![Vec::new(); nodes.len()];
+            for &(word, tag) in choice.keys() {
+                keys[tag as usize]
+                    .push(self.globals.constant(Atom::Const(choice.subject(), word)).text);
+            }
+            let labels =
+                keys.iter().map(|keys| if keys.is_empty() { "_".into() } else { keys.join(", ") });
+            let head = format!("case {}", subject[0].text);
+            return self.decision(&head, labels.zip(nodes.iter().copied()).collect(), level);
+        }
         let Some(family) = self.globals.family_of(ty) else { return };
         let (head, labels): (_, Vec<String>) = match &family.helper {
             Some(helper) => {
-                (call(helper, subject), (0..nodes.len()).map(|tag| format!("is{tag}")).collect())
+                (call(helper, &subject), (0..nodes.len()).map(|tag| format!("is{tag}")).collect())
             }
             None => (
                 format!("case {}", subject[0].text),

@@ -9,7 +9,8 @@ use floey_base::{Id, IdSet, IdVec, Name};
 use floey_graph::BitSet;
 use hashbrown::HashMap;
 
-use super::spelling::{Taken, upper};
+use super::spelling::{BUILT_IN_TYPES, Taken, upper};
+use super::survey::Survey;
 use crate::{Program, Type, TypeId, Types};
 
 /// `Bool`, `Unit` or a data type.
@@ -37,9 +38,8 @@ impl Family {
     }
 }
 
-/// Every family. `printed` are the types of all that the program prints. Helper names start with
-/// `prefix`.
-pub(super) fn families(program: &Program, printed: Vec<TypeId>, prefix: &str) -> Vec<Family> {
+/// Every family. Helper names start with `prefix`.
+pub(super) fn families(program: &Program, survey: &Survey, prefix: &str) -> Vec<Family> {
     let (names, types) = (&program.decls.names, &program.decls.types);
     let family = |name, variables, constructors| Family {
         name,
@@ -53,7 +53,8 @@ pub(super) fn families(program: &Program, printed: Vec<TypeId>, prefix: &str) ->
         family("Unit".into(), vec![], vec![("Unit".into(), vec![])]),
     ];
     let mut taken = Taken::default();
-    taken.claim_all(["Int", "Real", "Char", "Bool", "Unit", "Ptr"].map(String::from).into());
+    let written = if survey.is_wide { BUILT_IN_TYPES.len() } else { TypeId::INT32.index() };
+    BUILT_IN_TYPES[..written].iter().chain(&["Ptr"]).for_each(|name| _ = taken.reserve(name));
     let wanted = types.data.values().iter().map(|data| upper(&names[data.name]));
     for (data, name) in types.data.values().iter().zip(taken.claim_all(wanted.collect())) {
         let constructors =
@@ -63,9 +64,9 @@ pub(super) fn families(program: &Program, printed: Vec<TypeId>, prefix: &str) ->
 
     let outside = program.main.map_or(Vec::new(), |main| signature(&program.functions[main]));
     let needed_outside = mentioned(types, outside.clone()).iter().last().unwrap_or(0);
+    let shown = [&survey.printed[..], &outside].concat();
     // A library has no main function to wrap, so its clashes can only be renamed.
-    let mut keeps_names =
-        mentioned(types, if program.main.is_some() { [printed, outside].concat() } else { vec![] });
+    let mut keeps_names = mentioned(types, if program.main.is_some() { shown } else { vec![] });
     (0..Family::BUILT_IN).for_each(|family| keeps_names.insert(family));
     rename_constructors(&mut families, &keeps_names);
     assign_layers(types, &mut families, needed_outside, prefix);
@@ -83,10 +84,11 @@ fn mentioned(types: &Types, mut pending: Vec<TypeId>) -> BitSet {
     let mut found = BitSet::default();
     let mut seen = IdSet::new(types.count());
     while let Some(ty) = pending.pop() {
-        if seen.insert(ty)
-            && let Type::Data(data, arguments) = &types[ty]
-        {
-            pending.extend(arguments);
+        if !seen.insert(ty) {
+            continue;
+        }
+        pending.extend(types[ty].parts());
+        if let Type::Data(data, _) = &types[ty] {
             let family = Family::BUILT_IN + data.index();
             if !found.contains(family) {
                 found.insert(family);
@@ -116,7 +118,7 @@ fn rename_constructors(families: &mut [Family], keeps_names: &BitSet) {
 fn assign_layers(types: &Types, families: &mut [Family], needed_outside: usize, prefix: &str) {
     let mut latest_family: IdVec<TypeId, usize> = IdVec::new();
     for ty in (0..types.count()).map(TypeId::new) {
-        let parts = if let Type::Data(_, parts) = &types[ty] { &parts[..] } else { &[] };
+        let parts = types[ty].parts();
         let own = Family::index_of(types, ty).unwrap_or(0);
         latest_family.push(parts.iter().map(|&part| latest_family[part]).fold(own, usize::max));
     }

@@ -3,23 +3,24 @@
 use floey_base::{IdVec, Name, Names};
 use hashbrown::HashMap;
 
+use super::globals::Globals;
 use super::layout::Layout;
 use super::spelling::{Taken, lower};
 use crate::{NodeId, Outcome, Var};
 
-pub(super) struct Locals {
+pub(super) struct Locals<'a> {
     /// Empty for a temporary that has not been written yet.
     variables: IdVec<Var, String>,
-    taken: Taken,
+    taken: Taken<'a>,
     /// How often each variable is read, and the node that reads it last.
     pub(super) reads: IdVec<Var, (u32, NodeId)>,
     pub(super) labels: IdVec<NodeId, String>,
     pub(super) branches: Vec<String>,
 }
 
-impl Locals {
-    pub(super) fn new(names: &Names, layout: &Layout<'_>) -> Locals {
-        let function = &layout.function;
+impl<'a> Locals<'a> {
+    pub(super) fn new(globals: &'a Globals<'a>, layout: &Layout<'_>) -> Locals<'a> {
+        let (names, function) = (&globals.program.decls.names, &layout.function);
         let mut reads = IdVec::filled((0, NodeId::ROOT), function.vars.len());
         // Time runs through the code in the order of the flow, in which a variable's scope follows it.
         let mut last_needed = IdVec::filled(0, function.vars.len());
@@ -55,7 +56,8 @@ impl Locals {
                 .iter()
                 .filter_map(|&(var, time)| Some((var, function.vars[var].name?, time)))
         };
-        let (mut taken, mut holders) = (Taken::default(), HashMap::<Name, (String, usize)>::new());
+        let mut taken = Taken::within(&globals.not_for_variables);
+        let mut holders = HashMap::<Name, (String, usize)>::new();
         for (_, name, _) in named() {
             holders.entry(name).or_insert_with(|| (taken.claim(lower(&names[name])), 0));
         }
@@ -87,7 +89,7 @@ impl Locals {
 }
 
 /// The printed names of the branch specifications of a control operation.
-pub(super) fn branch_names(names: &Names, outcome: &Outcome, taken: &mut Taken) -> Vec<String> {
+pub(super) fn branch_names(names: &Names, outcome: &Outcome, taken: &mut Taken<'_>) -> Vec<String> {
     let Outcome::Branches(specs) = outcome else { return Vec::new() };
     taken.claim_all(specs.iter().map(|spec| lower(&names[spec.name])).collect())
 }

@@ -5,12 +5,14 @@
 //! `locals` names its variables, and `code` writes it.
 
 mod code;
+mod constant;
 mod expression;
 mod families;
 mod globals;
 mod layout;
 mod locals;
 mod spelling;
+mod survey;
 
 use std::fmt::Write;
 
@@ -18,7 +20,7 @@ use floey_base::Id;
 
 use self::families::Family;
 use self::globals::Globals;
-use crate::{Function, Outcome, Program, TypeId};
+use crate::{Array, Function, Outcome, Program, TypeId};
 
 /// Floey source that behaves as the [well-formed](crate::check) `program`, and executes the same
 /// operations. Names are the source's where they do not clash.
@@ -29,6 +31,9 @@ pub fn print(program: &Program) -> String {
     if let Some(main) = program.main {
         let name = if layers > 1 { globals.layer_name(1) } else { globals.functions[main].clone() };
         _ = writeln!(text, "main: {name}\n");
+    }
+    if let Some(memory) = program.decls.memory {
+        _ = writeln!(text, "memory: {}, {}", memory.pages, memory.most);
     }
     let main = program.main.map(|main| &program.functions[main]);
     let mut families = globals.families.iter().enumerate().peekable();
@@ -44,7 +49,8 @@ pub fn print(program: &Program) -> String {
             declare_family(&globals, index, family, &mut text);
         }
     }
-    declare_arrays_and_externs(&globals, &mut text);
+    declare_static_data(&globals, &mut text);
+    declare_externs(&globals, &mut text);
     for id in program.functions.ids() {
         text.extend((!text.is_empty() && !text.ends_with("\n\n")).then_some('\n'));
         code::function(&globals, id, &mut text);
@@ -124,28 +130,57 @@ fn declare_family(globals: &Globals<'_>, index: usize, family: &Family, text: &m
     );
 }
 
-fn declare_arrays_and_externs(globals: &Globals<'_>, text: &mut String) {
+fn declare_static_data(globals: &Globals<'_>, text: &mut String) {
     let decls = &globals.program.decls;
+    for (word, bytes) in (1..).zip(decls.strings.iter()) {
+        if let Some(name) = globals.strings.get(&word) {
+            _ = writeln!(text, "const {name} = {}", spelling::string(bytes));
+        }
+    }
     for (id, array) in decls.arrays.iter() {
         let sizes: String = array.sizes.iter().map(|size| format!("[{size}]")).collect();
-        _ = writeln!(
-            text,
-            "array {}{sizes}: {}",
-            globals.arrays[id],
-            globals.type_text(array.element)
-        );
+        let (name, element) = (&globals.arrays[id], globals.type_text(array.element));
+        _ = writeln!(text, "array {name}{sizes}: {element}{}", contents(globals, array));
     }
+}
+
+/// What follows the type of an array, in lines of about 100 characters.
+fn contents(globals: &Globals<'_>, array: &Array) -> String {
+    if array.contents.is_empty() {
+        return String::new();
+    } else if array.element == TypeId::BYTE {
+        let bytes = array.contents.iter().map(|atom| atom.word().unwrap_or(0) as u8);
+        return format!(" = {}", spelling::string(&bytes.collect::<Vec<u8>>()));
+    }
+    let mut lines = vec![String::new()];
+    for &atom in &array.contents {
+        let value = globals.constant(atom).text;
+        match lines.last_mut() {
+            Some(line) if line.is_empty() => *line = value,
+            Some(line) if line.len() + value.len() < 94 => line.extend([", ", &value]),
+            _ => lines.push(value),
+        }
+    }
+    match &lines[..] {
+        [only] => format!(" = [{only}]"),
+        _ => format!(" = [\n    {}\n]", lines.join(",\n    ")),
+    }
+}
+
+fn declare_externs(globals: &Globals<'_>, text: &mut String) {
+    let decls = &globals.program.decls;
     for (id, foreign) in decls.externs.iter() {
         let mut taken = spelling::Taken::default();
         let params = foreign.params.iter().map(|&(name, ty)| {
-            format!(
-                "{}: {}",
-                taken.claim(spelling::lower(&decls.names[name])),
-                globals.type_text(ty)
-            )
+            let name = taken.claim(spelling::lower(&decls.names[name]));
+            format!("{name}: {}", globals.type_text(ty))
         });
-        let (params, result) =
-            (params.collect::<Vec<_>>().join(", "), globals.type_text(foreign.result));
-        _ = writeln!(text, "extern fun {}({params}): {result}", globals.externs[id]);
+        let mut params: Vec<String> = params.collect();
+        foreign.fixed.into_iter().for_each(|fixed| params.insert(fixed, "...".into()));
+        let (name, symbol) = (&globals.externs[id], &decls.names[foreign.name]);
+        let symbol =
+            if name == symbol { String::new() } else { spelling::string(symbol.as_bytes()) + " " };
+        let result = globals.type_text(foreign.result);
+        _ = writeln!(text, "extern {symbol}fun {name}({}): {result}", params.join(", "));
     }
 }

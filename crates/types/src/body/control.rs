@@ -1,18 +1,15 @@
-//! Bodies, entries, loops and decisions.
+//! Bodies, entries and loops.
 
-use floey_ast::{BlockId, BodyId, Branch, Ending, ExprId, Ident};
-use floey_base::{Diagnostic, Name, Span};
+use floey_ast::{BlockId, BodyId, Ending, ExprId, Ident};
+use floey_base::{Name, Span};
 use floey_graph::BitSet;
-use floey_tree::{Atoms, End, Node, NodeId, Op, Outcome, TypeId};
-use hashbrown::HashMap;
-use smallvec::{SmallVec, smallvec};
+use floey_tree::{Atoms, End, Node, NodeId, Op, Outcome};
 
 use super::BodyChecker;
-use super::expression::Terms;
 use super::lost::{Hiding, Target};
-use crate::infer::{Instance, Term};
+use crate::infer::Terms;
 use crate::scope::{Meaning, Space};
-use crate::{cycles, deeper, habits};
+use crate::{cycles, deeper};
 
 /// The entries of one body, and the exits among them.
 pub(super) struct EntryList {
@@ -22,8 +19,6 @@ pub(super) struct EntryList {
     targets: Vec<Ident>,
     pub(super) target: Target,
 }
-
-type Branches = SmallVec<[NodeId; 4]>;
 
 impl BodyChecker<'_> {
     pub(super) fn body(&mut self, id: BodyId) {
@@ -83,14 +78,14 @@ impl BodyChecker<'_> {
         }
     }
 
-    fn add_node(&mut self, label: Option<Name>) -> NodeId {
+    pub(super) fn add_node(&mut self, label: Option<Name>) -> NodeId {
         let node = self.function.nodes.push(Node::vacant());
         self.function[node].label = label;
         node
     }
 
     /// Leaves the block's variables in scope.
-    fn block(&mut self, id: BlockId) {
+    pub(super) fn block(&mut self, id: BlockId) {
         let (file, node) = (self.file, self.node);
         let block = &file.module.blocks[id];
         let hidings: Vec<Hiding> =
@@ -163,7 +158,7 @@ impl BodyChecker<'_> {
             *span = self.span_of(expr);
             return Some(End::TailCall { callee, args: operation.args });
         }
-        Some(End::Return(self.computed(operation, self.span_of(expr)).atom))
+        Some(End::Return(self.computed(operation, expr).atom))
     }
 
     fn start_loop(
@@ -185,136 +180,5 @@ impl BodyChecker<'_> {
         self.body(body);
         self.loops.pop();
         Some(End::Exit { target, args })
-    }
-
-    /// The constructor of the first branch tells the type.
-    fn case(&mut self, subject: ExprId, branches: &[Branch], span: Span) -> Option<End> {
-        let value = self.value(subject);
-        let first = self.file.ident(branches.first()?.label);
-        let Some(Meaning::Constructor(built, _)) = self.checker.look_up(Space::Constructor, first)
-        else {
-            return self.unknown_branches(branches);
-        };
-        let mut instance = Instance::new();
-        let ty = self.unifier.instantiate(&self.checker.types, built, &mut instance);
-        self.require_type(value.ty, ty, self.span_of(subject));
-        let names: SmallVec<[Name; 4]> = match built {
-            TypeId::BOOL => {
-                ["False", "True"].iter().map(|text| self.checker.names.intern(text)).collect()
-            }
-            TypeId::UNIT => smallvec![first.name],
-            _ => {
-                self.checker.types.types.constructors(built).iter().map(|each| each.name).collect()
-            }
-        };
-        let branches = self.branches(branches, &names, span, |body, tag| {
-            body.field_types(built, tag, &mut instance)
-        });
-        Some(End::Case { subject: value.atom, branches })
-    }
-
-    fn control(
-        &mut self,
-        name: Ident,
-        args: &[ExprId],
-        branches: &[Branch],
-        span: Span,
-    ) -> Option<End> {
-        let Some(Meaning::Routine(id)) = self.checker.look_up(Space::Control, name) else {
-            self.untyped(args);
-            return self.unknown_branches(branches);
-        };
-        let (callee, args, mut instance) = self.call_routine(name, id, args);
-        let Outcome::Branches(specs) = self.checker.routines[id].outcome().clone() else {
-            return None;
-        };
-        let names: Vec<Name> = specs.iter().map(|spec| spec.name).collect();
-        let branches = self.branches(branches, &names, span, |body, position| {
-            let fields = specs[position].fields.iter();
-            fields
-                .map(|&field| body.unifier.instantiate(&body.checker.types, field, &mut instance))
-                .collect()
-        });
-        Some(End::Control { callee, args, branches })
-    }
-
-    /// Checks the branches of a decision that has been reported.
-    fn unknown_branches(&mut self, branches: &[Branch]) -> Option<End> {
-        for branch in branches {
-            self.branch(branch, &[]);
-        }
-        None
-    }
-
-    /// One node for each of `names`, in their order.
-    fn branches(
-        &mut self,
-        branches: &[Branch],
-        names: &[Name],
-        span: Span,
-        mut field_types: impl FnMut(&mut Self, usize) -> Terms,
-    ) -> Branches {
-        let wide: Option<HashMap<Name, usize>> =
-            (names.len() > 8).then(|| names.iter().copied().zip(0..).collect());
-        let mut nodes: SmallVec<[Option<NodeId>; 4]> = smallvec![None; names.len()];
-        let mut all_known = true;
-        for branch in branches {
-            let label = self.file.ident(branch.label);
-            let position = match &wide {
-                Some(positions) => positions.get(&label.name).copied(),
-                None => names.iter().position(|&name| name == label.name),
-            };
-            let Some(position) = position else {
-                self.report_stray_branch(label, names);
-                all_known = false;
-                self.branch(branch, &[]);
-                continue;
-            };
-            let types = field_types(self, position);
-            self.checker.require_count(label, "variable", types.len(), branch.binders.len());
-            if nodes[position].replace(self.branch(branch, &types)).is_some() {
-                let message = format!("a second branch for `{}`", &self.checker.names[label.name]);
-                self.checker.error(label.span, message, "name every alternative once");
-            }
-        }
-        let missing = names.iter().zip(&nodes).filter(|(_, node)| node.is_none());
-        if all_known && nodes.contains(&None) {
-            let message = format!("no branch for {}", self.listed(missing.map(|(&name, _)| name)));
-            self.checker.error(span, message, "name every alternative once");
-        }
-        nodes.into_iter().flatten().collect()
-    }
-
-    fn report_stray_branch(&mut self, label: Ident, names: &[Name]) {
-        if self.checker.has_enough_errors() {
-            return;
-        }
-        let texts = &self.checker.names;
-        let error = Diagnostic::error(
-            label.span,
-            format!("`{}` is not an alternative here", &texts[label.name]),
-        )
-        .with_help(format!("the alternatives are {}", self.listed(names.iter().copied())))
-        .suggesting(&texts[label.name], names.iter().map(|&name| &texts[name]));
-        let error = match habits::advice(Space::Constructor, &texts[label.name]) {
-            Some(advice) => error.with_help(advice),
-            None => error,
-        };
-        self.checker.errors.push(error);
-    }
-
-    fn listed(&self, mut names: impl Iterator<Item = Name>) -> String {
-        let shown = names.by_ref().take(8).map(|name| format!("`{}`", &self.checker.names[name]));
-        let shown = shown.collect::<Vec<_>>().join(", ");
-        if names.next().is_some() { shown + " and more" } else { shown }
-    }
-
-    fn branch(&mut self, branch: &Branch, types: &[Term]) -> NodeId {
-        let (node, outside) = (self.add_node(None), self.checker.scope.mark());
-        self.add_params(node, branch.binders.iter().copied(), types);
-        self.enter(node);
-        self.block(branch.block);
-        self.checker.scope.restore(outside);
-        node
     }
 }

@@ -1,18 +1,19 @@
 //! Expressions and statements. Each operation becomes one assignment, in the order of evaluation.
 
-use floey_ast::{ExprId, ExprKind, Ident, Operator, Statement};
-use floey_base::{Id, Prim, Sort, Span};
-use floey_tree::{Access, Assign, Atom, Atoms, FuncId, Op, Outcome, TypeId};
-use smallvec::{SmallVec, smallvec};
+use floey_ast::{ExprId, ExprKind, ExtendedExpr, Ident, Operator, Statement};
+use floey_base::{Prim, Span};
+use floey_tree::{Access, Assign, Atom, Atoms, Op, TypeId};
+use smallvec::smallvec;
 
+use super::constant::WHAT_IS_CONSTANT;
+use super::literal::is_bit_pattern;
 use super::lost::Hiding;
+use super::settle::Rule;
 use super::{BodyChecker, Literal, Value};
-use crate::checker::RoutineId;
+use crate::among::Among;
 use crate::deeper;
-use crate::infer::{Among, Instance, Term};
+use crate::infer::{Instance, Term, Terms};
 use crate::scope::{Meaning, Space};
-
-pub(super) type Terms = SmallVec<[Term; 4]>;
 
 /// The outermost operation of an expression, whose operands are computed. A literal or variable
 /// is a copy.
@@ -63,17 +64,21 @@ impl BodyChecker<'_> {
 
     pub(super) fn value(&mut self, expr: ExprId) -> Value {
         let operation = deeper(|| self.operation(expr));
-        self.computed(operation, self.span_of(expr))
+        self.computed(operation, expr)
     }
 
-    pub(super) fn computed(&mut self, operation: Operation, span: Span) -> Value {
-        // `null()` is a call, and counts as one.
-        let is_null = |position| matches!(self.literals[position as usize].0, Literal::Null);
+    /// The value of `operation`, which is that of `expr`.
+    pub(super) fn computed(&mut self, operation: Operation, expr: ExprId) -> Value {
+        // A bare `null()` is a call, and counts as one.
+        let is_null_call = |position| {
+            matches!(self.literals[position as usize].0, Literal::Null)
+                && matches!(self.file.module.exprs[expr].kind, ExprKind::Call(..))
+        };
         match (operation.op, &operation.args[..]) {
-            (Op::Copy, &[atom]) if !atom.word().is_some_and(is_null) => {
+            (Op::Copy, &[atom]) if !atom.word().is_some_and(is_null_call) => {
                 Value { atom, ty: operation.ty }
             }
-            _ => self.assign(None, operation, span),
+            _ => self.assign(None, operation, self.span_of(expr)),
         }
     }
 
@@ -101,7 +106,7 @@ impl BodyChecker<'_> {
         exprs.iter().map(|&expr| self.value(expr).atom).collect()
     }
 
-    fn assign(
+    pub(super) fn assign(
         &mut self,
         name: Option<Ident>,
         Operation { op, args, ty }: Operation,
@@ -116,15 +121,26 @@ impl BodyChecker<'_> {
     pub(super) fn operation(&mut self, expr: ExprId) -> Operation {
         let (file, span) = (self.file, self.span_of(expr));
         match file.module.exprs[expr].kind {
-            ExprKind::Integer(digits) => {
-                let ty = self.unifier.unknown(Among::NUMBERS);
-                self.literal(Literal::Integer(digits), ty, span).into()
+            _ if let Some(extended) = file.module.extended_expr(expr) => {
+                self.extended(extended, span)
             }
-            ExprKind::Real(value) => self.word(TypeId::REAL, value.to_bits(), span),
-            ExprKind::Char(value) => self.word(TypeId::CHAR, value.into(), span),
+            ExprKind::Integer(name) => {
+                let digits = file.ident(Ident { name, span }).name;
+                let is_pattern = is_bit_pattern(&self.checker.names[digits]);
+                let among = if is_pattern { Among::INTEGERS } else { Among::NUMBERS };
+                self.open_literal(Literal::Integer(digits), among, span).into()
+            }
+            ExprKind::Real(value) => {
+                let single = file.module.singles.get(&expr).copied().unwrap_or(value as f32);
+                self.open_literal(Literal::Real(value, single), Among::REALS, span).into()
+            }
+            ExprKind::Char(value) if value.is_ascii() => {
+                self.open_literal(Literal::Word(value.into()), Among::ASCII, span).into()
+            }
+            ExprKind::Char(value) => self.constant(Atom::char(value), span).into(),
             ExprKind::Variable(name) => self.variable(file.ident(name)).into(),
             ExprKind::Negate(operand) => {
-                let ty = self.unifier.unknown(Among::NUMBERS);
+                let ty = self.unifier.unknown(Among::ARITHMETIC);
                 Operation {
                     op: Op::Prim(Prim::IntNeg),
                     args: smallvec![self.typed(operand, ty)],
@@ -138,32 +154,68 @@ impl BodyChecker<'_> {
         }
     }
 
-    fn word(&mut self, ty: TypeId, word: u64, span: Span) -> Operation {
-        let ty = self.unifier.known(ty);
-        self.literal(Literal::Word(word), ty, span).into()
+    fn extended(&mut self, expr: &ExtendedExpr, span: Span) -> Operation {
+        match *expr {
+            ExtendedExpr::String(ref bytes) => {
+                let string = self.checker.strings.intern(bytes);
+                self.constant(string, span).into()
+            }
+            ExtendedExpr::Apply(callee, ref args) => {
+                let name = Ident {
+                    name: self.checker.names.intern("this function"),
+                    span: self.span_of(callee),
+                };
+                let callee = self.value(callee);
+                self.apply(callee, name, args)
+            }
+            ExtendedExpr::Typed(value, written) => {
+                let ty = self.checker.written_type(self.file, written);
+                let (ty, operation) = (self.unifier.known(ty), deeper(|| self.operation(value)));
+                if self.require_type(operation.ty, ty, span) {
+                    return Operation { ty, ..operation };
+                }
+                Operation { ty, ..self.wrong().into() }
+            }
+            _ => self.unknown(&[]),
+        }
+    }
+
+    /// A literal that takes whichever of these types its uses need.
+    pub(super) fn open_literal(&mut self, literal: Literal, among: Among, span: Span) -> Value {
+        let ty = self.unifier.unknown(among);
+        self.rules.extend((among == Among::ASCII).then_some((Rule::Character(ty), span)));
+        self.literal(literal, ty, span)
     }
 
     /// Checks the operands of something unknown.
-    fn unknown(&mut self, operands: &[ExprId]) -> Operation {
+    pub(super) fn unknown(&mut self, operands: &[ExprId]) -> Operation {
         self.untyped(operands);
         self.wrong().into()
     }
 
-    fn variable(&mut self, ident: Ident) -> Value {
-        match self.checker.look_up(Space::Variable, ident) {
+    /// A name alone: a variable or a constant, or else a function.
+    pub(super) fn variable(&mut self, ident: Ident) -> Value {
+        let (problem, help) = match self.checker.scope.get(Space::Variable, ident.name) {
+            Some(Meaning::Constant(id)) => return self.named_constant(id, ident.span),
+            Some(_) if self.is_constant => ("is not a constant", WHAT_IS_CONSTANT),
             Some(Meaning::Variable(var)) => {
                 self.variables[var].last_read = self.tick();
                 self.variables[var].is_passed |= self.is_in_exit;
                 return Value { atom: var.into(), ty: self.variables[var].ty };
             }
-            Some(_) => {
-                let name = &self.checker.names[ident.name];
-                let message = format!("`{name}` is a variable of an enclosing function");
-                let help = "a local function sees only declarations; pass the value as an argument";
-                self.checker.error(ident.span, message, help);
+            Some(_) => (
+                "is a variable of an enclosing function",
+                "a local function sees only declarations; pass the value as an argument",
+            ),
+            None => {
+                return self.function_value(ident).unwrap_or_else(|| {
+                    self.checker.look_up(Space::Variable, ident);
+                    self.wrong()
+                });
             }
-            None => {}
-        }
+        };
+        let message = format!("`{}` {problem}", &self.checker.names[ident.name]);
+        self.checker.error(ident.span, message, help);
         self.wrong()
     }
 
@@ -172,17 +224,17 @@ impl BodyChecker<'_> {
             Operator::Or => (Prim::IntOr, Among::BITS),
             Operator::Xor => (Prim::IntXor, Among::BITS),
             Operator::And => (Prim::IntAnd, Among::BITS),
-            Operator::Eq => (Prim::IntEq, Among::SCALARS),
-            Operator::Ne => (Prim::IntNe, Among::SCALARS),
+            Operator::Eq => (Prim::IntEq, Among::EQUATABLE),
+            Operator::Ne => (Prim::IntNe, Among::EQUATABLE),
             Operator::Lt => (Prim::IntLt, Among::ORDERED),
             Operator::Le => (Prim::IntLe, Among::ORDERED),
             Operator::Gt => (Prim::IntGt, Among::ORDERED),
             Operator::Ge => (Prim::IntGe, Among::ORDERED),
-            Operator::Add => (Prim::IntAdd, Among::NUMBERS),
-            Operator::Sub => (Prim::IntSub, Among::NUMBERS),
-            Operator::Mul => (Prim::IntMul, Among::NUMBERS),
-            Operator::Div => (Prim::IntDiv, Among::NUMBERS),
-            Operator::Mod => (Prim::IntMod, Among::INT),
+            Operator::Add => (Prim::IntAdd, Among::ARITHMETIC),
+            Operator::Sub => (Prim::IntSub, Among::ARITHMETIC),
+            Operator::Mul => (Prim::IntMul, Among::ARITHMETIC),
+            Operator::Div => (Prim::IntDiv, Among::ARITHMETIC),
+            Operator::Mod => (Prim::IntMod, Among::WORDS),
         };
         let mut ty = self.unifier.unknown(among);
         let mut args = Atoms::new();
@@ -222,81 +274,6 @@ impl BodyChecker<'_> {
         let types = &self.checker.types;
         let fields = types.types.constructors(built).get(tag).map_or(&[][..], |each| &each.fields);
         fields.iter().map(|&field| self.unifier.instantiate(types, field, instance)).collect()
-    }
-
-    fn call(&mut self, name: Ident, args: &[ExprId], span: Span) -> Operation {
-        match self.checker.look_up(Space::Function, name) {
-            Some(Meaning::Routine(id)) => {
-                let (callee, args, mut instance) = self.call_routine(name, id, args);
-                let Outcome::Value(result) = *self.checker.routines[id].outcome() else {
-                    unreachable!("only a `fun` is bound as a function")
-                };
-                let ty = self.unifier.instantiate(&self.checker.types, result, &mut instance);
-                Operation { op: Op::Call(callee), args, ty }
-            }
-            Some(Meaning::Extern(id)) => {
-                let callee = &self.checker.externs[id];
-                let types: Terms =
-                    callee.params.iter().map(|param| self.unifier.known(param.1)).collect();
-                let ty = self.unifier.known(callee.result);
-                Operation {
-                    op: Op::Extern(id),
-                    args: self.arguments(name, "argument", args, &types),
-                    ty,
-                }
-            }
-            Some(Meaning::Prim(prim)) => self.primitive(name, prim, args, span),
-            Some(_) => {
-                self.arguments(name, "argument", args, &[]);
-                let pointee = self.pointee(span);
-                let ty = self.unifier.pointer(pointee);
-                self.literal(Literal::Null, ty, span).into()
-            }
-            None => self.unknown(args),
-        }
-    }
-
-    pub(super) fn call_routine(
-        &mut self,
-        name: Ident,
-        id: RoutineId,
-        args: &[ExprId],
-    ) -> (FuncId, Atoms, Instance) {
-        let (callee, mut instance) = (&self.checker.routines[id], Instance::new());
-        let mut instantiate =
-            |&ty| self.unifier.instantiate(&self.checker.types, ty, &mut instance);
-        self.calls.push((id, callee.variables.iter().map(&mut instantiate).collect(), name.span));
-        let types: Terms = callee.params.iter().map(instantiate).collect();
-        (
-            FuncId::new(self.calls.len() - 1),
-            self.arguments(name, "argument", args, &types),
-            instance,
-        )
-    }
-
-    fn primitive(&mut self, name: Ident, prim: Prim, args: &[ExprId], span: Span) -> Operation {
-        let mut pointee = None;
-        let mut term = |body: &mut Self, sort| match TypeId::of_sort(sort) {
-            Some(ty) => body.unifier.known(ty),
-            None => {
-                let pointee = *pointee.get_or_insert_with(|| body.pointee(span));
-                if sort == Sort::Pointer { body.unifier.pointer(pointee) } else { pointee }
-            }
-        };
-        let args = match prim.params() {
-            [Sort::Many] => self.untyped(args),
-            sorts => {
-                let types: Terms = sorts.iter().map(|&sort| term(self, sort)).collect();
-                self.arguments(name, "argument", args, &types)
-            }
-        };
-        Operation { op: Op::Prim(prim), args, ty: term(self, prim.result()) }
-    }
-
-    fn pointee(&mut self, span: Span) -> Term {
-        let pointee = self.unifier.unknown(Among::ANY);
-        self.pointees.push((pointee, span));
-        pointee
     }
 
     fn element(&mut self, array: Ident, indices: &[ExprId]) -> Operation {

@@ -1,16 +1,30 @@
 //! Settles what the walk over a body left open, and gives the warnings.
 
-use floey_base::{Diagnostic, Id, Notation, Prim, Span};
+use floey_base::{Diagnostic, Id, Limit, Prim, Span};
 use floey_graph::Edges;
-use floey_tree::{Atom, Op, TypeId};
+use floey_tree::{Assign, Atom, End, Flow, Function, Op, Outcome, TypeId};
 
-use super::{BodyChecker, Literal};
-use crate::checker::{Call, RoutineId};
+use super::{BodyChecker, overload};
+use crate::checker::Call;
 use crate::declare::POINTEES;
 use crate::infer::Term;
 
 impl BodyChecker<'_> {
-    pub(super) fn finish(mut self: Box<Self>, id: RoutineId) {
+    /// The code, and the uses of routines in it.
+    pub(super) fn finish(mut self: Box<Self>) -> (Function, Vec<Call>) {
+        let calls = self.resolve_all();
+        if self.takes_scratch {
+            self.check_scratch();
+            self.keep_frame();
+        }
+        self.warn_of_lost_assignments();
+        self.warn();
+        (self.function, calls)
+    }
+
+    /// Puts the final types, constants and primitives into the code.
+    pub(super) fn resolve_all(&mut self) -> Vec<Call> {
+        self.settle();
         for var in self.variables.ids() {
             self.function.vars[var].ty =
                 self.resolve(self.variables[var].ty, self.function.vars[var].span);
@@ -24,21 +38,29 @@ impl BodyChecker<'_> {
             }
         }
         let literals = std::mem::take(&mut self.literals).into_iter();
-        let constants: Vec<Atom> =
-            literals.map(|(literal, ty, span)| self.constant(literal, ty, span)).collect();
+        let constants = literals.map(|(literal, term, span)| {
+            let ty = self.resolve(term, span);
+            self.constant_of(literal, ty, span)
+        });
+        let constants: Vec<Atom> = constants.collect();
+        self.finish_choices(&constants);
+        for node in self.function.nodes.values_mut() {
+            node.each_operand_mut(|atom| {
+                if let Atom::Const(_, position) = *atom {
+                    *atom = constants[position as usize];
+                }
+            });
+        }
+        overload::choose_primitives(&mut self.function);
         let calls = std::mem::take(&mut self.calls).into_iter().map(|(callee, terms, span)| Call {
             callee,
             types: terms.into_iter().map(|term| self.resolve(term, span)).collect(),
             span,
         });
-        self.checker.routines[id].calls = calls.collect();
-        self.fill_in(&constants);
-        self.warn_of_lost_assignments();
-        self.warn();
-        self.checker.routines[id].template = self.function;
+        calls.collect()
     }
 
-    fn resolve(&mut self, term: Term, span: Span) -> TypeId {
+    pub(super) fn resolve(&mut self, term: Term, span: Span) -> TypeId {
         let wrong = self.checker.types.wrong;
         match self.unifier.resolve(&mut self.checker.types, term) {
             Ok(_) if self.checker.has_enough_errors() => wrong,
@@ -56,49 +78,51 @@ impl BodyChecker<'_> {
         }
     }
 
-    fn constant(&mut self, literal: Literal, term: Term, span: Span) -> Atom {
-        let ty = self.resolve(term, span);
-        let digits = match literal {
-            Literal::Word(word) => return Atom::Const(ty, word),
-            Literal::Null => return Atom::Undefined(ty),
-            Literal::Integer(digits) => &self.file.module.names[digits],
-        };
-        if ty == TypeId::REAL {
-            // An integer has no negative zero.
-            return Atom::real(digits.parse().unwrap_or(f64::NAN) + 0.0);
+    /// Scratch memory has a fixed place in the frame.
+    fn check_scratch(&mut self) {
+        let (function, flow) = (&self.function, Flow::new(&self.function));
+        let mut bytes: u64 = 0;
+        for node in flow.order() {
+            for assign in
+                function[node].assigns.iter().filter(|it| it.op == Op::Prim(Prim::Scratch))
+            {
+                let types = &self.checker.types;
+                let cell = types.parts(function.vars[assign.var].ty).first();
+                let cells = assign.args.first().and_then(|cells| cells.word()).unwrap_or(0);
+                let size = cell.map_or(0, |&cell| types.types.size(cell) as u64);
+                bytes = bytes.saturating_add(cells.saturating_mul(size));
+                if bytes > Limit::Scratch.most() as u64 {
+                    return self.checker.errors.push(Limit::Scratch.exceeded(assign.span));
+                } else if flow.loop_of(node).is_some() {
+                    let help = "it lasts until the function returns, so take it before the loop";
+                    self.checker.error(
+                        assign.span,
+                        "scratch memory is taken in a loop".into(),
+                        help,
+                    );
+                }
+            }
         }
-        Atom::int(digits.parse().unwrap_or_else(|_| {
-            let help = format!("an `Int` is from {} to {}", i64::MIN, i64::MAX);
-            let shown = &digits[..digits.len().min(60)];
-            self.checker.error(span, format!("{shown} does not fit an `Int`"), help);
-            0
-        }))
     }
 
-    fn fill_in(&mut self, constants: &[Atom]) {
-        let vars = &self.function.vars;
-        for node in self.function.nodes.values_mut() {
-            node.each_operand_mut(|atom| {
-                if let Atom::Const(_, position) = *atom {
-                    *atom = constants[position as usize];
-                }
-            });
-            for assign in &mut node.assigns {
-                if let (Op::Prim(prim), Some(&first)) = (&mut assign.op, assign.args.first()) {
-                    *prim = match first {
-                        Atom::Var(var) => overload(*prim, vars[var].ty),
-                        Atom::Const(ty, _) | Atom::Undefined(ty) => overload(*prim, ty),
-                    };
-                }
+    /// Makes each tail call an ordinary one, since the callee may be using the scratch memory.
+    fn keep_frame(&mut self) {
+        let function = &mut self.function;
+        let Outcome::Value(result) = function.outcome else { return };
+        for node in function.nodes.ids() {
+            if let End::TailCall { callee, args } = function[node].end.clone() {
+                let span = function[node].span;
+                let var = function.add_var(None, result, span);
+                function[node].assigns.push(Assign { var, op: Op::Call(callee), args, span });
+                function[node].end = End::Return(var.into());
             }
         }
     }
 
     fn warn(&mut self) {
         let (names, warnings) = (&self.checker.names, &mut self.checker.warnings);
-        for (_, variable) in
-            self.function.vars.iter().filter(|&(var, _)| self.variables[var].last_read == 0)
-        {
+        for (var, _) in self.variables.iter().filter(|(_, variable)| variable.last_read == 0) {
+            let variable = &self.function.vars[var];
             if let Some(name) =
                 variable.name.map(|name| &names[name]).filter(|name| !name.starts_with('_'))
             {
@@ -121,15 +145,4 @@ impl BodyChecker<'_> {
             );
         }
     }
-}
-
-/// The primitive that is written like `on_integers` and takes operands of type `ty`.
-fn overload(on_integers: Prim, ty: TypeId) -> Prim {
-    if ty == TypeId::INT || matches!(on_integers.notation(), Notation::Call(_)) {
-        return on_integers;
-    }
-    let fits = |prim: &&Prim| {
-        TypeId::of_sort(prim.params()[0]) == Some(ty) && prim.notation() == on_integers.notation()
-    };
-    Prim::ALL.iter().find(fits).copied().unwrap_or(on_integers)
 }

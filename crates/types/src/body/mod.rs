@@ -3,17 +3,26 @@
 //! Types are not known until the whole body has been seen, so the walk leaves three things open for
 //! [`finish`]: each variable's type, each literal, and which primitive each operator is.
 
+mod built_in;
+mod call;
+mod constant;
 mod control;
+mod decision;
 mod expression;
 mod finish;
+mod literal;
 mod lost;
+mod mismatch;
+mod overload;
+mod settle;
 
 use floey_ast::{self as ast, Ident};
 use floey_base::{IdVec, Name, Span};
 use floey_tree::{Atom, Function, NodeId, Outcome, TypeId, Var};
 
+pub(crate) use self::constant::{Constant, constant, constants, count};
+use self::literal::Literal;
 use crate::checker::{Checker, File, RoutineId};
-use crate::habits;
 use crate::infer::{Term, Unifier};
 use crate::scope::{Meaning, Space};
 
@@ -26,28 +35,13 @@ pub(crate) fn check(checker: &mut Checker, file: &File, routine: &ast::Routine, 
         }
     }
     let types = checker.routines[id].params.clone();
-    let mut body = Box::new(BodyChecker {
-        checker,
-        file,
-        function,
-        node: NodeId::ROOT,
-        unifier: Unifier::default(),
-        variables: IdVec::new(),
-        literals: Vec::new(),
-        calls: Vec::new(),
-        pointees: Vec::new(),
-        entries: Vec::new(),
-        lists: Vec::new(),
-        loops: Vec::new(),
-        lost: Vec::new(),
-        clock: 0,
-        is_in_exit: false,
-    });
+    let mut body = BodyChecker::new(checker, file, function);
     let terms: Vec<Term> = types.into_iter().map(|ty| body.unifier.known(ty)).collect();
     body.add_params(NodeId::ROOT, routine.params.iter().map(|param| param.name), &terms);
     body.enter(NodeId::ROOT);
     body.body(routine.body);
-    body.finish(id);
+    let (template, calls) = body.finish();
+    (checker.routines[id].template, checker.routines[id].calls) = (template, calls);
 }
 
 struct BodyChecker<'a> {
@@ -64,6 +58,12 @@ struct BodyChecker<'a> {
     calls: Vec<(RoutineId, Vec<Term>, Span)>,
     /// The `t` of each use of a memory operation.
     pointees: Vec<(Term, Span)>,
+    /// What unification cannot say about types.
+    rules: Vec<(settle::Rule, Span)>,
+    choices: Vec<decision::Keys>,
+    takes_scratch: bool,
+    /// Whether this is the expression of a constant, and not a function.
+    is_constant: bool,
     entries: Vec<(NodeId, Ident)>,
     /// The entry lists of the enclosing bodies, outermost first.
     lists: Vec<control::EntryList>,
@@ -84,14 +84,6 @@ struct Variable {
     is_passed: bool,
 }
 
-#[derive(Clone, Copy)]
-enum Literal {
-    /// Its digits, in the names of the file.
-    Integer(Name),
-    Word(u64),
-    Null,
-}
-
 /// A checked expression.
 #[derive(Clone, Copy)]
 struct Value {
@@ -99,7 +91,31 @@ struct Value {
     ty: Term,
 }
 
-impl BodyChecker<'_> {
+impl<'a> BodyChecker<'a> {
+    fn new(checker: &'a mut Checker, file: &'a File, function: Function) -> Box<BodyChecker<'a>> {
+        Box::new(BodyChecker {
+            checker,
+            file,
+            function,
+            node: NodeId::ROOT,
+            unifier: Unifier::default(),
+            variables: IdVec::new(),
+            literals: Vec::new(),
+            calls: Vec::new(),
+            pointees: Vec::new(),
+            rules: Vec::new(),
+            choices: Vec::new(),
+            takes_scratch: false,
+            is_constant: false,
+            entries: Vec::new(),
+            lists: Vec::new(),
+            loops: Vec::new(),
+            lost: Vec::new(),
+            clock: 0,
+            is_in_exit: false,
+        })
+    }
+
     /// A variable that the source names, or a temporary. `ident` is in the file's names.
     fn add_var(&mut self, ident: Option<Ident>, ty: Term, span: Span) -> Var {
         let ident = ident.map(|ident| self.file.ident(ident));
@@ -144,39 +160,5 @@ impl BodyChecker<'_> {
     fn literal(&mut self, literal: Literal, ty: Term, span: Span) -> Value {
         self.literals.push((literal, ty, span));
         Value { atom: Atom::Const(TypeId::UNIT, self.literals.len() as u64 - 1), ty }
-    }
-
-    /// Reports a value of type `found` where `expected` is needed. Tells whether they fit.
-    fn require_type(&mut self, found: Term, expected: Term, span: Span) -> bool {
-        if self.checker.has_enough_errors()
-            || self.unifier.unify(&self.checker.types, found, expected)
-        {
-            return true;
-        }
-        let [expected, found] = [expected, found].map(|term| self.describe(term));
-        let misspelt = [&expected, &found].into_iter().find_map(|ty| {
-            let name = ty.strip_prefix('`')?.strip_suffix('`')?;
-            let advice = habits::advice(Space::Type, name)
-                .filter(|_| name.starts_with(char::is_lowercase))?;
-            Some(format!("{ty} is a type variable, as it starts in lower case; {advice}"))
-        });
-        let help = match (expected.as_str(), found.as_str()) {
-            _ if let Some(help) = &misspelt => help,
-            ("`Int`", "`Real`") => "no conversion is implicit; `toInt(…)` rounds toward zero",
-            ("`Real`", "`Int`") => "no conversion is implicit; write `toReal(…)`",
-            ("`Int`" | "`Int` or `Real`", "`Char`") => "`ord(…)` gives the number of a character",
-            ("`Char`", "`Int`" | "`Int` or `Real`") => "`chr(…)` gives the character with a number",
-            ("`Bool`", "`Int`" | "`Int` or `Real`") => "compare the number, as in `n != 0`",
-            _ if expected.contains(" or ") => {
-                "operators work on scalars; take data apart with `case`"
-            }
-            _ => "change the value, or the type that is declared for it",
-        };
-        self.checker.error(span, format!("expected {expected}, found {found}"), help);
-        false
-    }
-
-    fn describe(&mut self, term: Term) -> String {
-        self.unifier.describe(&self.checker.types, &self.checker.names, term)
     }
 }

@@ -1,0 +1,91 @@
+//! The error for a value of the wrong type, and how to mend it.
+
+use floey_base::Span;
+use floey_tree::TypeId;
+
+use super::BodyChecker;
+use crate::among::Among;
+use crate::habits;
+use crate::infer::Term;
+use crate::scope::Space;
+
+pub(super) const ORD: &str = "`ord(…)` gives the number of a character";
+
+impl BodyChecker<'_> {
+    /// Reports a value of type `found` where `expected` is needed. Tells whether they fit.
+    pub(super) fn require_type(&mut self, found: Term, expected: Term, span: Span) -> bool {
+        let fits = self.checker.has_enough_errors()
+            || self.unifier.unify(&self.checker.types, found, expected);
+        if !fits {
+            self.report_mismatch(found, expected, span);
+        }
+        fits
+    }
+
+    pub(super) fn describe(&mut self, term: Term) -> String {
+        self.unifier.describe(&self.checker.types, &self.checker.names, term)
+    }
+
+    fn report_mismatch(&mut self, found: Term, expected: Term, span: Span) {
+        // A literal is named by the type that it has on its own.
+        let default = self.unifier.choices(found).and_then(Among::default);
+        let found = default.map_or(found, |ty| self.unifier.known(ty));
+        let sets = [expected, found].map(|term| self.unifier.among(&self.checker.types, term));
+        let [expected, found] = [expected, found].map(|term| self.describe(term));
+        let misspelt = [&expected, &found].into_iter().find_map(|ty| {
+            let name = ty.strip_prefix('`')?.strip_suffix('`')?;
+            let advice = habits::advice(Space::Type, name)
+                .filter(|_| name.starts_with(char::is_lowercase))?;
+            Some(format!("{ty} is a type variable, as it starts in lower case; {advice}"))
+        });
+        let help = misspelt.unwrap_or_else(|| advice(sets[0], sets[1], &expected, &found));
+        self.checker.error(span, format!("expected {expected}, found {found}"), help);
+    }
+}
+
+fn advice(expected: Among, found: Among, expected_text: &str, found_text: &str) -> String {
+    const STRING: &str = "`Ptr Byte`";
+    let wanted = expected.default().filter(|_| !expected.meets(Among::OTHERS));
+    let is_number = found.is_within(Among::NUMBERS);
+    let is_operand =
+        expected.meets(Among::only(TypeId::INT)) && expected != Among::only(TypeId::INT);
+    let help = match wanted {
+        _ if is_operand && found.is_within(Among::STORAGE) => {
+            return format!(
+                "{found_text} has no arithmetic; convert it with `toInt(…)` or `toInt32(…)`"
+            );
+        }
+        Some(TypeId::INT) if found.is_within(Among::REALS) => {
+            "no conversion is implicit; `toInt(…)` rounds toward zero"
+        }
+        Some(ty) if ty.is_number() && is_number => {
+            let name = ty.name().unwrap_or_default();
+            return format!("no conversion is implicit; write `to{name}(…)`");
+        }
+        Some(ty) if ty.is_number() && found == Among::CHAR => ORD,
+        Some(TypeId::CHAR) if is_number => "`chr(…)` gives the character with a number",
+        Some(TypeId::BOOL) if is_number => "compare the number, as in `n != 0`",
+        Some(TypeId::CHAR) if found_text == STRING => "a character has single quotes, as in 'a'",
+        _ if expected_text == STRING && found == Among::CHAR => {
+            "a string has double quotes, as in \"a\""
+        }
+        _ if found == Among::FUNCTIONS && expected == Among::FUNCTIONS => {
+            "the parameters and the result must have the same types in both; \
+             declare a `fun` that has them, and calls this one"
+        }
+        _ if found == Among::FUNCTIONS => {
+            "a function's name alone is the function as a value; a call has parentheses"
+        }
+        _ if expected == Among::FUNCTIONS => "only a function can be called, or stand for one",
+        _ if found == Among::POINTERS && expected == Among::POINTERS => {
+            "`cast(…)` gives the same address as another type of pointer"
+        }
+        _ if found == Among::POINTERS && is_operand => {
+            "move a pointer with `offset(p, n)`, and read through it with `load(p)`"
+        }
+        _ if expected == Among::POINTERS && is_number => "a number is no pointer; `null()` is one",
+        _ if is_operand => "operators work on scalars; take data apart with `case`",
+        _ => "change the value, or the type that is declared for it",
+    };
+    help.into()
+}

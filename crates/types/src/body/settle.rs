@@ -1,0 +1,95 @@
+//! The rules about types that unification cannot say. They are applied when the walk is over.
+
+use floey_base::{Name, Span};
+use floey_tree::TypeId;
+
+use super::BodyChecker;
+use super::mismatch::ORD;
+use crate::among::Among;
+use crate::infer::Term;
+
+#[derive(Clone, Copy)]
+pub(super) enum Rule {
+    /// A type of reals, and the type of integers that has as many bits.
+    SameWidth { real: Term, integer: Term },
+    /// Both are pointers, or both are functions.
+    SameKind(Term, Term),
+    /// The built-in function of this name gives bytes a new meaning, so no default may choose it.
+    Stated(Term, Name),
+    /// A character literal is a `Byte` only beside one, and not just beside a number.
+    Character(Term),
+    /// What `toInt` converts is a `Real` unless something says otherwise.
+    LikelyReal(Term),
+}
+
+impl BodyChecker<'_> {
+    pub(super) fn settle(&mut self) {
+        let mut rules = std::mem::take(&mut self.rules);
+        // What is known may have to travel along a chain of rules, in either direction.
+        for _ in 0..2 {
+            rules.retain(|&(rule, span)| !self.propagate(rule, span));
+            rules.reverse();
+        }
+        for &(rule, span) in &rules {
+            match rule {
+                Rule::Stated(term, name) => self.require_stated(term, name, span),
+                Rule::Character(term)
+                    if self.unifier.choices(term).is_some_and(|it| !it.meets(Among::CHAR)) =>
+                {
+                    self.checker.error(span, "expected a number, found `Char`".into(), ORD);
+                    self.unifier.give_up(term, self.checker.types.wrong);
+                }
+                _ => {}
+            }
+        }
+        for (rule, span) in rules {
+            if let Rule::LikelyReal(term) | Rule::SameWidth { real: term, .. } = rule
+                && !self.propagate(rule, span)
+            {
+                let real = self.unifier.known(TypeId::REAL);
+                self.unifier.unify(&self.checker.types, term, real);
+            }
+            self.propagate(rule, span);
+        }
+    }
+
+    /// Tells whether the rule has nothing more to say.
+    fn propagate(&mut self, rule: Rule, span: Span) -> bool {
+        let only = Among::only;
+        let (a, b, pairs) = match rule {
+            Rule::SameWidth { real, integer } => {
+                let widths = [(TypeId::REAL, TypeId::INT), (TypeId::REAL32, TypeId::INT32)];
+                (real, integer, widths.map(|(real, integer)| (only(real), only(integer))))
+            }
+            Rule::SameKind(a, b) => (a, b, [Among::POINTERS, Among::FUNCTIONS].map(|it| (it, it))),
+            Rule::Character(term) | Rule::LikelyReal(term) => {
+                return self.unifier.choices(term).is_none();
+            }
+            Rule::Stated(..) => return false,
+        };
+        let sets = [a, b].map(|term| self.unifier.among(&self.checker.types, term));
+        let forward = pairs.iter().find(|pair| pair.0 == sets[0]).map(|pair| (b, pair.1));
+        let backward = pairs.iter().find(|pair| pair.1 == sets[1]).map(|pair| (a, pair.0));
+        let Some((other, among)) = forward.or(backward) else { return false };
+        let needed = match among.default() {
+            Some(ty) => self.unifier.known(ty),
+            None => self.unifier.unknown(among),
+        };
+        self.require_type(other, needed, span);
+        true
+    }
+
+    fn require_stated(&mut self, term: Term, name: Name, span: Span) {
+        let is_cast = self.checker.names[name].starts_with("cast");
+        let pointee = self.unifier.parts(&self.checker.types, term).first().copied();
+        let is_pointer = self.unifier.among(&self.checker.types, term) == Among::POINTERS;
+        let mut terms = [term].into_iter().chain(pointee.filter(|_| is_pointer));
+        if let Some(open) = terms.find(|&term| self.unifier.choices(term).is_some()) {
+            let (name, ty) =
+                (&self.checker.names[name], if is_cast { "Ptr Byte" } else { "Int32" });
+            let help = format!("state it, as in `x: {ty} <- {name}(…).` or `({name}(…): {ty})`");
+            self.checker.error(span, format!("nothing tells what type `{name}` gives here"), help);
+            self.unifier.give_up(open, self.checker.types.wrong);
+        }
+    }
+}
