@@ -5,7 +5,7 @@ use std::process::Command;
 use std::{env, fs};
 
 /// Each object, which is also a `cfg` while it is compiled.
-const EDITIONS: [&str; 2] = ["lean", "full"];
+const EDITIONS: [&str; 3] = ["lean", "full", "wasi"];
 
 fn main() {
     println!("cargo::rerun-if-changed=src");

@@ -14,6 +14,8 @@ mod manager;
 mod measure;
 pub mod optimizer;
 mod pipeline;
+#[cfg(feature = "cli")]
+mod wasi;
 
 pub use comparison::{Comparison, Difference, compare_programs};
 pub use compilation::{Options, Snapshot, Step, Summary, Target};

@@ -1,11 +1,12 @@
 //! Interpreting a program for its counts, as `compare` and `explain` do.
 
+use std::cell::Cell;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, Write};
 
 use floey_interp::{BadArguments, Fault, Host, Interpreter, Outcome, RtlInterpreter, Run};
 
-use crate::{Error, Snapshot, backend};
+use crate::{Error, Snapshot, backend, wasi};
 
 impl Snapshot<'_> {
     /// Interprets the main function; `None` for a library.
@@ -34,6 +35,7 @@ pub(crate) struct Measured {
     pub(crate) run: Run,
     /// Of what it wrote, its exit status and the message of its trap.
     digest: u64,
+    is_repeatable: bool,
 }
 
 impl Measured {
@@ -44,7 +46,9 @@ impl Measured {
         fuel: u64,
     ) -> Result<Option<Measured>, Error> {
         let [mut output, mut errors] = [(); 2].map(|()| Digest(DefaultHasher::new()));
-        let mut host = Host::new(&mut output).with_errors(&mut errors);
+        let is_repeatable = Cell::new(true);
+        let mut host =
+            wasi::provide(Host::new(&mut output).with_errors(&mut errors), &is_repeatable);
         let run = program.interpret(&mut host, args, fuel);
         let trap = host.trap_message().map(Vec::from);
         drop(host);
@@ -53,7 +57,7 @@ impl Measured {
         })?;
         Ok(run.map(|run| {
             (errors.0.finish(), run.status(), trap).hash(&mut output.0);
-            Measured { run, digest: output.0.finish() }
+            Measured { run, digest: output.0.finish(), is_repeatable: is_repeatable.get() }
         }))
     }
 
@@ -63,10 +67,11 @@ impl Measured {
     }
 
     /// Whether this run did what `source` did. `None` if that cannot be told: a pass may change a
-    /// run that neither finishes nor traps.
+    /// run that neither finishes nor traps, and so may a clock.
     pub(crate) fn agrees_with(self, source: Measured) -> Option<bool> {
+        let agrees = self.has_kept_ending() && self.digest == source.digest;
         let is_decided = source.has_kept_ending() && self.count().is_some();
-        is_decided.then_some(self.has_kept_ending() && self.digest == source.digest)
+        (is_decided && (agrees || source.is_repeatable)).then_some(agrees)
     }
 
     fn has_kept_ending(self) -> bool {

@@ -12,10 +12,12 @@ macro_rules! routines {
 mod native;
 #[macro_use]
 mod symbols;
+pub mod wasi;
 
 /// The whole runtime as an ELF object for x86-64 Linux; empty on any other host.
-pub const OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/full.o"));
+pub const OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/wasi.o"));
 
+const FULL_OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/full.o"));
 const LEAN_OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/lean.o"));
 
 /// The smallest edition of [`OBJECT`] that serves a program which calls these symbols, and which
@@ -24,13 +26,16 @@ pub fn object_for<'a>(
     symbols: impl IntoIterator<Item = &'a str>,
     has_scalars: bool,
 ) -> &'static [u8] {
-    macro_rules! beyond_lean {
-        ($($_module:ident: $($_name:ident)*;)* | $($module:ident: $($name:ident)*;)*) => {
-            |symbol| matches!(symbol, $($(stringify!($name))|*)|*)
+    macro_rules! edition {
+        ($($($module:ident: $($name:ident)*;)+)|*) => {
+            |symbol: &str| [$(matches!(symbol, $($(stringify!($name))|*)|*)),*].iter().position(|&has| has)
         };
     }
-    let needs_more = has_scalars || symbols.into_iter().any(with_routines!(beyond_lean));
-    if needs_more { OBJECT } else { LEAN_OBJECT }
+    let needed = symbols
+        .into_iter()
+        .filter_map(with_routines!(edition))
+        .fold(has_scalars.into(), usize::max);
+    [LEAN_OBJECT, FULL_OBJECT, OBJECT][needed]
 }
 
 /// Where the routine with this symbol is in the present process.

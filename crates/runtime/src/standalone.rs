@@ -10,20 +10,28 @@ macro_rules! routines {
 mod native;
 #[macro_use]
 mod symbols;
+#[cfg(wasi)]
+mod wasi;
 
 /// Gives each routine a second symbol, which only this edition has. Of the weak symbols that objects
 /// share, the linker takes the first, and that may be the lean edition's or an older release's.
-#[cfg(full)]
+#[cfg(not(lean))]
 macro_rules! second_symbols {
-    ($($($module:ident: $($name:ident)*;)+)|*) => {
-        core::arch::global_asm!($($($(
-            concat!(".globl ", stringify!($name), ".2"),
-            concat!(".set ", stringify!($name), ".2, ", stringify!($name)),
-        )*)*)*);
+    ($ending:literal, $($name:ident)*) => {
+        core::arch::global_asm!($(
+            concat!(".globl ", stringify!($name), $ending),
+            concat!(".set ", stringify!($name), $ending, ", ", stringify!($name)),
+        )*);
+    };
+    ($($a:ident: $($lean:ident)*;)+ | $($b:ident: $($full:ident)*;)+ | $($c:ident: $($wasi:ident)*;)+) => {
+        #[cfg(full)]
+        second_symbols!(".2", $($($lean)*)* $($($full)*)*);
+        #[cfg(wasi)]
+        second_symbols!(".3", $($($lean)*)* $($($full)*)* $($($wasi)*)*);
     };
 }
 
-#[cfg(full)]
+#[cfg(not(lean))]
 with_routines!(second_symbols);
 
 #[panic_handler]

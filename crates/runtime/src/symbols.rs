@@ -1,6 +1,6 @@
 //! The list of the routines.
 
-/// Calls the macro `then` with the routines of the lean edition, and then with the others.
+/// Calls the macro `then` with the routines of the lean edition, and with those that each larger one adds.
 macro_rules! with_routines {
     ($then:ident) => {
         $then! {
@@ -16,6 +16,8 @@ macro_rules! with_routines {
             input: floey_read_bytes;
             traps: floey_trap floey_halt;
             linear: floey_enter_memory floey_leave_memory floey_grow_memory;
+            |
+            world: floey_wasi_open floey_wasi_call;
         }
     };
 }

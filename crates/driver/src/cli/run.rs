@@ -1,5 +1,6 @@
 //! `floey run`
 
+use std::cell::Cell;
 use std::ffi::OsString;
 use std::io::{self, Write};
 
@@ -13,7 +14,7 @@ use super::output::Waiting;
 use super::trace::Watch;
 use super::{Session, module, prompt_output, say};
 use crate::backend::Native;
-use crate::{Code, Error, Snapshot, Target};
+use crate::{Code, Error, Snapshot, Target, wasi};
 
 impl Session<'_> {
     /// Gives the exit status.
@@ -56,8 +57,9 @@ impl Session<'_> {
     fn interpret(&self, code: &Code, args: &[OsString], counts: bool) -> Result<u8, Error> {
         let args: Vec<&[u8]> = args.iter().map(|arg| arg.as_encoded_bytes()).collect();
         let (ran, trap, flushed) = prompt_output::with(|output| {
-            let mut errors = Waiting(io::stderr());
-            let mut host = Host::new(output).with_input(io::stdin()).with_errors(&mut errors);
+            let (mut errors, is_repeatable) = (Waiting(io::stderr()), Cell::default());
+            let host = Host::new(output).with_input(io::stdin()).with_errors(&mut errors);
+            let mut host = wasi::provide(host, &is_repeatable);
             let ran = Snapshot::from(code).interpret(&mut host, &args, u64::MAX);
             let trap = host.trap_message().map(|text| printable(&String::from_utf8_lossy(text)));
             drop(host);

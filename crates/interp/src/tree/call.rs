@@ -35,6 +35,11 @@ impl<'a> Call<'a, '_> {
         self.memory.read_string(pointer)
     }
 
+    /// The eight bytes that are `distance` after `pointer`. They may hold a pointer.
+    pub fn word(&self, pointer: u64, distance: i64) -> Result<u64, Fault> {
+        self.memory.load(pointer, distance, 8)
+    }
+
     /// Copies `bytes` to `pointer`.
     pub fn set_bytes(&mut self, pointer: u64, bytes: &[u8]) -> Result<(), Fault> {
         let copy = |into: &mut [u8]| {
@@ -62,6 +67,14 @@ impl<'a> Call<'a, '_> {
     /// The whole linear memory. It is empty if the program has none.
     pub fn linear_memory(&mut self) -> &mut [u8] {
         self.memory.linear().bytes_mut()
+    }
+
+    /// Lends the linear memory to `action`, which can use the streams meanwhile.
+    pub fn with_linear_memory<T>(&mut self, action: impl FnOnce(&mut Self, &mut [u8]) -> T) -> T {
+        let mut lent = self.memory.linear().take();
+        let result = action(self, lent.bytes_mut());
+        *self.memory.linear() = lent;
+        result
     }
 
     /// The program's standard output.

@@ -27,6 +27,15 @@ pub(super) struct Region {
 }
 
 impl Region {
+    /// Moves the contents to a new region, and leaves this one empty.
+    pub(super) fn take(&mut self) -> Region {
+        Region {
+            size: std::mem::take(&mut self.size),
+            data: std::mem::take(&mut self.data),
+            ..*self
+        }
+    }
+
     pub(super) fn unset(origin: Origin, size: usize) -> Result<Region, Fault> {
         Ok(Region { origin, size, data: zeroed(size + size / 8 + 2)?, starts_unset: true })
     }

@@ -5,6 +5,7 @@
 
 #[link(name = "c")]
 unsafe extern "C" {
+    pub(super) static environ: *const *const core::ffi::c_char;
     pub(super) static stdin: *mut u8;
     pub(super) static stdout: *mut u8;
 

@@ -10,14 +10,21 @@ const LARGE: usize = 4096;
 routines! {
     pub(crate) unsafe extern "C" fn floey_read_bytes(to: *mut u8, count: i64) -> usize {
         let Ok(count @ 1..) = usize::try_from(count) else { return 0 };
-        loop {
-            // SAFETY: the program promises that it has room for the bytes.
-            match unsafe { read(to, count) } {
-                Ok(count) => return count,
-                Err(EINTR) => {}
-                Err(EAGAIN) => STANDARD_INPUT.wait_for_bytes(),
-                Err(_) => run::fail(format_args!("cannot read the input")),
-            }
+        // SAFETY: the program promises that it has room for the bytes.
+        unsafe { read_or_fail(to, count, count < LARGE || !output::is_alone()) }
+    }
+}
+
+/// # Safety
+/// `to` must have room for `count` bytes, which is at least one.
+pub(super) unsafe fn read_or_fail(to: *mut u8, count: usize, reads_ahead: bool) -> usize {
+    loop {
+        // SAFETY: the caller answers for the room.
+        match unsafe { read(to, count, reads_ahead) } {
+            Ok(count) => return count,
+            Err(EINTR) => {}
+            Err(EAGAIN) => STANDARD_INPUT.wait_for_bytes(),
+            Err(_) => run::fail(format_args!("cannot read the input")),
         }
     }
 }
@@ -26,14 +33,14 @@ routines! {
 ///
 /// # Safety
 /// `to` must have room for `count` bytes, which is at least one.
-unsafe fn read(to: *mut u8, count: usize) -> Result<usize, Errno> {
+unsafe fn read(to: *mut u8, count: usize, reads_ahead: bool) -> Result<usize, Errno> {
     // SAFETY: the caller answers for the room, and `stdin` is the C library's.
     unsafe {
         if let taken @ 1.. = take_buffered(to, count) {
             return Ok(taken);
         }
         output::flush_all();
-        if count >= LARGE && output::is_alone() && cfg!(target_env = "gnu") {
+        if !reads_ahead && cfg!(target_env = "gnu") {
             return STANDARD_INPUT.read(to, count);
         }
         *c::__errno_location() = 0;

@@ -10,7 +10,7 @@ pub(crate) mod print;
 pub(crate) mod run;
 mod signals;
 mod stack;
-mod system;
+pub(crate) mod system;
 
 #[cfg(not(lean))]
 pub(crate) mod bytes;
@@ -26,6 +26,8 @@ mod names;
 pub(crate) mod scalars;
 #[cfg(not(lean))]
 pub(crate) mod traps;
+#[cfg(not(any(lean, full)))]
+pub(crate) mod world;
 
 use core::cell::Cell;
 

@@ -40,7 +40,7 @@ const EXIT_GROUP: usize = 231;
 /// # Safety
 /// Each argument that is an address must be valid for what the call does with it.
 #[inline(always)]
-unsafe fn call<const N: usize>(number: usize, args: [usize; N]) -> Result<usize, Errno> {
+pub(crate) unsafe fn call<const N: usize>(number: usize, args: [usize; N]) -> Result<usize, Errno> {
     let result: isize;
     let arg = |at: usize| args.get(at).copied().unwrap_or(0);
     // SAFETY: the caller answers for the arguments, and the kernel changes only these registers.
