@@ -31,7 +31,7 @@ const RUNTIME: &str = "floey_alloc floey_cells floey_fail floey_flush floey_free
     floey_print_pointer floey_print_real floey_print_text floey_print_unit floey_start \
     floey_copy_bytes floey_enter_memory floey_fill_bytes floey_grow_memory floey_halt \
     floey_leave_memory floey_print_real32 floey_print_unsigned floey_put_string floey_read_bytes \
-    floey_trap floey_write_bytes floey_write_error";
+    floey_trap floey_wasi_call floey_wasi_open floey_write_bytes floey_write_error";
 
 /// What the runtime uses, what the C library looks up in the program, and what the linker defines.
 const SYSTEM: &str = "__errno_location bcmp ferror fflush free fwrite malloc memcmp memcpy memmove \
