@@ -5,6 +5,8 @@ pub mod backend;
 mod cli;
 mod comparison;
 mod compilation;
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+pub mod embed;
 mod error;
 #[cfg(feature = "cli")]
 mod explain;
@@ -26,6 +28,6 @@ pub use {floey_base as base, floey_dataflow as dataflow, floey_rtl as rtl, floey
 
 // The crates that the signatures use, so that this one is the only dependency that a user needs.
 pub use {
-    floey_base, floey_dataflow, floey_object, floey_rtl, floey_tree, floey_verify, floey_wasm,
-    floey_x64,
+    floey_base, floey_dataflow, floey_object, floey_rtl, floey_runtime, floey_tree, floey_verify,
+    floey_wasm, floey_x64,
 };

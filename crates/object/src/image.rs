@@ -35,6 +35,7 @@ pub struct Image {
     memory: MmapMut,
     exports: Vec<(String, usize)>,
     has_main: bool,
+    names: Option<usize>,
 }
 
 impl Image {
@@ -85,7 +86,7 @@ impl Image {
         let exports = (module.functions.iter())
             .filter_map(|it| Some((it.symbol.exported_as.clone()?, it.start as usize)))
             .collect();
-        Ok(Image { memory, exports, has_main: module.program.main.is_some() })
+        Ok(Image { memory, exports, has_main: module.program.main.is_some(), names: module.names })
     }
 
     /// The address of an exported function, which follows the C convention and stays valid as long
@@ -93,6 +94,18 @@ impl Image {
     pub fn function(&self, name: &str) -> Option<*const u8> {
         let (_, start) = self.exports.iter().find(|export| export.0 == name)?;
         Some(self.memory.as_ptr().wrapping_add(*start))
+    }
+
+    /// Each exported function, with its [address](Image::function).
+    pub fn functions(&self) -> impl Iterator<Item = (&str, *const u8)> {
+        self.exports
+            .iter()
+            .map(|(name, start)| (name.as_str(), self.memory.as_ptr().wrapping_add(*start)))
+    }
+
+    /// The address of the table of [names](crate::Referent::Names), if the module has one.
+    pub fn names(&self) -> Option<*const u8> {
+        Some(self.memory.as_ptr().wrapping_add(self.names?))
     }
 
     /// Runs the main function on these words of a command line, and gives the exit status; `None`

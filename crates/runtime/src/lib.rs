@@ -1,6 +1,9 @@
 #![doc = include_str!("../README.md")]
 #![no_std]
 
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+extern crate std;
+
 /// Gives nothing a symbol: a compiler that links this crate finds the routines by [`address`].
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
 macro_rules! routines {
@@ -13,6 +16,9 @@ mod native;
 #[macro_use]
 mod symbols;
 pub mod wasi;
+
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+pub use native::context::{CallError, Cause, Context, Incoming, Memory, Outgoing, Services};
 
 /// The whole runtime as an ELF object for x86-64 Linux; empty on any other host.
 pub const OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/wasi.o"));

@@ -18,6 +18,13 @@ impl Native<'_> {
     }
 
     pub(crate) fn image(&self, linking: &Linking) -> Result<Image, LoadError> {
+        let libraries = self.libraries(linking)?;
+        let resolve =
+            |symbol: &str| floey_runtime::address(symbol).or_else(|| libraries.address(symbol));
+        Image::new(&self.module(), resolve)
+    }
+
+    pub(crate) fn libraries(&self, linking: &Linking) -> Result<Libraries, LoadError> {
         let mut libraries = Libraries::default();
         let named = linking.libraries.iter().filter(|&name| name != "m");
         let paths = named.filter_map(|name| {
@@ -29,9 +36,7 @@ impl Native<'_> {
             // SAFETY: the user asks for the code of this library to be run.
             unsafe { libraries.open(&path) }?;
         }
-        let resolve =
-            |symbol: &str| floey_runtime::address(symbol).or_else(|| libraries.address(symbol));
-        Image::new(&self.module(), resolve)
+        Ok(libraries)
     }
 }
 

@@ -9,6 +9,8 @@ mod process;
 mod runtime;
 mod signatures;
 mod stages;
+mod streams;
+mod traps;
 
 use std::fs;
 use std::process::Command;

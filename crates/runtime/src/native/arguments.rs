@@ -56,7 +56,7 @@ fn construct(rest: &mut &str, constructor: Record) -> Option<u64> {
     if constructor.count() == 0 {
         return (!eat(rest, '(') || eat(rest, ')')).then_some(constructor.number().into());
     }
-    let cell = memory::obtained(c::malloc(8 + 8 * constructor.count())).cast::<u64>();
+    let cell = memory::allocate(8 + 8 * constructor.count()).cast::<u64>();
     // SAFETY: the cell has a word for its header and one for each field.
     let write = |at: usize, word| unsafe { cell.add(at).write(word) };
     write(0, u64::from(constructor.number()) << 32 | 1);

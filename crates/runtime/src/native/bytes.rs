@@ -19,6 +19,7 @@ routines! {
     pub(crate) unsafe extern "C" fn floey_write_error(start: *const u8, count: i64) {
         // SAFETY: the program promises that it has these bytes.
         let bytes = unsafe { stretch(start, count) };
+        if_embedded!(call => return call.write_error(bytes));
         output::flush_all();
         // There is nowhere left to report that this failed.
         _ = STANDARD_ERROR.write_all(bytes);

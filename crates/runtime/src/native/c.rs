@@ -13,7 +13,6 @@ unsafe extern "C" {
     pub(super) safe fn malloc(size: usize) -> *mut u8;
     pub(super) fn strtod(text: *const u8, end: *mut *const u8) -> f64;
     pub(super) fn strtof(text: *const u8, end: *mut *const u8) -> f32;
-    pub(super) fn realloc(region: *mut u8, size: usize) -> *mut u8;
     pub(super) fn free(region: *mut u8);
     pub(super) fn fwrite(bytes: *const u8, size: usize, count: usize, file: *mut u8) -> usize;
     pub(super) fn fflush(file: *mut u8) -> i32;

@@ -1,5 +1,5 @@
-//! Faults in a process that is not ours. The handler stays for good, takes the faults that are
-//! traps, and passes all others to the handler that was there before.
+//! Faults in a process that is not ours. The handler stays for good, takes the faults of
+//! compiled code, and passes all others to the handler that was there before.
 
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -52,11 +52,13 @@ extern "C" fn on_fault(signal: i32, info: &SignalInfo, interrupted: &mut Interru
     }
 }
 
-/// Deals with a fault that is a trap, or tells that it is none.
+/// Deals with a fault that is a trap or ends an embedded call, or tells that it is neither.
 pub(super) fn claim(info: &SignalInfo, interrupted: &mut Interrupted) -> bool {
-    let Some(names) = linear::owner_of(info.address).filter(|_| info.is_fault()) else {
+    if !info.is_fault() {
         return false;
-    };
+    }
+    if_embedded!(call => return call.recover(info.address, interrupted));
+    let Some(names) = linear::owner_of(info.address) else { return false };
     // SAFETY: the thread is inside a call of that program, whose return address is on the stack.
     let function =
         unsafe { names.innermost(interrupted.instruction, interrupted.stack..usize::MAX) };

@@ -11,6 +11,8 @@ routines! {
     pub(crate) unsafe extern "C" fn floey_read_bytes(to: *mut u8, count: i64) -> usize {
         let Ok(count @ 1..) = usize::try_from(count) else { return 0 };
         // SAFETY: the program promises that it has room for the bytes.
+        if_embedded!(call => return unsafe { call.read(to, count) });
+        // SAFETY: the same.
         unsafe { read_or_fail(to, count, count < LARGE || !output::is_alone()) }
     }
 }

@@ -18,7 +18,7 @@ pub(super) const OUT_OF_BOUNDS: &[u8] = b"out of bounds memory access";
 /// A memory, as its program holds it.
 #[repr(C)]
 #[derive(Clone, Copy)]
-pub(crate) struct Memory {
+pub(crate) struct Linear {
     pub(super) start: usize,
     pub(super) pages: usize,
     pub(super) most: usize,
@@ -34,7 +34,11 @@ struct Known {
 static KNOWN: AtomicPtr<Known> = AtomicPtr::new(core::ptr::null_mut());
 
 routines! {
-    pub(crate) extern "C" fn floey_enter_memory(memory: &mut Memory, names: Names) -> usize {
+    pub(crate) unsafe extern "C" fn floey_enter_memory(memory: *mut Linear, names: Names) -> usize {
+        // SAFETY: compiled code passes a global of its own.
+        if_embedded!(call => return unsafe { call.enter_memory(memory) });
+        // SAFETY: the same.
+        let memory = unsafe { &mut *memory };
         if memory.start == 0 {
             memory.reserve().unwrap_or_else(|problem| run::fail(format_args!("{problem}")));
             remember(memory.start, names);
@@ -49,19 +53,19 @@ routines! {
         system::set_segment(outer);
     }
 
-    pub(crate) extern "C" fn floey_grow_memory(memory: &mut Memory, more: usize) -> usize {
+    pub(crate) extern "C" fn floey_grow_memory(memory: &mut Linear, more: usize) -> usize {
         memory.grow(more).unwrap_or(u32::MAX as usize)
     }
 }
 
-impl Memory {
+impl Linear {
     /// Gives it addresses, and its first pages.
     pub(super) fn reserve(&mut self) -> Result<(), &'static str> {
         let start = system::reserve(REACH, HUGE_PAGE)
             .ok_or("cannot reserve 8 GiB of addresses for the linear memory; raise `ulimit -v`")?;
         // A small program should not pay for clearing a huge page.
         memory::prefer_huge_pages(start + HUGE_PAGE, MOST_PAGES * PAGE - HUGE_PAGE);
-        let mut reserved = Memory { start, pages: 0, most: self.most };
+        let mut reserved = Linear { start, pages: 0, most: self.most };
         if reserved.grow(self.pages).is_none() {
             // SAFETY: nothing knows these addresses yet.
             unsafe { reserved.release() };

@@ -1,5 +1,16 @@
-//! The runtime proper. Compiled code runs on one thread at a time, which is what makes its global
-//! state sound.
+//! The runtime proper. Outside a [`context`], compiled code runs on one thread at a time, which is
+//! what makes the global state sound.
+
+/// Does `$work` if this thread is in a call of a [`context::Context`], whose state and streams then
+/// take the place of the process's.
+macro_rules! if_embedded {
+    ($call:ident => $work:expr) => {
+        #[cfg(not(standalone))]
+        if let Some($call) = $crate::native::context::Call::current() {
+            $work;
+        }
+    };
+}
 
 mod arguments;
 mod c;
@@ -14,6 +25,8 @@ pub(crate) mod system;
 
 #[cfg(not(lean))]
 pub(crate) mod bytes;
+#[cfg(not(standalone))]
+pub(crate) mod context;
 #[cfg(not(lean))]
 mod faults;
 #[cfg(not(lean))]

@@ -8,7 +8,7 @@ const DEEPEST: usize = 8192;
 /// A program's table, or none.
 #[repr(transparent)]
 #[derive(Clone, Copy)]
-pub(crate) struct Names(*const u32);
+pub(crate) struct Names(pub(super) *const u32);
 
 impl Names {
     pub(super) const NONE: Names = Names(core::ptr::null());

@@ -1,19 +1,47 @@
 //! Standard output, buffered.
 
+use core::cell::{Cell, UnsafeCell};
 use core::fmt;
 
 use super::system::{self, Action, EPIPE, Errno, STANDARD_ERROR, STANDARD_OUTPUT};
 use super::{Global, c, run, signals};
 
-const CAPACITY: usize = 1 << 15;
+pub(super) const CAPACITY: usize = 1 << 15;
 
-static BUFFER: Global<[u8; CAPACITY]> = Global::new([0; CAPACITY]);
-static LENGTH: Global<usize> = Global::new(0);
+static BUFFER: Global<Buffer> = Global::new(Buffer::new());
 static OWNER: Global<Owner> = Global::new(Owner::Host);
-/// Set while each line should appear at once.
-static BY_LINE: Global<bool> = Global::new(false);
 /// Whether standard output is non-blocking, once that has been asked.
 static IS_NON_BLOCKING: Global<Option<bool>> = Global::new(None);
+
+/// What has been printed and not yet sent.
+pub(super) struct Buffer {
+    bytes: UnsafeCell<[u8; CAPACITY]>,
+    pub length: Cell<usize>,
+    /// Set while each line should appear at once.
+    pub by_line: Cell<bool>,
+}
+
+impl Buffer {
+    pub(super) const fn new() -> Buffer {
+        let bytes = UnsafeCell::new([0; CAPACITY]);
+        Buffer { bytes, length: Cell::new(0), by_line: Cell::new(false) }
+    }
+
+    pub(super) fn start(&self) -> *mut u8 {
+        self.bytes.get().cast()
+    }
+}
+
+fn process_buffer() -> &'static Buffer {
+    // SAFETY: the cell is never set. Only the cells in it are.
+    unsafe { &*BUFFER.as_ptr() }
+}
+
+#[inline(always)]
+fn buffer() -> &'static Buffer {
+    if_embedded!(call => return call.buffer());
+    process_buffer()
+}
 
 /// Whose process this is.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +56,7 @@ pub(super) enum Owner {
 
 pub(super) fn set_owner(owner: Owner) {
     OWNER.set(owner);
-    BY_LINE.set(owner != Owner::Host && STANDARD_OUTPUT.is_terminal());
+    process_buffer().by_line.set(owner != Owner::Host && STANDARD_OUTPUT.is_terminal());
     IS_NON_BLOCKING.set(None);
     if owner == Owner::ProgramWithC && STANDARD_OUTPUT.is_non_blocking() {
         system::reopen_output_as_blocking();
@@ -43,12 +71,14 @@ pub(super) fn is_alone() -> bool {
 /// Appends the first `length` of `bytes`. Copying them all is quicker than copying just those.
 #[inline(always)]
 pub(super) fn put_first<const N: usize>(bytes: &[u8; N], length: usize) {
-    if LENGTH.get() > CAPACITY - N {
+    let buffer = buffer();
+    if buffer.length.get() > CAPACITY - N {
         flush();
     }
+    let used = buffer.length.get();
     // SAFETY: the buffer has room for `N` more bytes, and nothing else refers to it.
-    unsafe { BUFFER.as_ptr().cast::<u8>().add(LENGTH.get()).cast::<[u8; N]>().write(*bytes) };
-    LENGTH.set(LENGTH.get() + length.min(N));
+    unsafe { buffer.start().add(used).cast::<[u8; N]>().write(*bytes) };
+    buffer.length.set(used + length.min(N));
 }
 
 pub(super) fn put(text: &[u8]) {
@@ -57,21 +87,20 @@ pub(super) fn put(text: &[u8]) {
 
 /// As [`put`], for text that may be long or end a line.
 pub(super) fn put_many(text: &[u8]) {
-    let mut rest = text;
+    let (buffer, mut rest) = (buffer(), text);
     loop {
-        let (now, later) = rest.split_at(rest.len().min(CAPACITY.saturating_sub(LENGTH.get())));
+        let used = buffer.length.get();
+        let (now, later) = rest.split_at(rest.len().min(CAPACITY.saturating_sub(used)));
         // SAFETY: the buffer has room for them, and nothing else refers to it.
-        unsafe {
-            BUFFER.as_ptr().cast::<u8>().add(LENGTH.get()).copy_from(now.as_ptr(), now.len())
-        };
-        LENGTH.set(LENGTH.get() + now.len());
+        unsafe { buffer.start().add(used).copy_from(now.as_ptr(), now.len()) };
+        buffer.length.set(used + now.len());
         if later.is_empty() {
             break;
         }
         flush();
         rest = later;
     }
-    if BY_LINE.get() && text.contains(&b'\n') {
+    if buffer.by_line.get() && text.contains(&b'\n') {
         flush();
     }
 }
@@ -80,7 +109,7 @@ pub(super) fn put_many(text: &[u8]) {
 #[inline(always)]
 pub(super) fn finish(after: u8) {
     put_first(&[after], usize::from(after != 0));
-    if BY_LINE.get() && after == b'\n' {
+    if buffer().by_line.get() && after == b'\n' {
         flush();
     }
 }
@@ -88,11 +117,13 @@ pub(super) fn finish(after: u8) {
 /// Empties the buffer, though perhaps only into C's. An error ends the run.
 #[inline(never)]
 pub(super) fn flush() {
+    if_embedded!(call => return call.send());
     signals::uninterrupted(send).unwrap_or_else(|error| give_up(error));
 }
 
 /// Flushes C's buffer too.
 pub(super) fn flush_all() {
+    if_embedded!(call => return call.send());
     flush();
     if !is_alone() {
         signals::uninterrupted(flush_c).unwrap_or_else(|error| give_up(error));
@@ -124,8 +155,9 @@ fn give_up(error: Errno) -> ! {
 }
 
 fn send() -> Result<(), Errno> {
+    let buffer = process_buffer();
     // SAFETY: the bytes are in the buffer, and nothing writes to it while the slice lives.
-    let bytes = unsafe { core::slice::from_raw_parts(BUFFER.as_ptr().cast(), LENGTH.replace(0)) };
+    let bytes = unsafe { core::slice::from_raw_parts(buffer.start(), buffer.length.replace(0)) };
     if is_alone() {
         return STANDARD_OUTPUT.write_all(bytes);
     } else if is_non_blocking() {

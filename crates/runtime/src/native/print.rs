@@ -4,7 +4,7 @@ use core::fmt::{self, Write};
 
 use super::description::{Record, Type};
 use super::output::{self, Out, finish, put, put_first};
-use super::{c, run};
+use super::{memory, run};
 
 routines! {
     pub(crate) extern "C" fn floey_print_int(value: i64, after: u8) {
@@ -230,8 +230,8 @@ fn data_value(word: u64, data: Record) {
             brackets = 0;
         }
     }
-    // SAFETY: the items came from `realloc`, or are null.
-    unsafe { c::free(stack.items.cast()) };
+    // SAFETY: the items were allocated, or are null.
+    unsafe { memory::floey_free(stack.items.cast()) };
 }
 
 struct Stack {
@@ -244,9 +244,12 @@ impl Stack {
     fn push(&mut self, open: Open) {
         if self.length == self.capacity {
             self.capacity = 2 * self.capacity + 16;
-            // SAFETY: the items came from `realloc`, or are null.
-            let items = unsafe { c::realloc(self.items.cast(), self.capacity * size_of::<Open>()) };
-            self.items = super::memory::obtained(items).cast();
+            let items = memory::allocate(self.capacity * size_of::<Open>()).cast::<Open>();
+            // SAFETY: the new items have room for the old, which were allocated or are null and none.
+            unsafe {
+                items.copy_from_nonoverlapping(self.items, self.length);
+                memory::floey_free(core::mem::replace(&mut self.items, items).cast());
+            }
         }
         // SAFETY: there is room for one more.
         unsafe { self.items.add(self.length).write(open) };

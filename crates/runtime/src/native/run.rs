@@ -6,7 +6,7 @@ use core::fmt::{self, Write};
 
 use super::description::{Record, Type};
 use super::output::{self, Errors, Owner};
-use super::{arguments, c, memory, print, signals, stack, system};
+use super::{arguments, memory, print, signals, stack, system};
 #[cfg(not(lean))]
 use super::{faults, names::Names, scalars, scalars::Scalar};
 
@@ -52,9 +52,10 @@ routines! {
     ) -> i32 {
         // SAFETY: these are the arguments of `main`, and the compiler's description of its program.
         let run = unsafe { Run::new(count, words, program) };
+        memory::prefer_huge_pages(run.program.globals, run.program.globals_size);
+        if_embedded!(_call => return main(&run));
         let is_alone = run.program.flags & CALLS_C == 0;
         output::set_owner(if is_alone { Owner::ProgramAlone } else { Owner::ProgramWithC });
-        memory::prefer_huge_pages(run.program.globals, run.program.globals_size);
         let start = || signals::catching(|| stack::run_on_large(&run, main));
         #[cfg(not(lean))]
         let start = || {
@@ -85,11 +86,14 @@ routines! {
 
 unsafe extern "C" fn fail_with_text(message: *const c_char) -> ! {
     // SAFETY: compiled code passes a string of its own.
-    fail(format_args!("{}", unsafe { CStr::from_ptr(message) }.to_str().unwrap_or_default()))
+    let message = unsafe { CStr::from_ptr(message) }.to_str().unwrap_or_default();
+    if_embedded!(call => call.fail_at_place(message));
+    fail(format_args!("{message}"))
 }
 
 /// Keeps the output so far, reports the failure and ends the process.
 pub(crate) fn fail(message: fmt::Arguments) -> ! {
+    if_embedded!(call => call.stop_with(super::context::Cause::Failure, message));
     signals::uninterrupted(output::salvage);
     _ = writeln!(Errors, "error: {message}");
     system::exit(FAILED)
@@ -110,7 +114,7 @@ extern "C" fn main(run: &Run) -> i32 {
             format_args!("expected {least}{wanted} argument{plural}, found {given}"),
         );
     }
-    let words = memory::obtained(c::malloc(8 * main.count() + 8)).cast::<u64>();
+    let words = memory::allocate(8 * main.count() + 8).cast::<u64>();
     for (at, param) in main.parts().enumerate() {
         let (ty, place) = (param.own_type(), run.arguments.as_ptr().wrapping_add(at));
         // SAFETY: each argument of `main` is a string.
@@ -140,8 +144,8 @@ extern "C" fn main(run: &Run) -> i32 {
     }
     // SAFETY: the words have the types that the program's table gives.
     let result = unsafe { (run.program.enter)(words) };
-    // SAFETY: they came from `malloc`.
-    unsafe { c::free(words.cast()) };
+    // SAFETY: they were allocated.
+    unsafe { memory::floey_free(words.cast()) };
     if !matches!(main.own_type(), Type::Unit) {
         print::value(result, main.own_type(), b'\n');
     }
@@ -150,6 +154,7 @@ extern "C" fn main(run: &Run) -> i32 {
 }
 
 fn misuse(main: Record, message: fmt::Arguments) -> i32 {
+    if_embedded!(call => call.stop_with(super::context::Cause::Misuse, message));
     _ = write!(Errors, "error: {message}\n`{}` takes (", main.name());
     for (at, param) in main.parts().enumerate() {
         let comma = if at > 0 { ", " } else { "" };

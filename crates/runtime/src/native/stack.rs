@@ -9,8 +9,8 @@ use super::{Global, run};
 const LARGEST: usize = 1 << 30;
 const SMALLEST: usize = 1 << 20;
 /// Our own frames touch every page. This much also stops most C frames that do not.
-const GUARD: usize = 1 << 20;
-const SIGNAL_STACK: usize = 1 << 16;
+pub(super) const GUARD: usize = 1 << 20;
+pub(super) const SIGNAL_STACK: usize = 1 << 16;
 
 static GUARD_START: Global<usize> = Global::new(0);
 static TOP: Global<usize> = Global::new(0);
@@ -49,9 +49,14 @@ pub(super) fn from(pointer: usize) -> core::ops::Range<usize> {
     pointer.max(GUARD_START.get() + GUARD)..TOP.get()
 }
 
-/// The unwind table lets a debugger follow the calls back to the first stack.
+/// Calls `main` on `argument` and the old stack pointer, with the stack starting at `top`. The
+/// unwind table lets a debugger follow the calls back to the first stack.
 #[unsafe(naked)]
-unsafe extern "C" fn call_on_stack(argument: *const (), main: *const (), top: usize) -> i32 {
+pub(super) unsafe extern "C" fn call_on_stack(
+    argument: *const (),
+    main: *const (),
+    top: usize,
+) -> i32 {
     naked_asm!(
         ".cfi_startproc",
         "push rbp",
@@ -59,8 +64,10 @@ unsafe extern "C" fn call_on_stack(argument: *const (), main: *const (), top: us
         ".cfi_offset rbp, -16",
         "mov rbp, rsp",
         ".cfi_def_cfa_register rbp",
+        "mov rax, rsi",
+        "mov rsi, rsp",
         "mov rsp, rdx",
-        "call rsi",
+        "call rax",
         "leave",
         ".cfi_def_cfa rsp, 8",
         "ret",

@@ -201,6 +201,26 @@ pub(super) fn open(start: usize, size: usize) -> bool {
     unsafe { call(MPROTECT, [start, size, PROT_READ_WRITE]) }.is_ok()
 }
 
+/// Lets pages that we have mapped be run, and no longer be written.
+///
+/// # Safety
+/// Nothing may write to them again.
+pub(super) unsafe fn make_executable(start: usize, size: usize) -> bool {
+    const PROT_READ_EXEC: usize = 5;
+    // SAFETY: the caller answers for that.
+    unsafe { call(MPROTECT, [start, size, PROT_READ_EXEC]) }.is_ok()
+}
+
+/// Gives the memory of these pages back. They stay mapped, and hold zeros.
+///
+/// # Safety
+/// Nothing may need their contents.
+pub(super) unsafe fn discard(start: usize, size: usize) {
+    const MADV_DONTNEED: usize = 4;
+    // SAFETY: the caller answers for that.
+    _ = unsafe { call(MADVISE, [start, size, MADV_DONTNEED]) };
+}
+
 /// # Safety
 /// Nothing may use those pages again.
 pub(super) unsafe fn unmap(start: usize, size: usize) {
@@ -283,7 +303,9 @@ impl SignalInfo {
 /// The state of the thread that a signal has interrupted, with which it goes on: C's `ucontext_t`.
 #[repr(C)]
 pub(super) struct Interrupted {
-    header_and_registers: [usize; 20],
+    header_and_registers: [usize; 13],
+    pub first_argument: usize,
+    registers: [usize; 6],
     pub stack: usize,
     pub instruction: usize,
     more_registers: [usize; 15],
@@ -374,6 +396,16 @@ pub(super) struct SignalStack {
 }
 
 impl SignalStack {
+    pub(super) const NONE: SignalStack = SignalStack { start: 0, flags: 2, size: 0 };
+
+    /// The one that this thread has.
+    pub(super) fn present() -> SignalStack {
+        let mut present = SignalStack::default();
+        // SAFETY: the kernel describes a stack there.
+        _ = unsafe { call(SIGALTSTACK, [0, address(&mut present)]) };
+        present
+    }
+
     /// Gives the stack that handlers had before.
     ///
     /// # Safety

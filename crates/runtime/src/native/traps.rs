@@ -29,6 +29,7 @@ routines! {
     }
 
     pub(crate) extern "C" fn floey_halt(status: i64) -> ! {
+        if_embedded!(call => call.stop(|| super::context::CallError::halt(status)));
         output::flush_all();
         // SAFETY: it runs what C has registered, and flushes C's other files.
         unsafe { c::exit((status as u8).into()) }
@@ -44,7 +45,9 @@ unsafe extern "C" fn trap_with_texts(
     // SAFETY: compiled code passes strings.
     let text = |text: *const c_char| unsafe { CStr::from_ptr(text) }.to_bytes();
     let place = if place.is_null() { &[] } else { text(place) };
-    report(text(message), place, names.at(return_address - 1))
+    let (message, function) = (text(message), names.at(return_address - 1));
+    if_embedded!(call => call.trap(message, place, function));
+    report(message, place, function)
 }
 
 pub(super) fn report(message: &[u8], place: &[u8], function: Option<&[u8]>) -> ! {

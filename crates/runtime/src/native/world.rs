@@ -1,17 +1,19 @@
 //! WASI for compiled code: the process is the module's world.
 
 use core::ffi::{CStr, c_char};
+use core::fmt;
 
 use super::{bytes, c, input, memory, output, run, traps};
 use crate::wasi::{Wasi, World};
 
 /// What a module holds from the time that it is instantiated.
 pub(crate) struct Session {
-    wasi: Wasi,
-    process: Process,
+    pub(super) wasi: Wasi,
+    pub(super) process: Process,
 }
 
-struct Process {
+#[derive(Clone, Copy)]
+pub(super) struct Process {
     settings: &'static [u8],
     arguments: &'static [*const c_char],
 }
@@ -24,9 +26,8 @@ routines! {
             let length = (1..).find(|&at| *settings.add(at - 1) == 0 && *settings.add(at) == 0);
             Process { settings: core::slice::from_raw_parts(settings, length.unwrap_or(0)), arguments: up_to_null(arguments) }
         };
-        let wasi = Wasi::new(&process).unwrap_or_else(|folder| {
-            run::fail(format_args!("cannot open the folder `{}`", traps::described(folder, &[], None)))
-        });
+        if_embedded!(call => return call.open_wasi(process));
+        let wasi = Wasi::new(&process).unwrap_or_else(|folder| run::fail(format_args!("{}", unopened(folder))));
         let session = memory::obtained(c::malloc(size_of::<Session>())).cast::<Session>();
         // SAFETY: there is room for it.
         unsafe { session.write(Session { wasi, process }) };
@@ -34,7 +35,7 @@ routines! {
     }
 
     pub(crate) unsafe extern "C" fn floey_wasi_call(
-        session: &mut Session,
+        session: *mut Session,
         name: *const c_char,
         memory: *mut u8,
         size: usize,
@@ -42,12 +43,21 @@ routines! {
     ) -> i32 {
         // SAFETY: compiled code passes a string, and its linear memory, which it does not use meanwhile.
         let (name, memory) = unsafe { (text(name), if size == 0 { &mut [] } else { core::slice::from_raw_parts_mut(memory, size) }) };
+        if_embedded!(call => return call.call_wasi(name, memory, args));
+        // SAFETY: it passes what `floey_wasi_open` gave.
+        let session = unsafe { &mut *session };
         let error = session.wasi.call(&mut session.process, name, memory, args);
         if name == b"fd_write" {
             output::flush_all();
         }
         error.into()
     }
+}
+
+pub(super) fn unopened(folder: &[u8]) -> impl fmt::Display {
+    fmt::from_fn(move |out| {
+        write!(out, "cannot open the folder `{}`", traps::described(folder, &[], None))
+    })
 }
 
 impl World for Process {

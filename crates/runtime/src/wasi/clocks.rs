@@ -3,7 +3,7 @@
 use super::error::{INVAL, NOTSUP};
 use super::guest::Guest;
 use super::kernel::{self, File, Request};
-use super::{Outcome, Wasi};
+use super::{Descriptor, Outcome, Wasi};
 
 const BILLION: u64 = 1_000_000_000;
 /// The bytes of a subscription, and of an event.
@@ -72,6 +72,12 @@ pub(super) fn poll(
             0 => now(subject).map(|now| {
                 Awaited::Time(if is_absolute { time.saturating_sub(now) } else { time })
             }),
+            1 | 2
+                if wasi.are_streams_ready
+                    && matches!(wasi.descriptor(subject), Ok(Descriptor::Stream(_))) =>
+            {
+                Ok(Awaited::Time(0))
+            }
             1 | 2 => wasi.descriptor(subject).and_then(|it| it.file()).map(|file| {
                 *request = Request { file, wanted: if kind == 1 { 1 } else { 4 }, found: 0 };
                 Awaited::File

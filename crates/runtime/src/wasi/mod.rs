@@ -37,6 +37,8 @@ pub trait World {
 /// The files that one module has open. Dropping it closes them.
 pub struct Wasi {
     descriptors: [Descriptor; MOST_FILES],
+    /// Set where the standard streams are not the process's files, so that waiting for those is wrong.
+    pub(crate) are_streams_ready: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -61,7 +63,8 @@ fn settings(world: &dyn World, letter: u8) -> impl Iterator<Item = &[u8]> {
 impl Wasi {
     /// Opens the folders that `world` names, or gives the first that cannot be opened.
     pub fn new(world: &dyn World) -> Result<Wasi, &[u8]> {
-        let mut wasi = Wasi { descriptors: [Descriptor::Closed; MOST_FILES] };
+        let mut wasi =
+            Wasi { descriptors: [Descriptor::Closed; MOST_FILES], are_streams_ready: false };
         (0..3).for_each(|number| {
             wasi.descriptors[number] = Descriptor::Stream(File::standard(number))
         });
