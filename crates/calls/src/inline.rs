@@ -45,19 +45,29 @@ impl Candidate {
     }
 }
 
-/// Inlines again if some function that is taken as a value is now called directly, and tells whether
-/// that inlined anything. Such a call shows only once the code that passes the value is inlined.
+/// Inlines calls in every function that is still called afterwards, and tells whether there were any.
+pub fn inline(program: &mut Program, settings: Settings, remarks: &mut Remarks) -> bool {
+    inline_where(program, settings, remarks, |_| true)
+}
+
+/// Inlines the direct calls of functions that are taken as values, and then [prunes](crate::prune).
+/// Tells whether that changed anything. Such a call often shows only after [`inline`] has run.
 pub fn inline_values(program: &mut Program, settings: Settings, remarks: &mut Remarks) -> bool {
     let functions = &program.functions;
     let is_value = |id: FuncId| functions[id].value.is_some();
     let nodes = functions.values().iter().flat_map(|function| function.nodes.values());
     functions.ids().any(is_value)
         && nodes.flat_map(Node::callees).any(is_value)
-        && inline(program, settings, remarks) | crate::prune(program, settings, remarks)
+        && inline_where(program, settings, remarks, |callee| callee.value.is_some())
+            | crate::prune(program, settings, remarks)
 }
 
-/// Inlines calls in every function that is still called afterwards, and tells whether there were any.
-pub fn inline(program: &mut Program, settings: Settings, remarks: &mut Remarks) -> bool {
+fn inline_where(
+    program: &mut Program,
+    settings: Settings,
+    remarks: &mut Remarks,
+    is_wanted: fn(&Function) -> bool,
+) -> bool {
     let candidates = candidates(program, settings.goal);
     let effects = Effects::new(program);
     let mut is_queued = IdSet::new(program.functions.len());
@@ -70,7 +80,7 @@ pub fn inline(program: &mut Program, settings: Settings, remarks: &mut Remarks) 
         }
         let mut function = program.functions[id].clone();
         let mut context = Context::new(id, &function, &program.decls, &effects, settings, remarks);
-        for callee in inline_into(&mut function, program, &candidates, &mut context) {
+        for callee in inline_into(&mut function, program, &candidates, is_wanted, &mut context) {
             if is_queued.insert(callee) {
                 queue.push(callee);
             }
@@ -122,6 +132,7 @@ fn inline_into(
     function: &mut Function,
     program: &Program,
     candidates: &IdVec<FuncId, Candidate>,
+    is_wanted: fn(&Function) -> bool,
     context: &mut Context<'_>,
 ) -> Vec<FuncId> {
     let own = &candidates[context.id];
@@ -134,8 +145,9 @@ fn inline_into(
         .map(|&call| (Call { in_loop: call.in_loop || own.is_recursive, ..call }, true))
         .collect();
     while let Some((call, is_only_copy)) = pending.pop_front() {
-        // The two would not agree on which calls are tail calls.
-        if program.functions[call.callee].keeps_frame != function.keeps_frame {
+        // Unless both keep their frames or neither does, they disagree on what is a tail call.
+        let code = &program.functions[call.callee];
+        if !is_wanted(code) || code.keeps_frame != function.keeps_frame {
             still_called.push(call.callee);
             continue;
         }
@@ -156,7 +168,7 @@ fn inline_into(
             continue;
         }
         size += callee.size;
-        let inner = splice(function, call.site, &program.functions[call.callee], &callee.calls);
+        let inner = splice(function, call.site, code, &callee.calls);
         pending.extend(
             inner
                 .into_iter()

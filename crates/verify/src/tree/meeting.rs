@@ -227,6 +227,7 @@ impl<'a> Simulation<'a> {
             moved: meeting.moved,
             risks: Default::default(),
             beside: None,
+            has_trapped: false,
         };
         if is_loop {
             // What a parameter holds is checked with that parameter.

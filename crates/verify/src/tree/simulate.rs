@@ -92,7 +92,7 @@ impl Simulation<'_> {
                 None => self.start(),
                 Some((parent, mark, cursor)) => {
                     self.go_back(*mark);
-                    if !self.can_be_reached(*parent, node, tags[node]) {
+                    if cursor.has_trapped || !self.can_be_reached(*parent, node, tags[node]) {
                         order.by_ref().take(target.flow.dominated(node).len() - 1).for_each(drop);
                         continue;
                     }
@@ -141,6 +141,7 @@ impl Simulation<'_> {
             moved: 0,
             risks: Default::default(),
             beside: None,
+            has_trapped: false,
         })
     }
 
@@ -188,6 +189,9 @@ impl Simulation<'_> {
         }
         if !end.branches().is_empty() {
             cursor = self.catch_up_with_decision(end.branches(), cursor);
+        }
+        if cursor.has_trapped {
+            return Ok(cursor);
         }
         let (assigns, risks) =
             (target.function[node].assigns.len(), target.nodes[node].risks.len());

@@ -27,6 +27,8 @@ pub(super) struct Cursor {
     pub(super) risks: Vec<Risk>,
     /// The node of the target that the source is catching up with, and how far its risks are counted.
     pub(super) beside: Option<(NodeId, Progress)>,
+    /// Whether both have met a `require` that surely traps, so that nothing after it matters.
+    pub(super) has_trapped: bool,
 }
 
 /// A store of the source that the target lacks.
@@ -156,10 +158,13 @@ impl<'a> Simulation<'a> {
     pub(super) fn advance(&mut self, cursor: &mut Cursor, goal: Goal) -> Proof<bool> {
         let began = self.run.clock;
         loop {
-            if cursor.outcome.is_none() && goal == Goal::Start(cursor.node) {
+            if cursor.has_trapped || cursor.outcome.is_none() && goal == Goal::Start(cursor.node) {
                 return Ok(true);
             }
             let outcome = self.run_assigns(cursor, goal != Goal::Risks)?;
+            if cursor.has_trapped {
+                return Ok(true);
+            }
             let (node, end) = (cursor.node, &self.source[cursor.node].end);
             if goal == Goal::Risks {
                 cursor.risks.retain(|risk| !self.run.has_risked(*risk));
@@ -272,6 +277,9 @@ impl<'a> Simulation<'a> {
                 )?;
                 if assign.op == Op::Prim(Prim::Require) && cursor.state.output == performed.name {
                     self.learn_from_require(cursor, performed.name, args[0]);
+                    if cursor.has_trapped {
+                        return Ok(self.machine.unit);
+                    }
                 }
                 if follows_hints {
                     self.as_in_target(assign.var, performed.value)
@@ -327,7 +335,7 @@ impl<'a> Simulation<'a> {
         let Some(&there) = self.target.requires.get(&(node, name)) else { return };
         self.count_risks(cursor, there);
         if cursor.risks.is_empty() {
-            self.knowledge.assume(&self.machine.terms, condition, 1);
+            cursor.has_trapped = !self.knowledge.assume(&self.machine.terms, condition, 1);
         }
     }
 
