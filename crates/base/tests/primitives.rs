@@ -1,5 +1,7 @@
 //! The table of primitives against values that follow from the language's definition.
 
+mod oracle;
+
 use floey_base::Failure::{DivisionByZero, NotACharacter};
 use floey_base::Prim::{self, *};
 use pretty_assertions::assert_eq;
@@ -72,7 +74,7 @@ fn the_table_gives_the_worked_values() {
     }
     for &prim in Prim::ALL {
         assert_eq!(
-            covered.contains(&prim),
+            covered.contains(&prim) || oracle::knows(prim),
             eval(prim, &vec![1; prim.params().len()]).is_some(),
             "{prim:?}"
         );
@@ -87,4 +89,18 @@ fn the_table_fails_where_the_language_does() {
     for code in [-1, 0xD800, 0xDFFF, 0x11_0000, (1 << 32) + 97] {
         assert_eq!(eval(Chr, &[code]), Some(Err(NotACharacter)));
     }
+}
+
+#[test]
+fn the_table_agrees_with_the_oracle_on_all_edge_values() {
+    let mut compared = 0;
+    for &prim in Prim::ALL.iter().filter(|&&prim| oracle::knows(prim)) {
+        for args in oracle::edge_operands(prim) {
+            let (actual, expected) =
+                (prim.eval(&args).unwrap(), oracle::eval(prim, &args).unwrap());
+            assert!(expected.admits(actual), "{prim:?} {args:x?}: {actual:x?}, not {expected:x?}");
+            compared += 1;
+        }
+    }
+    assert!(compared > 50_000, "{compared}");
 }
