@@ -1,12 +1,15 @@
 //! A function's Tree as boxes and arrows.
 
-use floey_base::{IdVec, Literal, Notation};
+use floey_base::{IdVec, Literal, Notation, Prim, Sort};
 use floey_tree::{
-    Assign, Atom, End, Flow, FuncId, Function, Op, Outcome, Program, Type, TypeId, Var,
+    Assign, Atom, Dialect, End, Flow, FuncId, Function, Op, Outcome, Program, Type, TypeId, Var,
 };
 use hashbrown::HashMap;
 
 use super::svg::{MOST_NODES, Node, boxes};
+
+/// Of a string, or of the keys of a branch, only so many bytes or keys are shown.
+const MOST_SHOWN: usize = 24;
 
 /// `None` if it would be too large to read.
 pub(super) fn decision_tree(program: &Program, id: FuncId) -> Option<String> {
@@ -15,7 +18,8 @@ pub(super) fn decision_tree(program: &Program, id: FuncId) -> Option<String> {
     if flow.order().len() > MOST_NODES {
         return None;
     }
-    let words = Words { program, function, names: variable_names(program, function, &flow) };
+    let names = variable_names(program, function, &flow);
+    let words = Words { program, function, names, function_values: program.function_values() };
     let nodes = flow.order().map(|id| {
         let node = &function[id];
         let label = node.label.map_or("", |label| &program.decls.names[label]);
@@ -61,6 +65,7 @@ struct Words<'a> {
     program: &'a Program,
     function: &'a Function,
     names: IdVec<Var, String>,
+    function_values: HashMap<u64, FuncId>,
 }
 
 impl Words<'_> {
@@ -68,6 +73,17 @@ impl Words<'_> {
         let (decls, args) = (&self.program.decls, &assign.args[..]);
         let value = match assign.op {
             Op::Copy => self.atom(args[0]),
+            Op::Prim(Prim::Classify) => format!("branch of {}", self.atom(args[0])),
+            Op::Prim(Prim::Apply) => {
+                format!("apply {}{}", self.atom(args[0]), self.list(&args[1..]))
+            }
+            // Nothing else shows how many bytes these read, or what they point to.
+            Op::Prim(prim @ (Prim::LoadAt | Prim::Peek | Prim::Cast))
+                if let Notation::Call(name) = prim.notation() =>
+            {
+                let ty = decls.type_name(self.function.vars[assign.var].ty);
+                format!("{name}{}: {ty}", self.list(args))
+            }
             Op::Prim(prim) => match prim.notation() {
                 Notation::Infix(symbol) => {
                     format!("{} {symbol} {}", self.atom(args[0]), self.atom(args[1]))
@@ -79,7 +95,8 @@ impl Words<'_> {
             }
             Op::Call(callee) => self.call(callee, args),
             Op::Extern(callee) => {
-                decls.names[decls.externs[callee].name].to_owned() + &self.list(args)
+                let callee = &decls.externs[callee];
+                decls.names[callee.alias.unwrap_or(callee.name)].to_owned() + &self.list(args)
             }
             Op::Get(access) => {
                 format!("get {}{}", &decls.names[decls.arrays[access.array].name], self.list(args))
@@ -123,6 +140,17 @@ impl Words<'_> {
 
     fn constructor(&self, ty: TypeId, tag: usize) -> String {
         let decls = &self.program.decls;
+        if let Some(choice) = decls.types.choice(ty) {
+            let Some(keys) = choice.members(tag) else { return "_".into() };
+            let shown = keys
+                .iter()
+                .take(MOST_SHOWN)
+                .map(|&key| self.atom(Atom::Const(choice.subject(), key)));
+            return shown
+                .chain((keys.len() > MOST_SHOWN).then(|| "…".into()))
+                .collect::<Vec<_>>()
+                .join(", ");
+        }
         let built_in = if ty == TypeId::BOOL { ["False", "True"][tag] } else { "Unit" };
         decls
             .types
@@ -144,9 +172,18 @@ impl Words<'_> {
     fn atom(&self, atom: Atom) -> String {
         match atom {
             Atom::Var(var) => self.names[var].clone(),
-            Atom::Undefined(_) => "undefined".into(),
+            Atom::Undefined(_) if self.program.decls.dialect == Dialect::Bril => "undefined".into(),
+            Atom::Undefined(_) => "null()".into(),
             Atom::Const(ty, word) => match self.program.decls.types[ty] {
-                Type::Int => word.cast_signed().to_string(),
+                Type::Number(Sort::Real32) => format!("{:?}", f32::from_bits(word as u32)),
+                Type::Number(Sort::UInt64) => word.to_string(),
+                Type::Int | Type::Number(_) => word.cast_signed().to_string(),
+                Type::Ptr(_) => {
+                    let text = self.program.decls.strings.get(word).unwrap_or_default();
+                    let shown = String::from_utf8_lossy(&text[..text.len().min(MOST_SHOWN)]);
+                    format!("{shown:?}{}", if text.len() > MOST_SHOWN { "…" } else { "" })
+                }
+                Type::Function(_) => self.call(self.function_values[&word], &[]),
                 Type::Real => Literal::Real(f64::from_bits(word)).to_string(),
                 Type::Char => {
                     Literal::Char(char::from_u32(word as u32).unwrap_or_default()).to_string()
