@@ -1,7 +1,6 @@
 //! The trial of the passes on Tree.
 
 use floey::optimizer::{Finished, Level, Optimizer, Request};
-use floey_interp::Outcome;
 use floey_testgen::Sample;
 use floey_tree::{Goal, Program};
 
@@ -81,10 +80,8 @@ fn try_result(
                     "on {args:?}, {what} gives {actual:?} for {expected:?}\n{text}"
                 ));
             }
-            if let Some(bound) = bounds
-                .as_mut()
-                .map(|bounds| &mut bounds[index])
-                .filter(|_| expected.outcome == Outcome::Finished)
+            if let Some(bound) =
+                bounds.as_mut().map(|bounds| &mut bounds[index]).filter(|_| expected.is_exact())
             {
                 if actual.operations > *bound {
                     return Err(format!(
@@ -92,7 +89,10 @@ fn try_result(
                         actual.operations
                     ));
                 }
-                *bound = actual.operations;
+                // Reading the text may fold a constant that the next pass still has.
+                if what == "the result" {
+                    *bound = actual.operations;
+                }
             }
         }
     }

@@ -1,8 +1,10 @@
-//! Faults in programs that do little but read and write through pointers that may be equal. The
-//! general random programs seldom depend on which regions are apart.
+//! Faults in programs that do little but read and write through pointers that may be equal, or in
+//! bytes that may overlap, between traps. The general random programs seldom depend on that.
 
-use floey_fuzz::{Behaviour, read};
-use floey_testgen::Choices;
+use std::collections::BTreeMap;
+
+use floey_fuzz::{Behaviour, Depth, read, try_passes};
+use floey_testgen::{Choices, Sample};
 
 use crate::mutation::{is_proved, mutant};
 
@@ -53,18 +55,86 @@ fn statements(choices: &mut Choices) -> String {
     (0..count).map(statement).collect()
 }
 
+/// Accesses of several sizes that lie close together, in a region with two names and in the linear
+/// memory. The address `a` is -2 in one run, and then wraps in some accesses and traps in others.
+fn program_on_bytes(choices: &mut Choices) -> String {
+    let mut statements =
+        || -> String { (0..choices.below(7)).map(|_| statement_on_bytes(choices)).collect() };
+    let [first, second, third] = [(); 3].map(|()| statements());
+    format!(
+        "main: f memory: 1
+         fun f(n: Int): Int {{ words: Ptr Int <- alloc(4). bytes: Ptr Byte <- cast(words).
+           fillBytes(bytes, 1, 32). linear <- memoryAt(0, 32). a <- toInt32(2 * n - 2). big <- n > 1.
+           sum <- 0x1122334455667788 + n. {first}
+           loop l(i <- 0, sum <- sum) {{ {second}
+             case i < 1 of [True. exit l(i + 1, sum) |False. {third} return sum] }} }}"
+    )
+}
+
+fn statement_on_bytes(choices: &mut Choices) -> String {
+    let (ty, at) =
+        (choices.pick(&["Int", "Int32", "Int32", "Byte"]), choices.pick(&[0, 0, 1, 3, 4, 8]));
+    let pointer =
+        choices.pick(&["bytes", "words", "offset(words, 1)", "offset(bytes, 1)", "linear"]);
+    let address = choices.pick(&["a + 2", "a + 2", "a + 6", "a", "0"]);
+    match choices.below(14) {
+        0 | 1 => format!("storeAt({pointer}, {at}, to{ty}(sum)). "),
+        2 | 3 => format!("poke({address}, {at}, to{ty}(sum)). "),
+        4..=6 => format!("sum <- sum * 7 + toInt((loadAt({pointer}, {at}): {ty})). "),
+        7..=9 => format!("sum <- sum * 7 + toInt((peek({address}, {at}): {ty})). "),
+        _ => choices
+            .pick(&[
+                "require(big, \"small\"). ",
+                "require(n != 2, \"two\"). sum <- sum / (n - 2). ",
+                "print(big). ",
+                "sum <- sum + load(offset(words, 1)). ",
+                "copyBytes(bytes, linear, 6). ",
+            ])
+            .into(),
+    }
+}
+
 #[test]
 fn no_fault_about_memory_is_proved() {
-    let runs: Vec<Vec<String>> = (0..4).map(|n| vec![n.to_string()]).collect();
-    let (mut faulty, mut harmless_and_proved) = (0, 0);
-    for seed in crate::seeds(1500) {
+    try_faults(program, &["stale read", "reordered assignments", "hoisted assignment"], 1500);
+}
+
+#[test]
+fn no_fault_about_bytes_or_traps_is_proved() {
+    let faults = [
+        "stale read",
+        "forwarded store",
+        "reordered assignments",
+        "hoisted assignment",
+        "dropped effect",
+        "assumed condition",
+        "wrong constant",
+    ];
+    try_faults(program_on_bytes, &faults, 300);
+}
+
+#[test]
+fn the_passes_keep_programs_on_bytes() {
+    for seed in crate::seeds(300) {
+        let sample = Sample { text: program_on_bytes(&mut Choices::seeded(seed)), runs: runs() };
+        assert_eq!(try_passes(&sample, Depth::EachLevel), Ok(()), "{}", sample.text);
+    }
+}
+
+fn runs() -> Vec<Vec<String>> {
+    (0..4).map(|n| vec![n.to_string()]).collect()
+}
+
+fn try_faults(program: fn(&mut Choices) -> String, faults: &[&str], seeds: u64) {
+    let (runs, mut faulty, mut harmless_and_proved) = (runs(), BTreeMap::new(), 0);
+    for seed in crate::seeds(seeds) {
         let choices = &mut Choices::seeded(seed);
         let before = read(&program(choices)).unwrap();
         let expected = Behaviour::of_source(&before, &runs);
         let mut same = before.clone();
         same.functions.iter_mut().for_each(|(id, function)| function.start_witness(id));
         for (fault, after) in (0..200).filter_map(|_| mutant(&same, choices)) {
-            if !["stale read", "reordered assignments", "hoisted assignment"].contains(&fault) {
+            if !faults.contains(&fault) {
                 continue;
             }
             let actual = Behaviour::of_result(&after, &runs);
@@ -72,10 +142,17 @@ fn no_fault_about_memory_is_proved() {
                 actual.iter().zip(&expected).any(|(actual, source)| !actual.keeps(source));
             let is_proved = is_proved(&before, &after);
             assert!(!(differs && is_proved), "seed {seed}: {fault}\n{}", floey_tree::print(&after));
-            faulty += usize::from(differs);
+            *faulty.entry(fault).or_insert(0) += usize::from(differs);
             harmless_and_proved += usize::from(is_proved);
         }
     }
-    println!("{faulty} faulty results, none proved; {harmless_and_proved} harmless and proved");
-    assert!(faulty >= 300 && harmless_and_proved >= 100);
+    let all: usize = faulty.values().sum();
+    println!(
+        "{all} faulty results, none proved; {harmless_and_proved} harmless and proved\n{faulty:?}"
+    );
+    assert!(all >= 300 && harmless_and_proved >= 100);
+    assert_eq!(
+        faults.iter().find(|&fault| faulty.get(fault).is_none_or(|&count| count == 0)),
+        None
+    );
 }

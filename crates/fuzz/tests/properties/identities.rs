@@ -33,11 +33,13 @@ fn sample(identity: &Identity) -> Sample {
     if matches!(identity.from, Expr::Binary(_, Prim::Offset, _)) {
         value = format!("load({value})");
     }
+    let subject = if value.contains("xInt32") { "xInt32" } else { "xInt" };
     let text = format!(
         "main: f
          fun f(xInt, yInt: Int, xReal: Real, xBool: Bool, xChar, yChar: Char): Int {{
+           xInt32 <- toInt32(shr(xInt, 32) xor xInt). yInt32 <- toInt32(yInt). xInteger <- toInt16(xInt).
            xPointer <- alloc(9). store(xPointer, 1). store(offset(xPointer, 8), 2).
-           case xInt < 0 of [True. print({value}). return 0 |False. print({value}). return 1] }}"
+           case {subject} < 0 of [True. print({value}). return 0 |False. print({value}). return 1] }}"
     );
     let runs = [
         "-9223372036854775808 -1 -0.0 True a a",
@@ -69,5 +71,5 @@ fn each_identity_is_applied_and_keeps_the_value() {
         }
     }
     // That one pays only for Bril, after another rule.
-    assert_eq!(not_applied, ["x + c → x - (-c)"]);
+    assert_eq!(not_applied, ["x + c → x - (-c)"; 2]);
 }

@@ -21,13 +21,14 @@ pub(crate) struct Site<'a> {
 
 type Insertion = fn(&mut Site) -> Option<()>;
 
-pub(crate) const INSERTIONS: [(&str, Insertion); 6] = [
+pub(crate) const INSERTIONS: [(&str, Insertion); 7] = [
     ("added call", add_call),
     ("added recursion", add_recursion),
     ("added loop", add_loop),
     ("added store", add_store),
     ("added allocation", add_allocation),
     ("added division", add_division),
+    ("added trap", add_trap),
 ];
 
 impl Site<'_> {
@@ -106,6 +107,11 @@ fn add_division(site: &mut Site) -> Option<()> {
     site.insert(Op::Prim(Prim::IntDiv), &[Atom::int(1), divisor], TypeId::INT)
 }
 
+fn add_trap(site: &mut Site) -> Option<()> {
+    let operands = [site.operand(TypeId::BOOL)?, Atom::Const(TypeId::BYTES, 1)];
+    site.insert(Op::Prim(Prim::Require), &operands, TypeId::UNIT)
+}
+
 /// Writes the integer operands of allocations and stores as `x + y - y`. Each of those is
 /// then one action with two terms, which the checker must not take for two actions.
 pub(crate) fn disguise(function: &mut Function, flow: &Flow) -> Option<()> {
@@ -113,8 +119,10 @@ pub(crate) fn disguise(function: &mut Function, flow: &Flow) -> Option<()> {
     let y = Atom::Var(*y?);
     for node in flow.order() {
         for mut assign in std::mem::take(&mut function[node].assigns) {
-            if matches!(assign.op, Op::Prim(Prim::Alloc | Prim::Store) | Op::Put(_))
-                && let Some(x) = assign.args.last_mut()
+            if matches!(
+                assign.op,
+                Op::Prim(Prim::Alloc | Prim::Store | Prim::StoreAt | Prim::Poke) | Op::Put(_)
+            ) && let Some(x) = assign.args.last_mut()
                 && function.type_of(*x) == TypeId::INT
             {
                 for prim in [Prim::IntAdd, Prim::IntSub] {

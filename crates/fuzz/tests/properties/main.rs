@@ -1,6 +1,7 @@
 //! Seeded property tests of the optimizer and its checker.
 
 mod aliasing;
+mod claims;
 mod identities;
 mod insertions;
 mod mutants;

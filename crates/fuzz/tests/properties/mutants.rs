@@ -6,7 +6,7 @@ use floey_tree::{Assign, Atom, End, Flow, Function, NodeId, Op, TypeId, Var};
 
 type Fault = fn(&mut Function, &Flow, NodeId, &mut Choices) -> Option<()>;
 
-pub(crate) const FAULTS: [(&str, Fault); 11] = [
+pub(crate) const FAULTS: [(&str, Fault); 13] = [
     ("swapped operands", swap_operands),
     ("wrong constant", change_constant),
     ("wrong variable", change_variable),
@@ -15,6 +15,8 @@ pub(crate) const FAULTS: [(&str, Fault); 11] = [
     ("reordered assignments", reorder),
     ("hoisted assignment", hoist),
     ("stale read", reuse_read),
+    ("forwarded store", forward_store),
+    ("assumed condition", assume_condition),
     ("swapped branches", swap_branches),
     ("swapped arguments", swap_arguments),
     ("flipped loop header", flip_header),
@@ -66,8 +68,11 @@ fn change_constant(
     choices: &mut Choices,
 ) -> Option<()> {
     one_operand(function, node, choices, |atom| match atom {
-        Atom::Const(ty @ (TypeId::INT | TypeId::BOOL), word) => Some(Atom::Const(ty, word ^ 1)),
         Atom::Const(TypeId::REAL, word) => Some(Atom::real(-f64::from_bits(word))),
+        // Strings and functions count from 1.
+        Atom::Const(ty, word) => {
+            Some(Atom::Const(ty, word ^ if ty.is_number() || word < 2 { 1 } else { 3 }))
+        }
         _ => None,
     })
 }
@@ -100,6 +105,15 @@ fn change_operation(
     Some(())
 }
 
+/// Claims that the assignment to `var` has gone because it is overwritten, or cannot trap.
+fn excuse(function: &mut Function, var: Var, is_overwritten: bool) {
+    function.update_witness(|witness| {
+        let var = witness.source_var(var);
+        if is_overwritten { &mut witness.dead_stores } else { &mut witness.passed_traps }
+            .extend(var);
+    });
+}
+
 fn drop_effect(
     function: &mut Function,
     _: &Flow,
@@ -108,6 +122,7 @@ fn drop_effect(
 ) -> Option<()> {
     let chosen = index(choices, function[node].assigns.len())?;
     let dropped = function[node].assigns.remove(chosen);
+    excuse(function, dropped.var, choices.one_in(2));
     (function.vars[dropped.var].ty == TypeId::UNIT).then_some(())
 }
 
@@ -134,18 +149,60 @@ fn reuse_read(
     node: NodeId,
     choices: &mut Choices,
 ) -> Option<()> {
-    let is_read = |assign: &Assign| matches!(assign.op, Op::Get(_) | Op::Prim(Prim::Load));
+    replace_read(function, flow, node, choices, |earlier| {
+        is_read(earlier).then_some(earlier.var.into())
+    })
+}
+
+/// A read gives way to what was stored earlier, as if that had gone to just its bytes.
+fn forward_store(
+    function: &mut Function,
+    flow: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    replace_read(function, flow, node, choices, |earlier| Some(earlier.as_store()?.2))
+}
+
+fn is_read(assign: &Assign) -> bool {
+    matches!(
+        assign.op,
+        Op::Get(_) | Op::Prim(Prim::Load | Prim::LoadAt | Prim::Peek | Prim::MemoryPages)
+    )
+}
+
+fn replace_read(
+    function: &mut Function,
+    flow: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+    value_of: impl Fn(&Assign) -> Option<Atom>,
+) -> Option<()> {
     let assigns = &function[node].assigns;
     let reads: Vec<usize> = (0..assigns.len()).filter(|&at| is_read(&assigns[at])).collect();
     let at = reads[index(choices, reads.len())?];
-    let (read, visible) = (&assigns[at], visible(function, flow, node, at));
+    let (read, visible) = (assigns[at].clone(), visible(function, flow, node, at));
     let all = flow.order().flat_map(|node| &function[node].assigns);
-    let earlier: Vec<&Assign> =
-        all.filter(|it| it.op == read.op && visible.contains(&it.var)).collect();
-    let earlier = earlier[index(choices, earlier.len())?].var;
-    let read = &mut function[node].assigns[at];
-    (read.op, read.args) = (Op::Copy, [earlier.into()].into_iter().collect());
+    let mut values: Vec<Atom> =
+        all.filter(|it| visible.contains(&it.var)).filter_map(value_of).collect();
+    values.retain(|&value| function.type_of(value) == function.vars[read.var].ty);
+    let args = [values[index(choices, values.len())?]].into_iter().collect();
+    function[node].assigns[at] = Assign { op: Op::Copy, args, ..read };
+    if read.op == Op::Prim(Prim::Peek) {
+        excuse(function, read.var, false);
+    }
     Some(())
+}
+
+/// A truth value is taken to be true, as it is only after a `require` of it.
+fn assume_condition(
+    function: &mut Function,
+    _: &Flow,
+    node: NodeId,
+    choices: &mut Choices,
+) -> Option<()> {
+    function.update_witness(|witness| _ = witness.ranges.get_or_insert_default());
+    one_operand(function, node, choices, |atom| atom.var().map(|_| Atom::bool(true)))
 }
 
 fn swap_branches(function: &mut Function, _: &Flow, node: NodeId, _: &mut Choices) -> Option<()> {

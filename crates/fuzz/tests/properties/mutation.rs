@@ -138,8 +138,9 @@ fn no_faulty_result_is_proved() {
         by_pass.values().sum::<usize>()
     );
     assert!(by_pass.values().sum::<usize>() >= 1000);
-    // These two seldom show here. The programs of `aliasing` are made for them.
-    let is_rare = |name: &str| ["stale read", "reordered assignments"].contains(&name);
+    // These seldom show here. The programs of `aliasing` are made for them.
+    let is_rare =
+        |name: &str| ["stale read", "forwarded store", "reordered assignments"].contains(&name);
     let mut names = FAULTS.iter().map(|it| it.0).chain(INSERTIONS.iter().map(|it| it.0));
     assert_eq!(names.find(|name| !is_rare(name) && !by_fault.contains_key(name)), None);
     let missing = |pass: &&floey::optimizer::TreePass| {

@@ -48,6 +48,9 @@ impl Generator<'_> {
             return text + &self.leave(scope);
         }
         self.room -= 1;
+        if self.wide.choices && self.choices.one_in(4) {
+            return text + &self.case_on_integer(scope, depth - 1);
+        }
         text + &match self.choices.below(12) {
             0 | 1 => self.leave(scope),
             2 | 3 if self.features.loops => self.repetition(scope, depth - 1),
@@ -69,6 +72,9 @@ impl Generator<'_> {
     }
 
     fn statement(&mut self, scope: &mut Scope) -> String {
+        if let Some(statement) = self.wide_statement(scope) {
+            return statement;
+        }
         if self.features.effects && self.choices.one_in(3) {
             let template = match self.cell(scope).filter(|_| self.choices.one_in(2)) {
                 Some(cell) if self.choices.one_in(2) => {
@@ -107,8 +113,9 @@ impl Generator<'_> {
         for (name, fields) in branches {
             let mut inner = scope.clone();
             let fields = self.bind(&mut inner, fields).join(", ");
+            let fields = if fields.is_empty() { fields } else { format!("({fields})") };
             self.room = share + spare;
-            written.push(format!("{name}({fields}). {}", self.control(inner, depth)));
+            written.push(format!("{name}{fields}. {}", self.control(inner, depth)));
             spare = self.room;
         }
         format!("{subject} of\n[{}]", written.join("\n|"))
@@ -121,9 +128,35 @@ impl Generator<'_> {
             1 => (Pair, &[("Pair", &[Int, List])]),
             _ => (Shape, &[("Dot", &[]), ("Line", &[Int]), ("Box", &[Int, Bool]), ("Ring", &[])]),
         };
-        let branches: Vec<(String, Vec<Type>)> =
+        let mut branches: Vec<(String, Vec<Type>)> =
             branches.iter().map(|&(name, fields)| (name.into(), fields.into())).collect();
+        if self.wide.choices && branches.len() > 2 && self.choices.one_in(2) {
+            branches.splice(2.., [("_".into(), Vec::new())]);
+        }
         let subject = self.expression(&mut scope, ty, 1);
+        self.decision(format!("case {subject}"), &branches, &scope, depth)
+    }
+
+    /// Its subject is mostly a variable, so that other tests of the same one come before and after.
+    fn case_on_integer(&mut self, mut scope: Scope, depth: usize) -> String {
+        let (template, keys): (&str, &[&str]) = match self.choices.below(8) {
+            0..=2 => ("$I", &["0", "1", "2", "3", "4", "5", "8", "-1", "-2", "0x100000000"]),
+            3 => ("($I && 7)", &["0", "1", "2", "3", "4", "5", "6", "7"]),
+            4 | 5 => ("$N", &["0", "1", "2", "3", "5", "-1", "64", "-2147483648"]),
+            6 => ("$U", &["0", "1", "2", "3", "4", "255"]),
+            _ => ("chr(97 + ($I && 3))", &["'a'", "'b'", "'c'", "'é'", "'\\n'"]),
+        };
+        let subject = self.fill(&mut scope, template, 0);
+        let mut lists = vec![Vec::new(); 1 + self.choices.below(4)];
+        for &key in keys {
+            if let Some(list) = lists.get_mut(self.choices.below(6).wrapping_sub(1)) {
+                list.push(key);
+            }
+        }
+        let labels = lists.iter().filter(|list| !list.is_empty()).map(|list| list.join(", "));
+        let mut labels: Vec<String> = labels.collect();
+        labels.extend(labels.is_empty().then(|| keys[0].into()).into_iter().chain(["_".into()]));
+        let branches: Vec<_> = labels.into_iter().map(|label| (label, Vec::new())).collect();
         self.decision(format!("case {subject}"), &branches, &scope, depth)
     }
 
@@ -159,7 +192,11 @@ impl Generator<'_> {
             self.choices.pick(&["3", "1", "4", "20"]).into()
         };
         let values = self.expressions(&mut scope, &params, 1);
-        scope.variables.push((counter.clone(), Type::Int));
+        let (ty, first, bound) = match self.wide.numbers && self.choices.one_in(2) {
+            true => (Type::Int32, "(0: Int32)", format!("toInt32({bound})")),
+            false => (Type::Int, "0", bound),
+        };
+        scope.variables.push((counter.clone(), ty));
         let names = self.bind(&mut scope, &params);
         let bindings: String =
             names.iter().zip(values).map(|(name, value)| format!(", {name} <- {value}")).collect();
@@ -179,7 +216,7 @@ impl Generator<'_> {
             ),
             false => self.body(scope, depth),
         };
-        format!("loop {name}({counter} <- 0{bindings}) {{\n{body} }}")
+        format!("loop {name}({counter} <- {first}{bindings}) {{\n{body} }}")
     }
 
     fn leave(&mut self, mut scope: Scope) -> String {
@@ -220,6 +257,9 @@ impl Generator<'_> {
             );
         }
         let ty = routine.outcomes[0][0];
+        if let Some(ending) = self.wide_ending(&mut scope, ty) {
+            return ending;
+        }
         let call = if scope.may_recurse || self.choices.one_in(6) {
             self.call(&mut scope, ty, 1)
         } else {

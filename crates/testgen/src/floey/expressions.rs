@@ -40,8 +40,8 @@ impl Generator<'_> {
         (reach > 0).then(|| names[self.choices.below(reach)].clone())
     }
 
-    fn leaf(&mut self, scope: &Scope, ty: Type) -> String {
-        let wants_variable = ty == Type::Pointer || self.choices.below(4) > 0;
+    pub(super) fn leaf(&mut self, scope: &Scope, ty: Type) -> String {
+        let wants_variable = matches!(ty, Type::Pointer | Type::Bytes) || self.choices.below(4) > 0;
         let variable = if wants_variable { self.variable(scope, ty) } else { None };
         variable.unwrap_or_else(|| match ty {
             Type::Int => format!("({})", self.integer()),
@@ -57,6 +57,7 @@ impl Generator<'_> {
             Type::List => "Nil".into(),
             Type::Pair => "Pair(1, Nil)".into(),
             Type::Pointer => "cells(2)".into(),
+            _ => self.wide_literal(ty),
         })
     }
 
@@ -123,7 +124,7 @@ impl Generator<'_> {
     }
 
     /// Writes `template` with an expression for each of `I`, `B`, `R`, `L` after a `$`, and a
-    /// constant integer for `$K`.
+    /// constant integer for `$K`. [`Generator::wide_piece`] knows more letters.
     pub(super) fn fill(&mut self, scope: &mut Scope, template: &str, depth: usize) -> String {
         let mut pieces = template.split('$');
         let mut text = pieces.next().unwrap_or_default().to_owned();
@@ -135,7 +136,8 @@ impl Generator<'_> {
                 "L" => self.expression(scope, Type::List, depth),
                 "K" => format!("({})", self.integer()),
                 "C" => self.choices.pick(&COMPARISONS).into(),
-                _ => self.index(scope),
+                "X" => self.index(scope),
+                letter => self.wide_piece(scope, letter, depth),
             };
             text += &piece[1..];
         }
@@ -144,7 +146,7 @@ impl Generator<'_> {
 
     /// `$X`: an index that is mostly in bounds.
     fn index(&mut self, scope: &mut Scope) -> String {
-        let counter = scope.counter().map(str::to_owned);
+        let counter = scope.counter();
         match (self.choices.below(12), counter) {
             (0..=3, _) => self.choices.below(4).to_string(),
             (4..=6, Some(counter)) => counter,
@@ -170,6 +172,9 @@ impl Generator<'_> {
     }
 
     fn operation(&mut self, scope: &mut Scope, ty: Type, depth: usize) -> String {
+        if let Some(operation) = self.wide_operation(scope, ty, depth) {
+            return operation;
+        }
         #[rustfmt::skip]
         let templates: &[&str] = match ty {
             Type::Int if self.features.effects && self.choices.one_in(4) => match self.cell(scope).filter(|_| self.choices.one_in(2)) {
@@ -178,7 +183,7 @@ impl Generator<'_> {
             },
             Type::Int if scope.counter().is_some() && self.choices.one_in(4) => {
                 let linear = self.choices.pick(&["(# * $I + $I)", "(# + $I + $I)", "($I - # * $K)", "((# - $I) * $I + #)"]);
-                return self.fill(scope, &linear.replace('#', scope.counter().unwrap_or_default()), 0);
+                return self.fill(scope, &linear.replace('#', &scope.counter().unwrap_or_default()), 0);
             }
             Type::Int if self.choices.one_in(12) => {
                 let (a, b) = (self.leaf(scope, ty), self.leaf(scope, ty));
@@ -198,7 +203,7 @@ impl Generator<'_> {
             Type::Shape => &["Line($I)", "Box($I, $B)"],
             Type::List if self.features.effects && self.choices.one_in(4) => &["lists[$X]"],
             Type::List => &["Cons($I, $L)"],
-            Type::Pair | Type::Pointer => &["Pair($I, $L)"],
+            _ => &["Pair($I, $L)"],
         };
         let template = self.choices.pick(templates);
         self.fill(scope, template, depth)

@@ -3,7 +3,9 @@
 
 mod control;
 mod expressions;
+mod wide;
 
+use self::wide::Wide;
 use crate::{Choices, Sample};
 
 /// What a program may contain besides decisions on pure, total expressions.
@@ -15,13 +17,17 @@ pub struct Features {
     pub entries: bool,
     /// Output, arrays, memory, and operations that can fail.
     pub effects: bool,
+    /// Narrow numbers, bytes, function values, a `case` on integers, traps, input and the like. Each
+    /// program takes only some of them.
+    pub wide: bool,
 }
 
 impl Features {
     /// Everything.
-    pub const ALL: Features = Features { loops: true, entries: true, effects: true };
+    pub const ALL: Features = Features { loops: true, entries: true, effects: true, wide: true };
     /// Plain decision trees.
-    pub const TREES: Features = Features { loops: false, entries: false, effects: false };
+    pub const TREES: Features =
+        Features { loops: false, entries: false, effects: false, wide: false };
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,11 +40,30 @@ enum Type {
     Pair,
     /// Points to eight cells, all set.
     Pointer,
+    Int32,
+    Real32,
+    Byte,
+    /// Points to 64 bytes, all set. It may be scratch memory, so it is never stored or returned.
+    Bytes,
+    Function,
 }
 
 impl Type {
     fn name(self) -> &'static str {
-        ["Int", "Bool", "Real", "Shape", "List Int", "Pair", "Ptr Int"][self as usize]
+        match self {
+            Type::Int => "Int",
+            Type::Bool => "Bool",
+            Type::Real => "Real",
+            Type::Shape => "Shape",
+            Type::List => "List Int",
+            Type::Pair => "Pair",
+            Type::Pointer => "Ptr Int",
+            Type::Int32 => "Int32",
+            Type::Real32 => "Real32",
+            Type::Byte => "Byte",
+            Type::Bytes => "Ptr Byte",
+            Type::Function => "(fun(Int, Int32): Int)",
+        }
     }
 }
 
@@ -84,15 +109,18 @@ struct Scope {
 }
 
 impl Scope {
-    /// The counter of the innermost loop.
-    fn counter(&self) -> Option<&str> {
-        self.labels.iter().rev().find_map(|label| Some(label.counter.as_ref()?.0.as_str()))
+    /// The counter of the innermost loop, as an `Int`.
+    fn counter(&self) -> Option<String> {
+        let (name, ..) = self.labels.iter().rev().find_map(|label| label.counter.as_ref())?;
+        let is_narrow = self.variables.contains(&(name.clone(), Type::Int32));
+        Some(if is_narrow { format!("toInt({name})") } else { name.clone() })
     }
 }
 
 struct Generator<'a> {
     choices: &'a mut Choices,
     features: Features,
+    wide: Wide,
     /// The finished routines, then the current one.
     routines: Vec<Routine>,
     names: usize,
@@ -100,9 +128,12 @@ struct Generator<'a> {
     room: usize,
 }
 
-/// A program whose main function takes three integers and two truth values.
+/// A program whose main function takes three integers and two truth values. If it is
+/// [wide](Features::wide), an `Int32` and a string may follow.
 pub fn floey_program(choices: &mut Choices, features: Features) -> Sample {
-    let mut generator = Generator { choices, features, routines: Vec::new(), names: 0, room: 0 };
+    let wide = if features.wide { Wide::choose(choices) } else { Wide::default() };
+    let mut generator =
+        Generator { choices, features, wide, routines: Vec::new(), names: 0, room: 0 };
     let mut text = format!("{DECLARATIONS}{}", if features.effects { MEMORY } else { "" });
     for _ in 0..generator.choices.below(4) {
         let routine = generator.signature();
@@ -111,21 +142,19 @@ pub fn floey_program(choices: &mut Choices, features: Features) -> Sample {
             Features { effects: features.effects && generator.routines.len() % 2 == 1, ..features },
         );
     }
-    let params = vec![Type::Int, Type::Int, Type::Int, Type::Bool, Type::Bool];
+    let mut params = vec![Type::Int, Type::Int, Type::Int, Type::Bool, Type::Bool];
+    params.extend(wide.numbers.then_some(Type::Int32));
     text += &generator.routine(
         Routine { name: "main".into(), params, outcomes: vec![vec![Type::Int]], is_function: true },
         features,
     );
+    text += &wide.declarations_for(&text);
     let run = |_| {
-        (0..5)
-            .map(|position| {
-                if position < 3 {
-                    generator.integer().to_string()
-                } else {
-                    generator.choices.pick(&["False", "True"]).into()
-                }
-            })
-            .collect()
+        let mut args: Vec<String> = (0..3).map(|_| generator.integer().to_string()).collect();
+        args.extend([(); 2].map(|()| generator.choices.pick(&["False", "True"]).to_owned()));
+        args.extend(wide.numbers.then(|| generator.narrow_integer().to_string()));
+        args.extend(wide.streams.then(|| generator.choices.pick(&["a", "", "é b"]).to_owned()));
+        args
     };
     Sample { text, runs: (0..6).map(run).collect() }
 }
@@ -145,6 +174,10 @@ impl Generator<'_> {
 
     fn any_type(&mut self) -> Type {
         use Type::*;
+        if self.wide.numbers && self.choices.one_in(3) {
+            let last = if self.wide.functions { Function } else { Int32 };
+            return self.choices.pick(&[Int32, Int32, Int32, Real32, Byte, last]);
+        }
         self.choices.pick(&[Int, Int, Int, Int, Int, Bool, Bool, Real, Shape, List, Pair])
     }
 
@@ -171,9 +204,16 @@ impl Generator<'_> {
     }
 
     fn signature(&mut self) -> Routine {
+        if self.wide.functions && self.choices.one_in(3) {
+            let (params, outcomes) = (wide::PARAMS.into(), vec![vec![Type::Int]]);
+            return Routine { name: self.fresh("f"), params, outcomes, is_function: true };
+        }
         let mut params = [vec![Type::Int], self.types(3)].concat();
         if self.features.effects && self.choices.one_in(2) {
             params.extend([Type::Pointer; 2]);
+        }
+        if self.wide.bytes && self.choices.one_in(2) {
+            params.extend([Type::Bytes; 2]);
         }
         let is_function = !self.choices.one_in(3);
         let outcomes = match is_function {
@@ -186,7 +226,11 @@ impl Generator<'_> {
     fn routine(&mut self, routine: Routine, features: Features) -> String {
         let outer = std::mem::replace(&mut self.features, features);
         let mut scope = Scope::default();
-        let params = self.typed_params(&mut scope, &routine.params);
+        let is_main = routine.name == "main";
+        let mut params = self.typed_params(&mut scope, &routine.params);
+        if is_main && self.wide.streams {
+            params += ", word: Ptr Byte";
+        }
         let list =
             |types: &Vec<Type>| types.iter().map(|ty| ty.name()).collect::<Vec<_>>().join(", ");
         let head = if routine.is_function {
@@ -200,17 +244,22 @@ impl Generator<'_> {
                 .collect();
             format!("def {}({params})[{}]", routine.name, branches.join(", "))
         };
-        let is_main = routine.name == "main";
         let has_memory = is_main && features.effects && self.choices.one_in(2);
         let pointers = has_memory.then(|| self.typed_params(&mut scope, &[Type::Pointer; 2]));
         self.room = if is_main { 40 } else { 12 };
         let is_recursive =
             features.loops && routine.is_function && !is_main && self.choices.one_in(2);
         self.routines.push(routine);
+        let prologue = self.prologue(&mut scope, is_main);
         let body =
             self.part(
                 |this| if is_recursive { this.recursive_body(scope) } else { this.body(scope, 6) },
             );
+        // An entry sees only what was in scope where its body began.
+        let body = match prologue.is_empty() {
+            true => body,
+            false => format!("{prologue}loop once() {{\n{body} }}"),
+        };
         self.features = outer;
         match pointers {
             Some(pointers) => format!(
