@@ -10,6 +10,7 @@ mod explain;
 mod files;
 mod growth;
 mod habits;
+mod interpreter;
 mod verify;
 mod workbench;
 
