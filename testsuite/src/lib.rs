@@ -5,6 +5,10 @@ use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+#[cfg(all(doctest, target_arch = "x86_64", target_os = "linux"))]
+#[doc = include_str!("../../docs/embedding.md")]
+mod embedding_page {}
+
 /// Whether `floey` can make machine code here.
 pub const IS_NATIVE: bool = cfg!(all(target_arch = "x86_64", target_os = "linux"));
 

@@ -13,7 +13,7 @@ fn a_trap_and_an_overflow_name_their_function() {
     let program = "main: f memory: 1, 65536
         fun checked(n: Int): Int { require(n != 0, \"zero\\n\\xff\"). return n }
         fun last(n: Int): Int { return peek(-1, -1) }
-        fun grown(n: Int): Int { print(growMemory(65536), growMemory(65535), growMemory(1)). poke(-8, 0, n). print(peek(-8, 0) + 0). return peek(-7, 0) }
+        fun grown(n: Int): Int { print(growMemory(65536), growMemory(65535), growMemory(1)). poke(-8, 0, n). print((peek(-8, 0): Int)). return peek(-7, 0) }
         fun deep(n: Int): Int { return deep(n + 1) * 3 xor n }
         fun talks(n: Int): Int { writeBytes(\"\", n - n). return talks(n + 1) * 3 xor n }
         fun f(n: Int): Int { print(n). case n of [0. return checked(n) | 1. return last(n) | 2. return grown(n) | 3. return deep(n) | _. return talks(n)] }";
@@ -61,11 +61,15 @@ fn a_library_takes_its_own_faults_and_passes_on_the_others() {
         ("a.floey", &library("first")),
         ("b.floey", &library("linux")),
         ("main.c", c),
+        ("old_kernel.c", "unsigned long getauxval(unsigned long key) { return 0; }"),
     ]);
     folder.run("floey build --emit obj a.floey -o a.o && floey build --emit obj b.floey -o b.o");
     folder.run("floey build --emit asm b.floey -o b.s && floey build --emit runtime -o runtime.o");
     folder.run("cc -shared b.o -o libb.so && cc -shared b.s runtime.o -o libs.so");
-    for objects in ["a.o b.o", "a.o -L. -lb -Wl,-rpath,.", "a.o -L. -ls -Wl,-rpath,."] {
+    // On an old kernel only a system call can set `gs`.
+    for objects in
+        ["a.o b.o", "a.o b.o old_kernel.c", "a.o -L. -lb -Wl,-rpath,.", "a.o -L. -ls -Wl,-rpath,."]
+    {
         folder.run(&format!("cc main.c {objects}"));
         assert_eq!(
             folder.try_run("./a.out a"),

@@ -89,13 +89,22 @@ fn every_primitive_is_translated() {
             use_of(prim)
         );
         let (machine, program) = (Machine::x86_64(), tree(&source));
-        let mut assigns = program.functions.values().iter().flat_map(|it| it.nodes.values()).flat_map(|it| &it.assigns);
+        let mut assigns = program
+            .functions
+            .values()
+            .iter()
+            .flat_map(|it| it.nodes.values())
+            .flat_map(|it| &it.assigns);
         assert!(assigns.any(|it| it.op == floey_tree::Op::Prim(prim)), "{prim:?} is not tried");
         let translated = floey_lower::translate(&program, &machine);
         assert_eq!(floey_rtl::check(&translated, &machine), Ok(()), "{prim:?}");
         let args = ["77", "2", "21", "6.25", "0.5", "k", "True"].map(String::from);
         let outcome = behaviour(&source, &translated, &machine, &args);
-        assert_eq!(outcome == Outcome::Finished, !matches!(prim, Prim::Require | Prim::Fail), "{prim:?}");
+        assert_eq!(
+            outcome == Outcome::Finished,
+            !matches!(prim, Prim::Require | Prim::Fail),
+            "{prim:?}"
+        );
     }
 }
 

@@ -87,9 +87,16 @@ impl World for Process {
     }
 
     fn write(&mut self, is_error: bool, bytes: &[u8]) {
-        let write = if is_error { bytes::floey_write_error } else { bytes::floey_write_bytes };
+        let (start, count) = (bytes.as_ptr(), bytes.len() as i64);
         // SAFETY: the address and length are those of a slice.
-        unsafe { write(bytes.as_ptr(), bytes.len() as i64) }
+        unsafe {
+            // Taking a routine's address would keep the runtime out of shared libraries.
+            if is_error {
+                bytes::floey_write_error(start, count)
+            } else {
+                bytes::floey_write_bytes(start, count)
+            }
+        }
     }
 }
 
