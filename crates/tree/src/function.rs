@@ -39,6 +39,8 @@ pub struct Function {
     pub(crate) flow: Option<Arc<Flow>>,
     /// The nodes that a [`Builder`](crate::Builder) has added and not yet ended.
     pub(crate) unended: BitSet,
+    /// The variables that a builder has declared, until it finishes.
+    pub(crate) mutables: Vec<Var>,
 }
 
 /// How a function or control operation ends.
@@ -87,6 +89,7 @@ impl Function {
             growth: Growth::default(),
             flow: None,
             unended: BitSet::default(),
+            mutables: Vec::new(),
         }
     }
 

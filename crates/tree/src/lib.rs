@@ -16,7 +16,7 @@ mod types;
 mod usage;
 mod witness;
 
-pub use builder::Builder;
+pub use builder::{Builder, Mutable};
 pub use check::{Malformed, check, check_function};
 pub use choice::Choice;
 pub use code::{Access, Assign, Atom, Atoms, End, Node, NodeId, Op, Var};

@@ -180,9 +180,28 @@ fn floey_becomes_bril_or_names_what_bril_lacks() {
         ("data T = A begin _ <- A. return 0", "data types, such as `T`"),
         ("def d[e] { exit e } begin d of [e. return 0]", "control operations"),
         ("print(True). return 0", "printing"),
+        ("return toInt(load((alloc(1): Ptr Int32)))", "`Int32`"),
+        ("putString(\"a\"). return 0", "strings"),
+        ("return fail(\"a\")", "strings"),
+        ("return (f)()", "function values"),
+        ("case 1 of [0. return 0 |_. return 1]", "a `case` on integers"),
+        ("p <- alloc(1). return choose(p < p, 0, 1)", "`<` on pointers"),
+        ("return load(scratch(1))", "`scratch`"),
     ] {
         export(&format!("main: f fun f(): Int {{ {body} }}"))
             .fails(1, &["Bril cannot express", construct, "<stdin>:1:"]);
+    }
+}
+
+#[test]
+fn a_faulty_instruction_says_so_and_can_be_written_back() {
+    let desk =
+        crate::Desk::with("p.bril", "@main(b: bool) { br b .ok .bad; .bad: call @absent; .ok: }");
+    desk.floey("run p.bril false").fails(2, &["error: this instruction breaks Bril's rules"]);
+    for route in ["opt p.bril", "opt --emit floey p.bril | floey opt --emit bril -"] {
+        let status =
+            |arg| desk.shell(&format!("floey {route} | floey run --interp - {arg}")).status;
+        assert_eq!([status("true"), status("false")], [0, 2], "{route}");
     }
 }
 

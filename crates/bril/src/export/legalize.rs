@@ -6,11 +6,12 @@
 //! [True. A |False. B]         [True. B |False. A]
 //! ```
 
-use floey_base::{Comparison, Diagnostic, IdSet, IdVec, Notation, Prim, Span};
+use floey_base::{Comparison, Diagnostic, IdSet, IdVec, Notation, Prim, Sort, Span};
 use floey_tree::{
     Assign, Atom, End, Flow, Function, Node, NodeId, Op, Outcome, Program, Type, TypeId, Var,
 };
 
+use crate::import::FAULT;
 use crate::opcode::Opcode;
 
 /// A Bril main function returns nothing, so for one that does, a function that prints its result.
@@ -53,12 +54,19 @@ pub(super) fn function(program: &Program, source: &Function) -> Result<Function,
             source[id].end.operands().iter().map(|&atom| (source.type_of(atom), node.span)),
         );
         for assign in std::mem::take(&mut node.assigns) {
+            let mut expander =
+                Expander { function: &mut function, assigns: &mut node.assigns, span: assign.span };
+            if is_fault(program, &assign) {
+                expander.fail(assign.var);
+                continue;
+            }
+            let first = types.len();
             types.extend(assign.args.iter().map(|&atom| (source.type_of(atom), assign.span)));
-            errors.extend(
-                Expander { function: &mut function, assigns: &mut node.assigns, span: assign.span }
-                    .assign(assign)
-                    .err(),
-            );
+            types.push((source.vars[assign.var].ty, assign.span));
+            // Where a type is in the way, that is all that needs saying.
+            let has_types =
+                || types[first..].iter().all(|&(ty, span)| lacked(program, ty, span).is_none());
+            errors.extend(expander.assign(assign).err().filter(|_| has_types()));
         }
         match node.end {
             End::TailCall { callee, args } => {
@@ -73,22 +81,41 @@ pub(super) fn function(program: &Program, source: &Function) -> Result<Function,
         }
         function[id] = node;
     }
-    errors.extend(types.into_iter().find_map(|(ty, span)| match program.decls.types[ty] {
-        Type::Data(..) => Some(missing_in_bril(
-            span,
-            &format!("data types, such as `{}`", program.decls.type_name(ty)),
-            "keep data in memory from `alloc`",
-        )),
-        Type::Variable(_) => {
-            Some(missing_in_bril(span, "polymorphic functions", "export the function at one type"))
-        }
-        _ => None,
-    }));
+    errors.extend(types.into_iter().find_map(|(ty, span)| lacked(program, ty, span)));
     if !errors.is_empty() {
         return Err(errors);
     }
     absorb_negations(&mut function, &order);
     Ok(function)
+}
+
+/// Whether `assign` stands for a Bril instruction that must fail.
+fn is_fault(program: &Program, assign: &Assign) -> bool {
+    let message = || program.decls.strings.get(assign.args[0].word()?);
+    assign.op == Op::Prim(Prim::Fail) && message() == Some(FAULT.as_bytes())
+}
+
+/// The error for a value of type `ty` at `span`, unless Bril has that type.
+fn lacked(program: &Program, ty: TypeId, span: Span) -> Option<Diagnostic> {
+    let types = &program.decls.types;
+    let pointee =
+        |&ty: &TypeId| if let Type::Ptr(pointee) = types[ty] { Some(pointee) } else { None };
+    let scalar = std::iter::successors(Some(ty), pointee).last()?;
+    let name = || program.decls.type_name(scalar);
+    let (what, help) = match types[scalar] {
+        Type::Int | Type::Real | Type::Char | Type::Bool | Type::Unit => return None,
+        Type::Data(..) => {
+            (format!("data types, such as `{}`", name()), "keep data in memory from `alloc`")
+        }
+        Type::Variable(_) => ("polymorphic functions".into(), "export the function at one type"),
+        Type::Function(_) => ("function values".into(), "call each function by its name"),
+        Type::Choice(_) => ("a `case` on integers or characters".into(), "compare with `==`"),
+        _ if ty == TypeId::BYTES => {
+            ("strings, or other pointers to bytes".into(), "keep `Char`s in memory from `alloc`")
+        }
+        _ => (format!("`{}`", name()), "use `Int` or `Real`"),
+    };
+    Some(missing_in_bril(span, &what, help))
 }
 
 fn missing_in_bril(span: Span, what: &str, help: &str) -> Diagnostic {
@@ -141,7 +168,11 @@ impl Expander<'_> {
         let (last, args) = self.expand(prim, &assign.args).ok_or_else(|| {
             let (Notation::Infix(text) | Notation::Prefix(text) | Notation::Call(text)) =
                 prim.notation();
-            let on = if matches!(prim.notation(), Notation::Call(_)) { "" } else { " on integers" };
+            let on = match prim.notation() {
+                Notation::Call(_) => "",
+                _ if prim.params().contains(&Sort::Pointer) => " on pointers",
+                _ => " on integers",
+            };
             missing_in_bril(
                 self.span,
                 &format!("`{text}`{on}"),
@@ -150,6 +181,15 @@ impl Expander<'_> {
         })?;
         self.assigns.push(Assign { op: Op::Prim(last), args: args.into(), ..assign });
         Ok(())
+    }
+
+    /// Bril has no way just to fail, and a value that is not needed may be dropped. So this prints
+    /// `0 / 0`, and then gives `result` some value.
+    fn fail(&mut self, result: Var) {
+        let quotient = self.push(Prim::IntDiv, &[Atom::int(0); 2]);
+        self.push(Prim::PrintBril, &[quotient]);
+        let args = [Atom::Undefined(self.function.vars[result].ty)].into_iter().collect();
+        self.assigns.push(Assign { var: result, op: Op::Copy, args, span: self.span });
     }
 
     /// Appends all but the last operation of an equivalent, and gives that last one.

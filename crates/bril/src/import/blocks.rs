@@ -42,6 +42,7 @@ pub(super) struct Step {
 pub(super) enum Action {
     Const(u64),
     Undefined,
+    Fail,
     Op(Op),
 }
 

@@ -16,6 +16,9 @@ use floey_tree::{Dialect, FuncId, Program, TypeId, Types};
 use crate::module::{Function, Import, Module, Type};
 use crate::rewrite::{self, salvage};
 
+/// The message of a run that gets to an instruction that must fail.
+pub(crate) const FAULT: &str = "this instruction breaks Bril's rules";
+
 /// A program that can be run.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -97,7 +100,14 @@ fn translate(
                 Some(names) => names.intern(&module.names[name]),
                 None => name,
             };
-            let mut converted = rename::function(function, &graph, shape, &mut types, &mut names);
+            let mut converted = rename::function(
+                function,
+                &graph,
+                shape,
+                &mut program.decls.strings,
+                &mut types,
+                &mut names,
+            );
             converted.exported = index == 0 && program.main.is_none();
             program.functions.push(converted);
         }

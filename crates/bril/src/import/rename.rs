@@ -4,9 +4,9 @@
 //! A block with several ways in becomes an entry. Any other continues the node of its predecessor,
 //! or is one of that node's branches.
 
-use floey_base::{Id, IdSet, IdVec, Name, Span};
+use floey_base::{Id, IdVec, Name, Prim, Span};
 use floey_graph::Edges;
-use floey_tree::{Assign, Atom, End, Function, Node, NodeId, Op, Outcome, TypeId, Var};
+use floey_tree::{Assign, Atom, End, Function, Node, NodeId, Op, Outcome, Strings, TypeId, Var};
 
 use super::blocks::{Action, Blocks, Local, Step, Transfer};
 use super::joins::Params;
@@ -18,6 +18,7 @@ pub(super) fn function(
     source: &module::Function,
     graph: &Blocks,
     Shape { ref edges, dominators, params }: Shape,
+    strings: &mut Strings,
     types: &mut impl FnMut(Type) -> TypeId,
     names: &mut impl FnMut(Name) -> Name,
 ) -> Function {
@@ -31,6 +32,7 @@ pub(super) fn function(
     let mut renamer = Renamer {
         graph,
         edges,
+        strings,
         function: Function::new(names(source.name), Outcome::Value(result), source.span),
         result,
         values: locals.values().iter().map(|&(_, ty)| Atom::Undefined(ty)).collect(),
@@ -59,7 +61,7 @@ pub(super) fn function(
         renamer.block(block, source.span);
     }
     if renamer.params[1..].iter().any(|params| !params.is_empty()) {
-        remove_unread_params(&mut renamer.function);
+        renamer.function.remove_unread_params(|var| var.index() >= source.params.len());
     }
     renamer.function
 }
@@ -67,6 +69,7 @@ pub(super) fn function(
 struct Renamer<'a> {
     graph: &'a Blocks,
     edges: &'a Edges,
+    strings: &'a mut Strings,
     function: Function,
     result: TypeId,
     locals: IdVec<Local, (Option<Name>, TypeId)>,
@@ -145,6 +148,11 @@ impl Renamer<'_> {
                 self.set(dest, Atom::Const(self.locals[dest].1, word))
             }
             (Action::Undefined, Some(dest)) => self.set(dest, Atom::Undefined(self.locals[dest].1)),
+            (Action::Fail, _) => {
+                let (var, op) = (self.define(None, step.span), Op::Prim(Prim::Fail));
+                let args = [self.strings.intern(super::FAULT)].into_iter().collect();
+                self.function[node].assigns.push(Assign { var, op, args, span: step.span });
+            }
             (Action::Op(Op::Copy), Some(dest)) => self.set(dest, self.values[args[0]]),
             (Action::Op(op), dest) => {
                 let args = args.iter().map(|&arg| self.values[arg]).collect();
@@ -165,45 +173,4 @@ impl Renamer<'_> {
     fn set(&mut self, local: Local, value: Atom) {
         self.overwritten.push((local, std::mem::replace(&mut self.values[local], value)));
     }
-}
-
-/// Removes the parameters of entries that are only ever passed on to others like them.
-fn remove_unread_params(function: &mut Function) {
-    let mut is_read = IdSet::new(function.vars.len());
-    // For each parameter, a linked list in `passed` of the variables that exits give it.
-    let mut latest = IdVec::filled(u32::MAX, function.vars.len());
-    let mut passed: Vec<(Var, u32)> = Vec::new();
-    for node in function.nodes.values() {
-        let mut operands = node.end.operands();
-        if let End::Exit { target, .. } = node.end {
-            for (&param, arg) in function[target].params.iter().zip(std::mem::take(&mut operands)) {
-                let position = passed.len() as u32;
-                passed.extend(
-                    arg.var().map(|arg| (arg, std::mem::replace(&mut latest[param], position))),
-                );
-            }
-        }
-        let read = node.assigns.iter().flat_map(|assign| &assign.args).chain(operands);
-        is_read.extend(read.filter_map(|atom| atom.var()));
-    }
-    let mut pending: Vec<u32> =
-        latest.iter().filter(|&(var, _)| is_read[var]).map(|(_, &first)| first).collect();
-    while let Some(position) = pending.pop() {
-        if let Some(&(arg, earlier)) = passed.get(position as usize) {
-            pending.push(earlier);
-            pending.extend(is_read.insert(arg).then(|| latest[arg]));
-        }
-    }
-    for id in function.nodes.ids() {
-        if let End::Exit { target, ref args } = function[id].end
-            && function[target].params.iter().any(|&param| !is_read[param])
-        {
-            let kept =
-                args.iter().zip(&function[target].params).filter(|&(_, &param)| is_read[param]);
-            function[id].end = End::exit(target, kept.map(|(&arg, _)| arg));
-        }
-    }
-    function.nodes.values_mut()[1..]
-        .iter_mut()
-        .for_each(|node| node.params.retain(|param| is_read[*param]));
 }

@@ -170,7 +170,7 @@ impl<'a> Validator<'a> {
         let (action, dest) = match opcode {
             Opcode::Label | Opcode::Nop => return simple(None, None).map(|()| None),
             Opcode::Fail => {
-                self.fail(span);
+                self.graph.add_step(Action::Fail, None, &[], span);
                 return Ok(Some(Transfer::Return(None)));
             }
             Opcode::Speculate | Opcode::Guard | Opcode::Commit => {
@@ -244,14 +244,6 @@ impl<'a> Validator<'a> {
         };
         self.graph.add_step(action, dest, &args, span);
         Ok(None)
-    }
-
-    /// Prints `0 / 0`. Tree has no way just to fail, and a value that is not needed may be dropped.
-    fn fail(&mut self, span: Span) {
-        let zero = self.graph.locals.push((None, Type::scalar(TypeId::INT)));
-        self.graph.add_step(Action::Const(0), Some(zero), &[], span);
-        self.graph.add_step(Action::Op(Op::Prim(Prim::IntDiv)), Some(zero), &[zero, zero], span);
-        self.graph.add_step(Action::Op(Op::Prim(Prim::PrintBril)), None, &[zero], span);
     }
 
     fn operands(&self, instruction: &Instruction) -> Checked<Operands> {

@@ -69,7 +69,7 @@ pub(crate) fn program(
     let warnings = faults.map(|mut fault| {
         (fault.severity, fault.is_serious) = (Severity::Warning, reached.contains(&fault.span));
         let advice = fault.help.take().map(|help| help + "; ").unwrap_or_default();
-        fault.with_help(advice + "a run that gets here fails, as a division by zero")
+        fault.with_help(advice + "a run that gets here fails")
     });
     Some(Ok(warnings.chain(findings.warnings).collect()))
 }

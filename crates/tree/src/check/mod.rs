@@ -4,6 +4,8 @@ mod constants;
 mod declarations;
 mod typing;
 
+use std::sync::Arc;
+
 use floey_base::{Diagnostic, Id, IdVec, Limit, Name, Prim, Report, Sources, Span};
 
 use self::constants::Constants;
@@ -23,6 +25,16 @@ pub struct Malformed {
 }
 
 impl Malformed {
+    pub(crate) fn at(
+        program: &Program,
+        function: &Function,
+        node: NodeId,
+        span: Span,
+        reason: String,
+    ) -> Malformed {
+        Fault { node, span, reason }.placed(program, function)
+    }
+
     /// This fault, to be displayed with its file, line and source.
     pub fn report<'a>(&self, sources: &'a Sources) -> Report<'a> {
         Report::new(sources, vec![Diagnostic::error(self.span, self.to_string())])
@@ -53,13 +65,21 @@ fn check_with(constants: &Constants, function: &Function) -> Result<(), Malforme
     let program = constants.program;
     let at = |fault: Fault| fault.placed(program, function);
     let whole = |reason| at(Fault { node: NodeId::ROOT, span: function.span, reason });
-    check_signature(program, function).map_err(whole)?;
-    check_edges(function).map_err(at)?;
-    let flow = Flow::of(function);
-    require(flow.is_reducible(), || "a cycle has more than one way in".into()).map_err(whole)?;
+    require(function.mutables.is_empty(), || NEVER_FINISHED.into()).map_err(whole)?;
+    let flow = check_shape(program, function)?;
     check_code(constants, function, &flow)
         .and_then(|()| check_scratch(program, function, &flow))
         .map_err(at)
+}
+
+/// Checks the signature and the edges, and gives the flow.
+pub(crate) fn check_shape(program: &Program, function: &Function) -> Result<Arc<Flow>, Malformed> {
+    let whole = |reason| Malformed::at(program, function, NodeId::ROOT, function.span, reason);
+    check_signature(program, function).map_err(whole)?;
+    check_edges(function).map_err(|fault| fault.placed(program, function))?;
+    let flow = Flow::of(function);
+    require(flow.is_reducible(), || "a cycle has more than one way in".into()).map_err(whole)?;
+    Ok(flow)
 }
 
 type Checked<T = ()> = Result<T, String>;
@@ -80,6 +100,7 @@ impl Fault {
     }
 }
 
+const NEVER_FINISHED: &str = "it has mutable variables, which only `Builder::finish` removes";
 const NEVER_ENDED: &str = "the node was never ended; give it an exit, a return or a decision";
 
 /// Fails if a [`Builder`](crate::Builder) has left a node of `function` without an end.

@@ -9,6 +9,7 @@ mod copy;
 mod fold;
 mod rename;
 mod sweep;
+mod unread;
 
 pub use copy::Copies;
 pub use fold::{fold, fold_assign};

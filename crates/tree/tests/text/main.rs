@@ -1,5 +1,6 @@
 //! The check and the printer, on programs made with the builder.
 
+mod builder;
 mod check;
 mod print;
 mod scoped;
