@@ -26,7 +26,9 @@ fn main() -> ExitCode {
         .filter(|path| is_program(path));
     let trials = paths.map(|path| {
         let name = path.strip_prefix(suite()).unwrap().to_string_lossy().into_owned();
-        let test = Test { text: fs::read_to_string(&path).unwrap(), name: name.clone(), blesses };
+        let input = fs::read(path.with_extension("input")).unwrap_or_default();
+        let test =
+            Test { text: fs::read_to_string(&path).unwrap(), name: name.clone(), input, blesses };
         Trial::test(name, move || {
             test.check();
             Ok(())
@@ -38,26 +40,31 @@ fn main() -> ExitCode {
 struct Test {
     name: String,
     text: String,
+    /// The standard input of each run.
+    input: Vec<u8>,
     blesses: bool,
 }
 
 /// The command with these words, and then `file` and `args`.
-fn floey(words: &str, file: &str, args: &str, input: &str) -> Answer {
+fn floey(words: &str, file: &str, args: &str, input: &[u8]) -> Answer {
     let mut command = Command::new(env!("CARGO_BIN_EXE_floey-under-test"));
     command.args(words.split_whitespace()).arg(file).args(args.split_whitespace());
-    Answer::of(command.current_dir(suite()), input.as_bytes())
+    Answer::of(command.current_dir(suite()), input)
 }
 
 impl Test {
     fn check(&self) {
-        let checked = floey("check", &self.name, "", "");
+        let checked = floey("check", &self.name, "", b"");
         assert_eq!(checked.status, i32::from(self.name.starts_with("errors")), "{}", checked.err);
         let mut transcript = checked.err;
         let runs = [self.headers("run"), self.headers("ARGS")].concat();
         for args in &runs {
-            let reference = floey("run --interp -O0", &self.name, args, "");
+            let reference = floey("run --interp -O0", &self.name, args, &self.input);
             let shown = format!("$ run {args}");
             transcript += &format!("{}\n{}{}", shown.trim_end(), reference.out, reference.err);
+            if ![0, 2].contains(&reference.status) {
+                transcript += &format!("status {}\n", reference.status);
+            }
             self.check_other_ways(args, &reference);
         }
         self.expect("expected", &transcript);
@@ -65,7 +72,7 @@ impl Test {
             let own = self.name.rsplit('.').next().unwrap();
             let ending = if passes.contains("lower") { "rtl" } else { own };
             let after =
-                floey(&format!("opt --verify --passes {passes}"), &self.name, "", "").success();
+                floey(&format!("opt --verify --passes {passes}"), &self.name, "", b"").success();
             self.expect(&format!("after.{ending}"), &after);
         }
         if checked.status == 0 {
@@ -73,7 +80,7 @@ impl Test {
                 if IS_NATIVE { "opt --verify --emit rtl" } else { "opt --verify" },
                 &self.name,
                 "",
-                "",
+                b"",
             )
             .err;
             let counts: Vec<&str> = verdict.lines().last().unwrap_or_default().split(' ').collect();
@@ -112,7 +119,7 @@ impl Test {
             return;
         }
         for way in INTERPRETED.iter().chain(NATIVE.iter().filter(|_| IS_NATIVE)) {
-            agrees(way, floey(&format!("run {way}"), &self.name, args, ""));
+            agrees(way, floey(&format!("run {way}"), &self.name, args, &self.input));
         }
         let mut forms = vec!["-O0", "-O2"];
         forms.extend(
@@ -124,12 +131,23 @@ impl Test {
         );
         forms.extend(IS_NATIVE.then_some("--emit rtl"));
         for form in forms {
-            let printed = floey(&format!("opt {form}"), &self.name, "", "").success();
-            agrees(form, floey("run --interp -O0", "-", args, &printed));
+            let printed = floey(&format!("opt {form}"), &self.name, "", b"").success();
+            if self.input.is_empty() {
+                agrees(form, floey("run --interp -O0", "-", args, printed.as_bytes()));
+                continue;
+            }
+            let ending = if form.ends_with("rtl") { ".rtl" } else { ".floey" };
+            let file = tempfile::NamedTempFile::with_suffix(ending).unwrap();
+            fs::write(&file, printed).unwrap();
+            agrees(
+                form,
+                floey("run --interp -O0", file.path().to_str().unwrap(), args, &self.input),
+            );
         }
         if reference.status == 0 && !self.name.ends_with(".rtl") {
             let [before, after] = ["-O0", "-O1"].map(|level| {
-                let counted = floey(&format!("run --count {level}"), &self.name, args, "").err;
+                let counted =
+                    floey(&format!("run --count {level}"), &self.name, args, &self.input).err;
                 counted.rsplit("operations: ").next().unwrap().trim().parse::<u64>().unwrap()
             });
             assert!(after <= before, "-O1 executes {after} operations, and the source {before}");

@@ -5,27 +5,33 @@
 //! cargo run --example tiny_language
 //! ```
 //!
-//! Tree defines each variable once. So the translation keeps the current value of each of the
-//! language's variables, and hands them all to every join and loop; the optimizer removes those
-//! that are not needed.
+//! Each variable of the language is a mutable variable of the builder, which works out what the
+//! joins and loops must be passed.
 
+use std::collections::HashMap;
 use std::error::Error;
 use std::iter::Peekable;
-use std::str::SplitWhitespace;
 
 use floey::backend::{Linking, Native};
 use floey::base::{Prim, Sources};
-use floey::tree::{Atom, Builder, NodeId, Program, TypeId};
+use floey::tree::{Atom, Builder, FuncId, Mutable, NodeId, Program, TypeId};
 use floey::{Code, Options, Pipeline, Target};
 
-/// Words stand between spaces. The variables are `a` to `z`; `n` is the argument and `r` the result.
-const COLLATZ_STEPS: &str = "
+/// Words stand between spaces, and operators group to the right. A variable holds integers, strings
+/// or functions, as its first value does. A function takes an integer, gives what it leaves in
+/// `result`, and sees no variable of the code around it. The whole program is a function of `n`.
+const COLLATZ_STEPS: &str = r#"
+    halve = fun k { result = k / 2 }
+    grow = fun k { result = 1 + k * 3 }
+    route = "never above its start"
+    start = n
     while 1 < n {
-        h = n / 2
-        d = h * 2
-        if d < n { n = n * 3  n = n + 1 } else { n = h }
-        r = r + 1
-    }";
+        if 2 * halve ( n ) < n { step = grow } else { step = halve }
+        n = step ( n )
+        if start < n { route = "by way of larger numbers" } else { }
+        result = result + 1
+    }
+    say route"#;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
@@ -57,78 +63,92 @@ fn call(_: &floey::rtl::Program, _: &str, _: i64) -> Result<i64> {
 fn translate(name: &str, source: &str) -> Result<Program> {
     let mut program = Program::default();
     let builder = Builder::function(&mut program, name, &[("n", TypeId::INT)], TypeId::INT);
-    let mut values = vec![Atom::int(0); 26];
-    values[variable("n")?] = builder.params()[0];
-    let mut translator =
-        Translator { builder, words: source.split_whitespace().peekable(), values };
-    while translator.words.peek().is_some() {
-        translator.statement()?;
-    }
-    translator.builder.return_value(translator.values[variable("r")?]);
-    let id = translator.builder.id();
+    let id = function(builder, "n", &mut words(&format!("{{ {source} }}")))?;
     program.functions[id].exported = true;
-    floey::tree::check(&program)?;
     Ok(program)
 }
 
-fn variable(word: &str) -> Result<usize> {
-    match word.as_bytes() {
-        &[letter @ b'a'..=b'z'] => Ok(usize::from(letter - b'a')),
-        _ => Err(format!("`{word}` is not a variable").into()),
+type Words<'a> = Peekable<std::vec::IntoIter<&'a str>>;
+
+/// A string is one word, which keeps its opening quote.
+fn words(mut rest: &str) -> Words<'_> {
+    let mut words = Vec::new();
+    while let Some(quote) = rest.find('"') {
+        let end = rest[quote + 1..].find('"').map_or(rest.len(), |length| quote + 1 + length);
+        words.extend(rest[..quote].split_whitespace().chain([&rest[quote..end]]));
+        rest = rest.get(end + 1..).unwrap_or_default();
     }
+    words.extend(rest.split_whitespace());
+    words.into_iter().peekable()
 }
 
-struct Translator<'a> {
-    builder: Builder<'a>,
-    words: Peekable<SplitWhitespace<'a>>,
-    values: Vec<Atom>,
+/// Writes `{ … }` as the code of the function that `builder` has just started.
+fn function<'a>(mut builder: Builder<'_>, param: &'a str, words: &mut Words<'a>) -> Result<FuncId> {
+    let argument = builder.declare(param, builder.params()[0]);
+    let result = builder.declare("result", Atom::int(0));
+    let variables = HashMap::from([(param, argument), ("result", result)]);
+    let mut translator = Translator { builder, words, variables };
+    translator.block()?;
+    let value = translator.builder.get(result);
+    translator.builder.return_value(value);
+    // This also reports a value of the wrong type, and a variable that may not have been set.
+    Ok(translator.builder.finish()?)
 }
 
-impl Translator<'_> {
-    fn statement(&mut self) -> Result<()> {
-        match self.words.next().ok_or("expected a statement")? {
-            "while" => {
-                let header = self.join("while");
-                self.builder.exit(header, self.values.clone());
-                self.resume_at(header);
-                let (body, after) = self.condition()?;
-                self.block(body, header)?;
-                self.builder.switch_to(after);
-            }
-            "if" => {
-                let ((yes, no), after) = (self.condition()?, self.join("endif"));
-                self.block(yes, after)?;
-                self.expect("else")?;
-                self.block(no, after)?;
-                self.resume_at(after);
-            }
-            name => {
-                self.expect("=")?;
-                self.values[variable(name)?] = self.expression()?;
-            }
-        }
-        Ok(())
-    }
+struct Translator<'a, 'b> {
+    builder: Builder<'b>,
+    words: &'b mut Words<'a>,
+    variables: HashMap<&'a str, Mutable>,
+}
 
-    /// Writes `{ … }` from `start` on, with an exit to `next`. Leaves the values as they were.
-    fn block(&mut self, start: NodeId, next: NodeId) -> Result<()> {
-        let before = self.values.clone();
-        self.builder.switch_to(start);
+impl<'a> Translator<'a, '_> {
+    fn block(&mut self) -> Result<()> {
         self.expect("{")?;
         while self.words.next_if_eq(&"}").is_none() {
             self.statement()?;
         }
-        self.builder.exit(next, std::mem::replace(&mut self.values, before));
         Ok(())
     }
 
-    fn join(&mut self, label: &str) -> NodeId {
-        self.builder.entry(label, &[("v", TypeId::INT); 26])
+    fn statement(&mut self) -> Result<()> {
+        match self.word()? {
+            "while" => {
+                let header = self.builder.entry("while", &[]);
+                self.builder.exit(header, []);
+                self.builder.switch_to(header);
+                let (body, after) = self.condition()?;
+                self.block_between(body, header)?;
+                self.builder.switch_to(after);
+            }
+            "if" => {
+                let ((yes, no), after) = (self.condition()?, self.builder.entry("endif", &[]));
+                self.block_between(yes, after)?;
+                self.expect("else")?;
+                self.block_between(no, after)?;
+                self.builder.switch_to(after);
+            }
+            "say" => {
+                let text = self.expression()?;
+                self.builder.prim(Prim::PutString, [text]);
+                self.builder.prim(Prim::PutChar, [Atom::char('\n')]);
+            }
+            name => {
+                self.expect("=")?;
+                let value = self.expression()?;
+                match self.variables.get(name) {
+                    Some(&variable) => self.builder.set(variable, value),
+                    None => _ = self.variables.insert(name, self.builder.declare(name, value)),
+                }
+            }
+        }
+        Ok(())
     }
 
-    fn resume_at(&mut self, join: NodeId) {
-        self.builder.switch_to(join);
-        self.values = self.builder.params();
+    fn block_between(&mut self, start: NodeId, next: NodeId) -> Result<()> {
+        self.builder.switch_to(start);
+        self.block()?;
+        self.builder.exit(next, []);
+        Ok(())
     }
 
     fn condition(&mut self) -> Result<(NodeId, NodeId)> {
@@ -139,7 +159,6 @@ impl Translator<'_> {
         Ok(self.builder.branch(is_less))
     }
 
-    /// One operand, or two with an operator between them.
     fn expression(&mut self) -> Result<Atom> {
         let left = self.operand()?;
         let prim = match self.words.peek().copied() {
@@ -150,13 +169,34 @@ impl Translator<'_> {
             _ => return Ok(left),
         };
         self.words.next();
-        let right = self.operand()?;
+        let right = self.expression()?;
         Ok(self.builder.prim(prim, [left, right]))
     }
 
     fn operand(&mut self) -> Result<Atom> {
-        let word = self.words.next().ok_or("expected an operand")?;
-        word.parse().map(Atom::int).or_else(|_| Ok(self.values[variable(word)?]))
+        let word = self.word()?;
+        if let Ok(number) = word.parse() {
+            return Ok(Atom::int(number));
+        } else if let Some(text) = word.strip_prefix('"') {
+            return Ok(self.builder.string(text));
+        } else if word == "fun" {
+            let param = self.word()?;
+            let inner = self.builder.nested("anonymous", &[(param, TypeId::INT)], TypeId::INT);
+            let id = function(inner, param, self.words)?;
+            return Ok(self.builder.function_value(id).ok_or("this is no function")?);
+        }
+        let variable = *self.variables.get(word).ok_or_else(|| format!("`{word}` is unknown"))?;
+        let value = self.builder.get(variable);
+        if self.words.next_if_eq(&"(").is_none() {
+            return Ok(value);
+        }
+        let argument = self.expression()?;
+        self.expect(")")?;
+        Ok(self.builder.apply(value, [argument]))
+    }
+
+    fn word(&mut self) -> Result<&'a str> {
+        Ok(self.words.next().ok_or("the program ends too early")?)
     }
 
     fn expect(&mut self, word: &str) -> Result<()> {

@@ -68,7 +68,7 @@ fn a_tiny_language_is_called_from_rust() {
     if IS_NATIVE {
         assert_eq!(
             example(&Desk::new(), "tiny_language", "").success(),
-            "27 reaches 1 in 111 steps\n"
+            "by way of larger numbers\n27 reaches 1 in 111 steps\n"
         );
     }
 }

@@ -3,6 +3,7 @@
 //! Every figure is a ratio of two shortest times, taken in turn so that both meet the same noise.
 
 mod growth;
+mod programs;
 mod to_c;
 
 use std::path::{Path, PathBuf};
@@ -10,7 +11,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, fs};
 
-use crate::workspace::files;
+use self::programs::{Benchmark, programs};
 use crate::{Result, cargo, output, root, run};
 
 const ROUNDS: usize = 5;
@@ -28,7 +29,8 @@ pub(crate) fn bench(args: &[String]) -> Result {
     };
     let bench = Bench { floey, scratch: tempfile::tempdir()? };
     println!("peer: {}", output(peer().arg("--version"))?.lines().next().unwrap_or_default());
-    let own = ["bril", "data", "arrays", "memory"].map(|it| root().join("xtask/programs").join(it));
+    let own = ["bril", "data", "arrays", "memory", "examples"]
+        .map(|it| root().join("xtask/programs").join(it));
     let own = own.into_iter().chain(["growth".into()]).collect();
     let folders: Vec<PathBuf> =
         if args.is_empty() { own } else { args.iter().map(PathBuf::from).collect() };
@@ -37,7 +39,6 @@ pub(crate) fn bench(args: &[String]) -> Result {
         .try_for_each(|it| if it == "growth" { growth::report(&bench) } else { bench.report(it) })
 }
 
-/// The C compiler, with Floey's rules for overflow and rounding.
 fn geometric_mean(ratios: &[f64]) -> f64 {
     (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
 }
@@ -49,6 +50,7 @@ fn median(ratios: &[f64]) -> f64 {
     geometric_mean(&sorted[outer..sorted.len() - outer])
 }
 
+/// The C compiler, with Floey's rules for overflow and rounding.
 fn peer() -> Command {
     let mut command = Command::new(env::var_os("PEER_CC").unwrap_or("cc".into()));
     command.args(["-w", "-fwrapv", "-ffp-contract=off"]);
@@ -83,12 +85,12 @@ impl Bench {
             "", "run ms", "peer ms", "ratio", "peak MB", "compile ms", "ratio", "verify"
         );
         let mut columns: [Vec<f64>; 3] = Default::default();
-        for (source, args) in &programs {
-            let name = source.file_stem().unwrap_or_default().to_string_lossy();
+        for program in &programs {
+            let name = program.source.file_stem().unwrap_or_default().to_string_lossy();
             let [running, compiling, verifying] =
-                self.measure(source, args).map_err(|why| format!("{name}: {why}"))?;
+                self.measure(program).map_err(|why| format!("{name}: {why}"))?;
             let ratios = [running, compiling, verifying].map(|(ours, theirs)| ours / theirs);
-            let peak = peak_megabytes(Command::new(self.file("ours")).args(args))?;
+            let peak = peak_megabytes(&mut self.runner("ours", program)?)?;
             print!(
                 "{name:22}{:9.1}{:9.1}{:8.2}{peak:9.1}",
                 1e3 * running.0,
@@ -109,54 +111,35 @@ impl Bench {
     }
 
     /// Seconds to run and to compile, ours and the peer's; and to compile with and without `--verify`.
-    fn measure(&self, source: &Path, args: &[String]) -> Result<[(f64, f64); 3]> {
-        let mut in_c = source.with_extension("c");
-        if source.extension().is_some_and(|ending| ending == "bril") {
-            in_c = self.file("peer.c");
+    fn measure(&self, program: &Benchmark) -> Result<[(f64, f64); 3]> {
+        let (source, in_c) = (&program.source, program.in_c.clone().unwrap_or(self.file("peer.c")));
+        if program.in_c.is_none() {
             fs::write(&in_c, to_c::translate(&fs::read_to_string(source)?)?)?;
         }
+        fs::write(self.file("input"), &program.input)?;
         output(&mut self.build(source, "exe", "ours"))?;
         output(peer().arg("-O2").arg(&in_c).arg("-o").arg(self.file("peer")))?;
-        let [mut ours, mut theirs] = ["ours", "peer"].map(|name| Command::new(self.file(name)));
-        if output(ours.args(args))? != output(theirs.args(args))? {
+        let runner = |name| self.runner(name, program);
+        if output(&mut runner("ours")?)? != output(&mut runner("peer")?)? {
             return Err("the two programs print different things".into());
         }
         let object = || self.build(source, "obj", "ours.o");
+        let (mut peer_object, mut verified) = (peer(), object());
+        peer_object.args(["-O2", "-c"]).arg(&in_c).arg("-o").arg(self.file("peer.o"));
+        verified.arg("--verify");
         Ok([
-            race(&mut ours, &mut theirs)?,
-            race(
-                &mut object(),
-                peer().args(["-O2", "-c"]).arg(&in_c).arg("-o").arg(self.file("peer.o")),
-            )?,
-            race(object().arg("--verify"), &mut object())?,
+            race(|| seconds(&mut runner("ours")?), || seconds(&mut runner("peer")?))?,
+            race(|| seconds(&mut object()), || seconds(&mut peer_object))?,
+            race(|| seconds(&mut verified), || seconds(&mut object()))?,
         ])
     }
-}
 
-/// The programs of a folder with their arguments: those that its `timing.txt` lists, one to a line;
-/// or else each Bril file, and each Floey file with a C file beside it.
-fn programs(folder: &Path) -> Result<Vec<(PathBuf, Vec<String>)>> {
-    let words = |text: &str| text.split_whitespace().map(String::from).collect::<Vec<_>>();
-    let mut programs = Vec::new();
-    if let Ok(list) = fs::read_to_string(folder.join("timing.txt")) {
-        for mut line in list.lines().map(words).filter(|line| !line.is_empty()) {
-            programs.push((folder.join(line.remove(0) + ".bril"), line));
-        }
-    } else if folder.is_dir() {
-        let paired =
-            files(folder, "floey")?.into_iter().filter(|it| it.with_extension("c").exists());
-        for source in files(folder, "bril")?.into_iter().chain(paired) {
-            let text = fs::read_to_string(&source)?;
-            let line =
-                text.lines().find_map(|it| it.split_once("ARGS:").or(it.split_once("-- run:")));
-            programs.push((source, words(line.map_or("", |line| line.1))));
-        }
-        programs.sort();
+    /// One run of an executable, which reads the input from its start.
+    fn runner(&self, name: &str, program: &Benchmark) -> Result<Command> {
+        let mut command = Command::new(self.file(name));
+        command.args(&program.args).stdin(fs::File::open(self.file("input"))?);
+        Ok(command)
     }
-    if programs.is_empty() {
-        return Err(format!("`{}` is not a folder of programs", folder.display()).into());
-    }
-    Ok(programs)
 }
 
 fn seconds(command: &mut Command) -> Result<f64> {
@@ -167,10 +150,12 @@ fn seconds(command: &mut Command) -> Result<f64> {
     Ok(start.elapsed().as_secs_f64())
 }
 
-fn race(ours: &mut Command, theirs: &mut Command) -> Result<(f64, f64)> {
-    (0..ROUNDS).try_fold((f64::MAX, f64::MAX), |best, _| {
-        Ok((seconds(ours)?.min(best.0), seconds(theirs)?.min(best.1)))
-    })
+fn race(
+    mut ours: impl FnMut() -> Result<f64>,
+    mut theirs: impl FnMut() -> Result<f64>,
+) -> Result<(f64, f64)> {
+    (0..ROUNDS)
+        .try_fold((f64::MAX, f64::MAX), |best, _| Ok((ours()?.min(best.0), theirs()?.min(best.1))))
 }
 
 /// The most memory that the command has resident, as Linux reports it shortly before it ends.
