@@ -52,6 +52,27 @@ fn deep_loops_entries_and_functions() {
 }
 
 #[test]
+fn much_static_data_and_many_keys() {
+    let constants = each(DEEP, |n| format!("const c{n} = c{} + 1\n", n + 1));
+    let declarations = format!(
+        "{constants} const c{DEEP} = 0 const text = \"{}\" array a[c0]: Int32 = [{}]",
+        "\\xff\\\"é.".repeat(2 * DEEP),
+        each(DEEP, |n| format!("c{n} * 2,"))
+    );
+    let branches = each(DEEP / 4, |n| format!("{}, -{}. return {n}|", 3 * n, 3 * n + 1));
+    let uses = "x <- x + toInt(load(text)).".repeat(DEEP / 10);
+    let body = format!("{uses} case x mod 999 + toInt(a[{DEEP} - 1]) of [{branches} _. return -1]");
+    assert_eq!(round_trip(&floey(&declarations, &body), "floey"), "185\n");
+}
+
+#[test]
+fn what_default_branches_stand_for_is_limited() {
+    let data = format!("data T = {} Last", each(2000, |n| format!("C{n} | ")));
+    let body = "case Last of [C0. return 0 |_.".repeat(2000) + "return 1" + &"]".repeat(2000);
+    capped(&floey(&data, &body), "floey check p").fails(1, &["the limit on what `_` branches"]);
+}
+
+#[test]
 fn deep_types_and_values() {
     let ty = format!("{}Int{}", "B (".repeat(DEEP), ")".repeat(DEEP));
     let body = format!(

@@ -29,10 +29,12 @@ const BODIES: &str = r#"
 `<-` ⇐ let m = n + 1 in return m
 `<-` ⇐ let mut m: Int = n; return m
 `<-` ⇐ var m <- n. return m
-`<-` ⇐ const m = n; return m
+no `.` after it ⇐ const m = n; return m
+`<-` ⇐ print(n). const m = n return m
+`const size = 10` ⇐ const m <- 1. return m
 `<-` ⇐ int m = n; return m
 `<-` ⇐ Int m = n. return m
-`<-` ⇐ m: Int <- n. return m
+`<-` ⇐ m: Int = n. return m
 `<-` ⇐ m = n. return m
 `<-` ⇐ cells[0] = n. return n
 `<-` ⇐ loop l(i = 0) { return i }
@@ -80,14 +82,15 @@ power ⇐ return n ** 2
 `!=` ⇐ case n /= 0 of [True. return 1 |False. return 2]
 `!=` ⇐ case n <> 0 of [True. return 1 |False. return 2]
 `!=` ⇐ case n !== 0 of [True. return 1 |False. return 2]
-`putChar('a')` ⇐ print("n is", n). return n
-`putChar` ⇐ print('hello'). return n
+`f(x, y)` ⇐ putString "hello". return n
+double quotes ⇐ print('hello'). return n
 `print(…)` ⇐ println(n). return n
 `print(…)` ⇐ console.log(n). return n
 `f(x)` ⇐ return l.length()
 `case p of ⇐ return l.head
-decimal ⇐ return 0xFF
-decimal ⇐ return 1_000
+no suffix ⇐ return 0xFFu
+no suffix ⇐ return 0o17
+no suffix ⇐ return 1_000
 digit on each side ⇐ return toInt(.5)
 digit on each side ⇐ return toInt(5.)
 `f(x, y)` ⇐ return f n l
@@ -96,17 +99,19 @@ digit on each side ⇐ return toInt(5.)
 tuples ⇐ p <- (n, n). return n
 `load(p)` ⇐ p <- alloc(1). return (*p)
 `toInt(…)` ⇐ return n as Int
+anonymous ⇐ g <- fun(x: Int): Int { return x }. return n
 `True` ⇐ b <- true. return n
 `case rest of ⇐ case l of [Nil. return 0 |Cons(x, Cons(y, _)). return y]
 `case rest of ⇐ case l of [Nil. return 0 |Cons(x, Nil). return x]
-`case n == 0 ⇐ case n of [0. return 1 |_. return 2]
-`case n == 0 ⇐ case l of [Nil. return 0 |Cons(-1, r). return 1]
-catch-all ⇐ case l of [Nil. return 0 |_. return 1]
-catch-all ⇐ case l of [otherwise. return 1]
+list the keys ⇐ case n of [0..9. return 1 |_. return 2]
+with commas ⇐ case n of [0 | 1. return 1 |_. return 2]
+`case n of [0. ⇐ case l of [Nil. return 0 |Cons(-1, r). return 1]
+is `_` ⇐ case n of [0. return 0 |default. return 1]
+is `_` ⇐ case l of [otherwise. return 1]
 `True` ⇐ case n > 0 of [true. return 1 |false. return 2]
 `Cons(x, rest).` ⇐ case l of [Nil. return 0 |Cons x r. return x]
 `Cons(x, rest)` ⇐ case l of [Nil. return 0 |x::r. return x]
-one `entry` ⇐ case l of [Nil | Cons(x, r). return 0]
+with commas ⇐ case l of [Nil | Cons(x, r). return 0]
 ends with `.` ⇐ case l of [Nil -> return 0 |Cons(x, r) -> return x]
 `Label(x). …` ⇐ case l of [Nil => return 0 |Cons(x, r) => return x]
 `case x of [ ⇐ case l of [| Nil. return 0 |Cons(x, r). return x]
@@ -153,7 +158,7 @@ write `:` ⇐ fun twice(n: Int) -> Int { return n * 2 }
 `: Unit` ⇐ fun show(n: Int) { print(n). return Unit }
 write `Int` ⇐ fun twice(n: int): int { return n * 2 }
 write `Real` ⇐ fun twice(x: Double): Real { return 2 }
-no strings ⇐ fun greet(name: String): Int { return 2 }
+`Ptr Byte` ⇐ fun greet(name: String): Int { return 2 }
 `List Int` ⇐ fun size(l: List<Int>): Int { return 2 }
 `data Shape ⇐ struct Point { x: Int, y: Int }
 `data Shape ⇐ enum Colour { Red, Green }
@@ -162,6 +167,15 @@ no strings ⇐ fun greet(name: String): Int { return 2 }
 `import ⇐ from lists import sum
 `extern fun` ⇐ #include <math.h> ⏎ fun f(): Int { return 1 }
 `array name ⇐ int cells[10];
+row after row ⇐ array grid[2][2]: Int = [[1, 2], [3, 4]]
+in brackets ⇐ array row[2]: Int = {1, 2}
+has a size ⇐ array row[]: Int = [1, 2]
+`const size = 10` ⇐ const int size = 10;
+`const size = 10` ⇐ let size = 10
+upper-case ⇐ const SIZE = 10
+`memory: 1, 16` ⇐ memory 1 16
+`fun(Int, Real): Bool` ⇐ fun twice(f: Int -> Int): Int { return f(f(1)) }
+only a C function ⇐ fun sum(n: Int, ...): Int { return n }
 ";
 
 fn errors(text: &str) -> Vec<Diagnostic> {

@@ -11,6 +11,7 @@ mod files;
 mod growth;
 mod habits;
 mod interpreter;
+mod printing;
 mod verify;
 mod workbench;
 

@@ -25,7 +25,11 @@ const MARKS: &[(&str, &str)] = &[
         "::",
         "one `:` comes before a type, and a list is built and matched by constructors, as in `Cons(x, rest)`",
     ),
-    ("..", "there are no ranges: count with `loop next(i <- 0) { … exit next(i + 1) … }`"),
+    (
+        "..",
+        "there are no ranges: list the keys of a branch, as in `[1, 2, 3. …`, and count with \
+         `loop next(i <- 0) { … exit next(i + 1) … }`",
+    ),
 ];
 
 pub(super) fn habit(scene: &Scene<'_>) -> Option<Habit> {
@@ -108,7 +112,7 @@ fn glued(scene: &Scene<'_>) -> Option<Habit> {
     }
     Some(match (scene.near(-1), scene.near(0)?) {
         (Some(Integer | Real), Name | UpperName) if scene.is_glued(at) => scene
-            .over(at - 1, at, "a number is decimal, with no suffix or `_`: `255`, `1.5`, `1e9`")
+            .over(at - 1, at, "a number has no suffix or `_`: `255`, `0xFF`, `0b101`, `1.5`, `1e9`")
             .saying("malformed number"),
         (_, Dot) if scene.is_glued(at + 1) && scene.near(1) == Some(Integer) => {
             scene.over(at, at + 1, "a point has a digit on each side, as in `0.5`")
@@ -121,9 +125,6 @@ fn glued(scene: &Scene<'_>) -> Option<Habit> {
         (_, Bar) if expected.expects_phrase(Phrase::Operator) && !is_in_branches(scene) => {
             scene.here("write `||`, which also works on the bits of `Int`s")
         }
-        (_, String) => scene
-            .here("print characters with `putChar('a')`, and keep text in an `array` or a list of `Char`")
-            .saying("Floey has no strings"),
         _ => return None,
     })
 }

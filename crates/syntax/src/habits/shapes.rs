@@ -11,6 +11,12 @@ pub(super) fn habit(scene: &Scene<'_>) -> Option<Habit> {
     }
     match scene.kind(scene.start) {
         _ if is_pattern(scene) => pattern(scene),
+        Some(Const) if scene.near(0) == Some(UpperName) => {
+            Some(scene.here("only types and constructors start with an upper-case letter"))
+        }
+        Some(Const) if matches!(scene.near(0)?, Dot | Invalid | Arrow) => {
+            Some(scene.here("a constant is `const size = 10`, with no `.` after it").derailing())
+        }
         Some(Fun | Def | Extern | Data | Array) => declaration(scene),
         _ if is_in_data(scene) => bare_fields(scene),
         _ if scene.near(0) == Some(Name)
@@ -43,9 +49,9 @@ fn pattern(scene: &Scene<'_>) -> Option<Habit> {
     let is_label = scene.at == scene.start;
     let is_inside = scene.unexpected.expects(CloseParen) || scene.near(-1) == Some(Comma);
     let (message, help) = match scene.near(0)? {
-        Integer | Real | Char | Minus | String => (
-            "a pattern cannot be a literal",
-            "compare in a `case` of its own: `case n == 0 of [True. … |False. …]`",
+        Integer | Real | Char | Minus | String if is_inside => (
+            "a field of a pattern cannot be a literal",
+            "bind it to a name, and decide on that in a `case` of its own: `case n of [0. … |_. …]`",
         ),
         UpperName | OpenParen | OpenBracket if is_inside => (
             "patterns do not nest",
@@ -57,9 +63,9 @@ fn pattern(scene: &Scene<'_>) -> Option<Habit> {
             "there are no patterns for tuples or lists",
             "a `case` names the constructors of one `data` type, as in `Nil` and `Cons(x, rest)`",
         ),
-        Bar | Comma if !is_inside => (
-            "a branch has one label",
-            "give each constructor a branch of the `case`, and let them `exit` to one `entry`",
+        Bar if !is_inside => (
+            "`|` starts a new branch",
+            "separate the labels of one branch with commas, as in `[Red, Green. …`",
         ),
         Name if scene.near(-1) == Some(UpperName) => (
             "a constructor's fields stand in parentheses",
@@ -98,6 +104,15 @@ fn declaration(scene: &Scene<'_>) -> Option<Habit> {
         (Fun, Equals | Name | Colon) if !expected.expects(CloseParen) => {
             return Some(scene.here(format!("{SIGNATURE}, whose body ends in `return`")).derailing());
         }
+        (Array, OpenBracket) if expected.expects_phrase(Phrase::Expression) => {
+            "the contents of an array are one list, row after row: `= [1, 2, 3, 4]`".into()
+        }
+        (Array, OpenBrace) => "the contents of an array stand in brackets: `= [1, 2, 3]`".into(),
+        (Array, CloseBracket) if scene.near(-1) == Some(OpenBracket) => {
+            "an array has a size, as in `array name[10]: Int`".into()
+        }
+        (Fun, Ellipsis) => "only a C function is variadic: `extern fun printf(format: Ptr Byte, ..., n: Int): Int32`".into(),
+        (_, Of) if expected.expects(CloseParen) => "the type of a function is `fun(Int, Real): Bool`".into(),
         (_, Lt) => "a type's arguments follow it without brackets, as in `List Int`".into(),
         (_, OpenBracket | Star) if expected.expects_phrase(Phrase::Type) => {
             "a pointer is `Ptr Int`, and a list is a `data` type; an `array` is declared, never passed".into()
@@ -194,19 +209,17 @@ fn unfinished(scene: &Scene<'_>) -> Option<Habit> {
 fn statement(scene: &Scene<'_>) -> Option<Habit> {
     let (found, expected) = (scene.near(0)?, scene.unexpected);
     let is_after_name = expected.expects(Arrow) && expected.expects(Dot);
-    let starts_value = matches!(found, Integer | Real | Char | UpperName | Minus | OpenParen);
+    let starts_value =
+        matches!(found, Integer | Real | Char | String | UpperName | Minus | OpenParen);
     let is_after_call = expected.expects(Dot) && !expected.expects_phrase(Phrase::Operator);
     let is_value = expected.expects_phrase(Phrase::Statement) && starts_value
         || (is_after_call || expected.expects(Arrow)) && Token::operator(found).is_some();
     Some(match found {
-        Colon if is_after_name => {
-            scene.here(format!("a variable's type is not written: {ASSIGNMENT}"))
-        }
         Comma if is_after_name => {
             scene.here(format!("assign one variable at a time: {ASSIGNMENT}"))
         }
         UpperName if scene.near(1) == Some(Name) && scene.near(2) != Some(Mod) && is_value => {
-            scene.here(format!("a variable's type is not written: {ASSIGNMENT}"))
+            scene.here("a variable's type follows its name, and can be left out: write `<-`, as in `n: Int <- 1.`")
         }
         UpperName if matches!(scene.near(1), Some(Arrow | Equals)) => {
             scene.here("a variable starts with a lower-case letter or `_`")
@@ -218,6 +231,9 @@ fn statement(scene: &Scene<'_>) -> Option<Habit> {
                 "a block's last value is not its result: write `return` before it",
             )
             .saying("a value cannot stand alone"),
+        Const if scene.near(1) == Some(Name) && expected.expects_phrase(Phrase::Statement) => scene
+            .here("a `const` comes first in a function, before its code; a variable gets its value with `<-`")
+            .derailing(),
         _ if found.starts_declaration()
             && scene.near(1) == Some(Name)
             && expected.expects_phrase(Phrase::Statement) =>
@@ -230,7 +246,7 @@ fn statement(scene: &Scene<'_>) -> Option<Habit> {
 
 fn expression(scene: &Scene<'_>) -> Option<Habit> {
     let (found, expected) = (scene.near(0)?, scene.unexpected);
-    let is_argument = matches!(found, Name | UpperName | Integer | Real | Char)
+    let is_argument = matches!(found, Name | UpperName | Integer | Real | Char | String)
         && matches!(scene.near(-1), Some(Name | UpperName))
         && !scene.starts_line(scene.at)
         && !matches!(scene.near(1), Some(Lt | Arrow))
@@ -246,7 +262,7 @@ fn expression(scene: &Scene<'_>) -> Option<Habit> {
         }
         Comma if expected.expects(Bar) => "branches are separated by `|`; for a tuple, declare a `data` type",
         Star if wants_value => "read through a pointer with `load(p)`, and write with `store(p, value)`",
-        Fun if wants_value => "there are no anonymous functions: declare a `fun` at the start of the body",
+        Fun | FunType if wants_value => "there are no anonymous functions: declare a `fun`, whose name is its value",
         _ => return None,
     }))
 }

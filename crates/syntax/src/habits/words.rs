@@ -8,17 +8,19 @@ const CONDITION: &str = "write `case condition of [True. … |False. …]`; it e
     branch ends in `return` or `exit`";
 const LOOP: &str =
     "write `loop next(i <- 0) { case i < n of [True. … exit next(i + 1) |False. return …] }`";
-const BINDING: &str =
-    "a variable needs no declaration or type: give it a value with `<-`, as in `x <- 1.`";
-const MATCH: &str = "write `case value of [Nil. … |Cons(x, rest). …]`, with one branch for each \
-    constructor; test a number with `case n == 0 of [True. … |False. …]`";
+const BINDING: &str = "a variable needs no declaration: give it a value with `<-`, as in `x <- 1.`";
+const CONSTANT: &str = "a constant is `const size = 10`, among the declarations and with no `.` \
+    after it; a variable gets its value with `<-`";
+const MATCH: &str = "write `case value of [Nil. … |Cons(x, rest). …]`, or \
+    `case n of [0. … |1, 2. … |_. …]`";
 
 /// Words that start a construct, and what to write instead.
 const CONSTRUCTS: &[(&str, &str)] = &[
     ("if then else elif elsif elseif unless", CONDITION),
     ("while for foreach do until repeat", LOOP),
     ("match switch with when default", MATCH),
-    ("let var val const mut auto local in", BINDING),
+    ("let var val mut auto local in", BINDING),
+    ("constexpr final", CONSTANT),
     ("fn func function proc procedure lambda rec pub public private static inline", SIGNATURE),
     ("where", "declare a local `fun` at the start of the body, before `begin`"),
     (
@@ -45,7 +47,10 @@ const SMALL_WORDS: &[(&str, &str)] = &[
     ("div quot", "write `/`, which rounds toward zero on `Int`s"),
     ("rem", "write `mod`"),
     ("is", "compare scalars with `==`, and take data apart with `case`"),
-    ("as", "convert with `toInt(…)`, `toReal(…)`, `ord(…)` or `chr(…)`"),
+    (
+        "as",
+        "convert with `toInt(…)`, `toReal(…)`, `ord(…)` and their like, and a pointer with `cast(…)`",
+    ),
     ("new", "write the constructor alone, as in `Cons(1, Nil)`, or `alloc(cells)`"),
     ("break", "`return` the result, or `exit` to an `entry` that follows the loop"),
     ("continue", "start the loop again with `exit`, as in `exit next(i + 1)`"),
@@ -87,6 +92,13 @@ fn word(scene: &Scene<'_>, at: usize) -> Option<Habit> {
         return None;
     }
     let habit = |help: &str| scene.over(at, at, help).saying(format!("Floey has no `{text}`"));
+    if text == "const" {
+        return Some(habit(CONSTANT).saying("this is not how a constant is declared").derailing());
+    } else if text == "memory" && scene.unexpected.expects_phrase(Phrase::Declaration) {
+        let help =
+            "write its first and greatest number of pages, at the top level: `memory: 1, 16`";
+        return Some(habit(help).saying("this is not how a memory is declared").derailing());
+    }
     let starts_statement = at == scene.start || scene.starts_line(at);
     if is_among(C_TYPES) && next == Some(Token::Name) && !starts_statement {
         let message = "a parameter's type follows its name";
@@ -94,9 +106,10 @@ fn word(scene: &Scene<'_>, at: usize) -> Option<Habit> {
     }
     let is_in_file = scene.unexpected.expects_phrase(Phrase::Declaration)
         && !scene.unexpected.expects_phrase(Phrase::Statement);
-    if is_among(C_TYPES) && next == Some(Token::Name) || is_in_file && is_among("let val const") {
+    if is_among(C_TYPES) && next == Some(Token::Name) || is_in_file && is_among("let val") {
         let help = match scene.kind(at + 2) {
             Some(Token::OpenBracket) => "an array is `array name[10]: Int`, before the code",
+            Some(Token::Equals) if is_in_file => CONSTANT,
             _ if is_in_file => SIGNATURE,
             _ => BINDING,
         };

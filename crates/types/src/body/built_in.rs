@@ -2,7 +2,7 @@
 
 use floey_ast::{ExprId, ExprKind, ExtendedExpr, Ident};
 use floey_base::{Diagnostic, Prim, Sort, Span};
-use floey_tree::{Atom, Op, TypeId};
+use floey_tree::{Atom, Atoms, Op, TypeId};
 use smallvec::smallvec;
 
 use super::expression::Operation;
@@ -138,19 +138,26 @@ impl BodyChecker<'_> {
         }
     }
 
-    fn print(&mut self, prim: Prim, args: &[ExprId]) -> Operation {
-        for &arg in args {
-            if let Some(ExtendedExpr::String(_)) = self.file.module.extended_expr(arg) {
-                let message = "this prints a pointer, and not the text that it points to";
-                let warning = Diagnostic::serious_warning(self.span_of(arg), message);
-                self.checker.warnings.push(warning.with_help("write `putString(\"…\")`"));
-            }
+    /// Warns of a string or a function's name among the arguments, which is seldom what was meant.
+    fn print(&mut self, prim: Prim, exprs: &[ExprId]) -> Operation {
+        let mut args = Atoms::new();
+        for &expr in exprs {
+            let value = self.value(expr);
+            args.push(value.atom);
+            let (message, help) = match self.unifier.among(&self.checker.types, value.ty) {
+                _ if let Some(ExtendedExpr::String(_)) = self.file.module.extended_expr(expr) => {
+                    ("this prints a pointer, and not its text", "write `putString(\"…\")`")
+                }
+                Among::FUNCTIONS if value.atom.var().is_none() => (
+                    "this prints a function, and not its result",
+                    "no variable of this name is in scope here; a call has parentheses",
+                ),
+                _ => continue,
+            };
+            let warning = Diagnostic::serious_warning(self.span_of(expr), message);
+            self.checker.warnings.push(warning.with_help(help));
         }
-        Operation {
-            op: Op::Prim(prim),
-            args: self.untyped(args),
-            ty: self.unifier.known(TypeId::UNIT),
-        }
+        Operation { op: Op::Prim(prim), args, ty: self.unifier.known(TypeId::UNIT) }
     }
 
     fn scratch_size(&mut self, cells: ExprId) -> Value {

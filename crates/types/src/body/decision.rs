@@ -299,8 +299,10 @@ impl BodyChecker<'_> {
         let tag = Operation { op: Op::Prim(Prim::Classify), args, ty: self.wrong().ty };
         let tag = self.assign(None, tag, span).atom;
         let (lists, mut branches, default) = self.keyed_branches(branches, ty);
+        // A label that is no key may have been meant as the default.
+        let has_only_keys = lists.iter().all(|keys| !keys.is_empty());
         self.choices.push(Keys { tag: tag.var()?, subject: ty, lists, span });
-        if default.is_none() {
+        if default.is_none() && has_only_keys {
             let help = "add `|_. …`, which a `case` on integers or characters always has";
             self.checker.error(span, "no branch for all other values".into(), help);
         }

@@ -62,6 +62,9 @@ fn advice(expected: Among, found: Among, expected_text: &str, found_text: &str) 
             let name = ty.name().unwrap_or_default();
             return format!("no conversion is implicit; write `to{name}(…)`");
         }
+        Some(TypeId::BYTE) if found == Among::CHAR => {
+            "only the literal of an ASCII character is also a `Byte`; write `toByte(ord(…))`"
+        }
         Some(ty) if ty.is_number() && found == Among::CHAR => ORD,
         Some(TypeId::CHAR) if is_number => "`chr(…)` gives the character with a number",
         Some(TypeId::BOOL) if is_number => "compare the number, as in `n != 0`",

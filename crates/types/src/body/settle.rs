@@ -75,7 +75,20 @@ impl BodyChecker<'_> {
             Some(ty) => self.unifier.known(ty),
             None => self.unifier.unknown(among),
         };
-        self.require_type(other, needed, span);
+        if !self.unifier.unify(&self.checker.types, other, needed) {
+            let [a, b] = [a, b].map(|term| self.describe(term));
+            let (message, help) = match rule {
+                Rule::SameKind(..) => (
+                    format!("{a} cannot be cast to {b}"),
+                    "a pointer is cast to a pointer, and a function to a function",
+                ),
+                _ => (
+                    format!("{a} and {b} do not have the same number of bits"),
+                    "the bits of a `Real` are an `Int`, and those of a `Real32` an `Int32`; convert one",
+                ),
+            };
+            self.checker.error(span, message, help);
+        }
         true
     }
 
