@@ -58,10 +58,8 @@ fn an_overflow_can_come_anywhere() {
           return busy(tick(n), Cons(1.5, list)) * 3 xor n }
         fun from(depth: Int): Int { case depth == 0 of [True. return busy(0, Nil) | False. return from(depth - 1) * 5 xor depth] }";
     let host = Host::new().with_output(io::sink()).with_errors(io::sink()).with_stack_size(1);
-    let instance = load(
-        source,
-        host.with_function("tick", |_, n: i64| Ok(vec![n; 9].iter().sum::<i64>() % 5)),
-    );
+    let instance =
+        load(source, host.with_function("tick", |_, n: i64| Ok(n.to_string().len() as i64)));
     for depth in (0..4200).step_by(7) {
         assert_eq!(failure(call(&instance, "from", depth)).0, Cause::StackOverflow);
     }

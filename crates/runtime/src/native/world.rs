@@ -78,12 +78,11 @@ impl World for Process {
 
     /// It does not read ahead, as the module may ask the kernel whether there is more.
     fn read(&mut self, into: &mut [u8]) -> usize {
-        // SAFETY: the address and length are those of a slice.
         if into.is_empty() {
-            0
-        } else {
-            unsafe { input::read_or_fail(into.as_mut_ptr(), into.len(), false) }
+            return 0;
         }
+        // SAFETY: the address and length are those of a slice.
+        unsafe { input::read_or_fail(into.as_mut_ptr(), into.len(), false) }
     }
 
     fn write(&mut self, is_error: bool, bytes: &[u8]) {
