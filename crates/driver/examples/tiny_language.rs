@@ -12,10 +12,8 @@ use std::collections::HashMap;
 use std::error::Error;
 use std::iter::Peekable;
 
-use floey::backend::{Linking, Native};
-use floey::base::{Prim, Sources};
+use floey::base::Prim;
 use floey::tree::{Atom, Builder, FuncId, Mutable, NodeId, Program, TypeId};
-use floey::{Code, Options, Pipeline, Target};
 
 /// Words stand between spaces, and operators group to the right. A variable holds integers, strings
 /// or functions, as its first value does. A function takes an integer, gives what it leaves in
@@ -36,27 +34,22 @@ const COLLATZ_STEPS: &str = r#"
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 fn main() -> Result<()> {
-    let tree = Code::Tree(translate("steps", COLLATZ_STEPS)?.into());
-    let (code, _) =
-        Pipeline::default().compile(tree, Target::Native, &Options::default(), &mut |_| {})?;
-    let Code::Rtl(program) = code else { unreachable!("the native target gives Rtl") };
-    println!("27 reaches 1 in {} steps", call(&program, "steps", 27)?);
+    let steps = call(translate("steps", COLLATZ_STEPS)?, "steps", 27)?;
+    println!("27 reaches 1 in {steps} steps");
     Ok(())
 }
 
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
 #[expect(unsafe_code, reason = "it enters generated code")]
-fn call(program: &floey::rtl::Program, name: &str, argument: i64) -> Result<i64> {
-    let image = Native::new(program, &Sources::default())?.load(&Linking::default())?;
-    let address = image.function(name).ok_or("the function is not exported")?;
-    // SAFETY: an exported function follows the C convention, this one is from `Int` to `Int`, and
-    // `image` keeps its code mapped until after the call.
-    let function = unsafe { std::mem::transmute::<*const u8, extern "C" fn(i64) -> i64>(address) };
-    Ok(function(argument))
+fn call(tree: Program, name: &str, argument: i64) -> Result<i64> {
+    let compiled = floey::embed::Program::from_tree(tree)?;
+    // SAFETY: the language has no pointers but strings, and no way to call C.
+    let instance = unsafe { compiled.instantiate(floey::embed::Host::new()) }?;
+    Ok(instance.function::<(i64,), i64>(name)?.call((argument,))?)
 }
 
 #[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
-fn call(_: &floey::rtl::Program, _: &str, _: i64) -> Result<i64> {
+fn call(_: Program, _: &str, _: i64) -> Result<i64> {
     Err("machine code needs x86-64 Linux".into())
 }
 

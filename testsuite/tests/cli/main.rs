@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod bril;
+mod builder;
 mod certificate;
 mod commands;
 mod docs;
