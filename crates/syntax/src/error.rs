@@ -140,7 +140,7 @@ impl Unexpected {
                 "write a literal, a variable, a call or a constructor"
             }
             _ if self.expects_phrase(Phrase::Declaration) => {
-                "a file is imports, then `main: name`, then `data`, `const`, `array`, `fun`, `def` and `extern`"
+                "a file is imports, then `main: name`, then `memory:`, `data`, `const`, `array`, `fun`, `def` and `extern`"
             }
             _ if self.expects(Token::OpenBracket) && !self.expects(Token::Colon) => {
                 "branches, indices and sizes stand in `[` and `]`"

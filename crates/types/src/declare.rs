@@ -78,6 +78,12 @@ impl Checker {
                     self.scope.bind(Space::Variable, name, Meaning::OuterVariable);
                 }
                 let local: Vec<_> = declarations(file, &routine.decls).collect();
+                // Constants and parameters are read in the same way, so neither may hide the other.
+                let constants =
+                    local.iter().filter(|it| matches!(it.2, Some(ExtendedDecl::Constant(_))));
+                let names =
+                    routine.params.iter().map(|it| it.name).chain(constants.map(|it| it.1.name));
+                self.require_distinct(names.map(|name| file.ident(name)));
                 deeper(|| self.check_scope(&local, &[]));
             }
             body::check(self, file, routine, id);

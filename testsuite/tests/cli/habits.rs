@@ -100,6 +100,7 @@ tuples ⇐ p <- (n, n). return n
 `load(p)` ⇐ p <- alloc(1). return (*p)
 `toInt(…)` ⇐ return n as Int
 anonymous ⇐ g <- fun(x: Int): Int { return x }. return n
+at the top level ⇐ memory: 1 begin return n
 `True` ⇐ b <- true. return n
 `case rest of ⇐ case l of [Nil. return 0 |Cons(x, Cons(y, _)). return y]
 `case rest of ⇐ case l of [Nil. return 0 |Cons(x, Nil). return x]

@@ -92,9 +92,11 @@ fn word(scene: &Scene<'_>, at: usize) -> Option<Habit> {
         return None;
     }
     let habit = |help: &str| scene.over(at, at, help).saying(format!("Floey has no `{text}`"));
+    let is_memory_meant = next == Some(Token::Colon) && scene.kind(at + 2) == Some(Token::Integer)
+        || scene.unexpected.expects_phrase(Phrase::Declaration);
     if text == "const" {
         return Some(habit(CONSTANT).saying("this is not how a constant is declared").derailing());
-    } else if text == "memory" && scene.unexpected.expects_phrase(Phrase::Declaration) {
+    } else if text == "memory" && is_memory_meant {
         let help =
             "write its first and greatest number of pages, at the top level: `memory: 1, 16`";
         return Some(habit(help).saying("this is not how a memory is declared").derailing());

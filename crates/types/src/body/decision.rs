@@ -1,41 +1,29 @@
-//! `case` and control statements.
+//! `case` on constructors, and control statements.
 //!
-//! Tree has one branch for each constructor, so those that share code exit to it. Integers and
-//! characters are first sorted into branches by [`Prim::Classify`].
+//! Tree has one branch for each constructor, so those that share code exit to it.
 
 use floey_ast::{BlockId, Branch, ExprId, Ident, Label};
-use floey_base::{Diagnostic, Limit, Name, Prim, Span};
-use floey_tree::{Atom, Choice, End, NodeId, Op, Outcome, Type, TypeId, Var};
+use floey_base::{Diagnostic, Limit, Name, Span};
+use floey_tree::{End, NodeId, Outcome, TypeId};
 use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
 
-use super::expression::Operation;
-use super::{BodyChecker, Value};
-use crate::among::Among;
+use super::BodyChecker;
 use crate::checker::File;
 use crate::habits;
 use crate::infer::{Instance, Term, Terms};
 use crate::scope::{Meaning, Space};
 
-type Branches = SmallVec<[NodeId; 4]>;
+pub(super) type Branches = SmallVec<[NodeId; 4]>;
 
 /// A [`Label`], in the program's names.
 #[derive(Clone, Copy)]
-enum Pattern<'a> {
+pub(super) enum Pattern<'a> {
     Named(Ident, &'a [Ident]),
     Key(ExprId),
 }
 
-/// The keys of a `case`, whose values are not known until their type is.
-pub(super) struct Keys {
-    tag: Var,
-    subject: Term,
-    /// For each branch, positions in the list of literals.
-    lists: Vec<Vec<(usize, Span)>>,
-    span: Span,
-}
-
-fn patterns<'a>(file: &'a File, branch: &'a Branch) -> SmallVec<[Pattern<'a>; 1]> {
+pub(super) fn patterns<'a>(file: &'a File, branch: &'a Branch) -> SmallVec<[Pattern<'a>; 1]> {
     let Some(labels) = file.module.labels.get(&branch.block) else {
         return smallvec![Pattern::Named(file.ident(branch.label), &branch.binders)];
     };
@@ -104,11 +92,11 @@ impl BodyChecker<'_> {
         Some(End::Control { callee, args, branches })
     }
 
-    fn is_default(&self, pattern: Pattern<'_>) -> bool {
+    pub(super) fn is_default(&self, pattern: Pattern<'_>) -> bool {
         matches!(pattern, Pattern::Named(label, []) if &self.checker.names[label.name] == "_")
     }
 
-    fn is_constant_name(&self, name: Ident) -> bool {
+    pub(super) fn is_constant_name(&self, name: Ident) -> bool {
         !self.checker.constants.is_empty()
             && matches!(
                 self.checker.scope.get(Space::Variable, name.name),
@@ -116,7 +104,7 @@ impl BodyChecker<'_> {
             )
     }
 
-    fn place_of(&self, pattern: Pattern<'_>) -> Span {
+    pub(super) fn place_of(&self, pattern: Pattern<'_>) -> Span {
         match pattern {
             Pattern::Named(label, _) => label.span,
             Pattern::Key(key) => self.span_of(key),
@@ -131,7 +119,7 @@ impl BodyChecker<'_> {
         None
     }
 
-    fn branch(&mut self, block: BlockId, binders: &[Ident], types: &[Term]) -> NodeId {
+    pub(super) fn branch(&mut self, block: BlockId, binders: &[Ident], types: &[Term]) -> NodeId {
         let (node, outside) = (self.add_node(None), self.checker.scope.mark());
         self.add_params(node, binders.iter().copied(), types);
         self.enter(node);
@@ -141,7 +129,12 @@ impl BodyChecker<'_> {
     }
 
     /// Notes `node` as the branch for all the rest.
-    fn set_default(&mut self, default: &mut Option<(NodeId, Span)>, node: NodeId, span: Span) {
+    pub(super) fn set_default(
+        &mut self,
+        default: &mut Option<(NodeId, Span)>,
+        node: NodeId,
+        span: Span,
+    ) {
         if default.replace((node, span)).is_some() {
             self.checker.error(span, "a second branch for `_`".into(), "remove one of them");
         }
@@ -275,126 +268,5 @@ impl BodyChecker<'_> {
         let shown = names.by_ref().take(8).map(|name| format!("`{}`", &self.checker.names[name]));
         let shown = shown.collect::<Vec<_>>().join(", ");
         if names.next().is_some() { shown + " and more" } else { shown }
-    }
-
-    fn case_on_keys(
-        &mut self,
-        subject: Value,
-        place: Span,
-        branches: &[Branch],
-        span: Span,
-    ) -> Option<End> {
-        let mut ty = self.unifier.unknown(Among::KEYS);
-        if !self.unifier.unify(&self.checker.types, subject.ty, ty) {
-            let found = self.describe(subject.ty);
-            let message =
-                format!("a `case` with keys decides on an integer or a `Char`, not on {found}");
-            let help = "name the constructors of data, and compare anything else: \
-                `case x == 1.5 of [True. … |False. …]`";
-            self.checker.error(place, message, help);
-            ty = self.wrong().ty;
-        }
-        // The subject is sorted here, and its tag gets a type when the keys have theirs.
-        let args = smallvec![subject.atom];
-        let tag = Operation { op: Op::Prim(Prim::Classify), args, ty: self.wrong().ty };
-        let tag = self.assign(None, tag, span).atom;
-        let (lists, mut branches, default) = self.keyed_branches(branches, ty);
-        // A label that is no key may have been meant as the default.
-        let has_only_keys = lists.iter().all(|keys| !keys.is_empty());
-        self.choices.push(Keys { tag: tag.var()?, subject: ty, lists, span });
-        if default.is_none() && has_only_keys {
-            let help = "add `|_. …`, which a `case` on integers or characters always has";
-            self.checker.error(span, "no branch for all other values".into(), help);
-        }
-        branches.push(default?);
-        Some(End::Case { subject: tag, branches })
-    }
-
-    /// The keys and the node of each branch but the default, and then the default.
-    fn keyed_branches(
-        &mut self,
-        branches: &[Branch],
-        subject: Term,
-    ) -> (Vec<Vec<(usize, Span)>>, Branches, Option<NodeId>) {
-        let (mut lists, mut nodes, mut default) = (Vec::new(), Branches::new(), None);
-        for branch in branches {
-            let patterns = patterns(self.file, branch);
-            let rest = patterns.iter().copied().find(|&pattern| self.is_default(pattern));
-            if let (Some(rest), 2..) = (rest, patterns.len()) {
-                let help = "remove the other labels of this branch, which `_` takes too";
-                self.checker.error(self.place_of(rest), "`_` stands alone".into(), help);
-            }
-            let keys = patterns.iter().filter(|_| rest.is_none());
-            let keys = keys.filter_map(|&pattern| self.key(pattern, subject)).collect();
-            let node = self.branch(branch.block, &branch.binders, &[]);
-            match rest {
-                Some(rest) => self.set_default(&mut default, node, self.place_of(rest)),
-                None => {
-                    lists.push(keys);
-                    nodes.push(node);
-                }
-            }
-        }
-        (lists, nodes, default.map(|(node, _)| node))
-    }
-
-    fn key(&mut self, pattern: Pattern<'_>, subject: Term) -> Option<(usize, Span)> {
-        let span = self.place_of(pattern);
-        let value = match pattern {
-            Pattern::Key(key) => Some(self.value(key)),
-            Pattern::Named(name, []) if self.is_constant_name(name) => Some(self.variable(name)),
-            Pattern::Named(..) => None,
-        };
-        let Some((position, ty)) = value.and_then(|value| Some((value.atom.word()?, value.ty)))
-        else {
-            let advice = match pattern {
-                Pattern::Named(name, _) => {
-                    habits::advice(Space::Constructor, &self.checker.names[name.name])
-                }
-                Pattern::Key(_) => None,
-            };
-            let help =
-                advice.unwrap_or("write a literal, the name of a `const`, or `_` for all the rest");
-            self.checker.error(span, "this is not a key".into(), help);
-            return None;
-        };
-        self.require_type(ty, subject, span).then_some((position as usize, span))
-    }
-
-    /// Gives each tag its type. `constants` are the values of the literals.
-    pub(super) fn finish_choices(&mut self, constants: &[Atom]) {
-        for Keys { tag, subject, lists, span } in std::mem::take(&mut self.choices) {
-            let ty = self.resolve(subject, span);
-            let (mut seen, mut words) = (HashMap::new(), Vec::new());
-            for list in lists {
-                let is_right = |key: &(usize, Span)| self.function.type_of(constants[key.0]) == ty;
-                let keys =
-                    list.into_iter().filter(is_right).filter(|_| ty != self.checker.types.wrong);
-                let keys: Vec<_> =
-                    keys.filter_map(|(at, span)| Some((constants[at].word()?, span))).collect();
-                for &(word, span) in &keys {
-                    if let Some(first) =
-                        seen.insert(word, span).filter(|_| !self.checker.has_enough_errors())
-                    {
-                        let error = Diagnostic::error(span, "a second branch for this value");
-                        let error = error.with_related(first, "the first one");
-                        self.checker.errors.push(error.with_help("name every key once"));
-                    }
-                }
-                words.push(keys.into_iter().map(|(word, _)| word).collect::<Vec<_>>());
-            }
-            let sorted = if matches!(ty, TypeId::CHAR | TypeId::INT32) { ty } else { TypeId::INT };
-            match Choice::new(sorted, &words) {
-                Some(choice) => {
-                    self.function.vars[tag].ty =
-                        self.checker.types.intern(Type::Choice(choice.into()));
-                }
-                None if self.checker.errors.is_empty() => {
-                    let message = "no value is left for the branch `_`".into();
-                    self.checker.error(span, message, "let `_` stand for one of the keys");
-                }
-                None => {}
-            }
-        }
     }
 }

@@ -10,6 +10,7 @@ mod control;
 mod decision;
 mod expression;
 mod finish;
+mod keys;
 mod literal;
 mod lost;
 mod mismatch;
@@ -60,7 +61,7 @@ struct BodyChecker<'a> {
     pointees: Vec<(Term, Span)>,
     /// What unification cannot say about types.
     rules: Vec<(settle::Rule, Span)>,
-    choices: Vec<decision::Keys>,
+    choices: Vec<keys::Keys>,
     takes_scratch: bool,
     /// Whether this is the expression of a constant, and not a function.
     is_constant: bool,
