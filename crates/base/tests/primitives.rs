@@ -104,3 +104,14 @@ fn the_table_agrees_with_the_oracle_on_all_edge_values() {
     }
     assert!(compared > 50_000, "{compared}");
 }
+
+#[test]
+fn of_two_nans_the_first_is_passed_on() {
+    let doubles = [RealAdd, RealSub, RealMul, RealDiv, RealMin, RealMax].map(|it| (it, NAN));
+    let singles = [Real32Add, Real32Sub, Real32Mul, Real32Div, Real32Min, Real32Max];
+    for (prim, nan) in doubles.into_iter().chain(singles.map(|it| (it, 0x7FC0 << 16))) {
+        for pair in [[nan + 1, nan + 2], [nan + 2, nan + 1]] {
+            assert_eq!(eval(prim, &pair), Some(Ok(pair[0])), "{prim:?}");
+        }
+    }
+}

@@ -369,12 +369,14 @@ impl Node {
         self.assigns.iter().filter_map(called).chain(self.end.callee())
     }
 
-    /// Its size for the growth budget: the assignments, the end, and those of its parameters and of
-    /// the end's operands that are more than registers hold, since each of them may cost a move.
+    /// Its size for the growth budget: the assignments and the end, and beyond a dozen of each, its
+    /// parameters, the end's operands and its branches. Each of those may cost a move or a jump.
     #[inline]
     pub fn size(&self) -> usize {
         const FREE: usize = 12;
-        let moved = [self.params.len(), self.end.operands().len()];
-        self.assigns.len() + 1 + moved.map(|count| count.saturating_sub(FREE)).iter().sum::<usize>()
+        let counts = [self.params.len(), self.end.operands().len(), self.end.successors().len()];
+        self.assigns.len()
+            + 1
+            + counts.map(|count| count.saturating_sub(FREE)).iter().sum::<usize>()
     }
 }

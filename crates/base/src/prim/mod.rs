@@ -10,7 +10,7 @@ mod words;
 
 pub use self::comparison::{Comparison, Order};
 pub use self::sort::Sort;
-use self::words::{Answer, Word, code_point, divisor, greatest, least, rounded};
+use self::words::{Answer, Word, code_point, divisor, greatest, least, rounded, second};
 use crate::Effect;
 
 /// How Floey source writes a primitive.
@@ -117,9 +117,9 @@ primitives! {
     IntGt     Infix(">")   (Int, Int) -> Bool, TOTAL, |a: i64, b: i64| a > b;
     IntGe     Infix(">=")  (Int, Int) -> Bool, TOTAL, |a: i64, b: i64| a >= b;
 
-    RealAdd   Infix("+")   (Real, Real) -> Real, TOTAL, |a: f64, b: f64| a + b;
+    RealAdd   Infix("+")   (Real, Real) -> Real, TOTAL, |a: f64, b: f64| a + second(a, b);
     RealSub   Infix("-")   (Real, Real) -> Real, TOTAL, |a: f64, b: f64| a - b;
-    RealMul   Infix("*")   (Real, Real) -> Real, TOTAL, |a: f64, b: f64| a * b;
+    RealMul   Infix("*")   (Real, Real) -> Real, TOTAL, |a: f64, b: f64| a * second(a, b);
     RealDiv   Infix("/")   (Real, Real) -> Real, TOTAL, |a: f64, b: f64| a / b;
     RealNeg   Prefix("-")  (Real) -> Real,       TOTAL, |a: f64| -a;
     Sqrt      Call("sqrt") (Real) -> Real,       TOTAL, |a: f64| a.sqrt();
@@ -219,9 +219,9 @@ primitives! {
     RealTrunc      Call("trunc")    (Real) -> Real, TOTAL, |a: f64| rounded(a, f64::trunc);
     RealNearest    Call("nearest")  (Real) -> Real, TOTAL, |a: f64| rounded(a, f64::round_ties_even);
 
-    Real32Add      Infix("+")       (Real32, Real32) -> Real32, TOTAL, |a: f32, b: f32| a + b;
+    Real32Add      Infix("+")       (Real32, Real32) -> Real32, TOTAL, |a: f32, b: f32| a + second(a, b);
     Real32Sub      Infix("-")       (Real32, Real32) -> Real32, TOTAL, |a: f32, b: f32| a - b;
-    Real32Mul      Infix("*")       (Real32, Real32) -> Real32, TOTAL, |a: f32, b: f32| a * b;
+    Real32Mul      Infix("*")       (Real32, Real32) -> Real32, TOTAL, |a: f32, b: f32| a * second(a, b);
     Real32Div      Infix("/")       (Real32, Real32) -> Real32, TOTAL, |a: f32, b: f32| a / b;
     Real32Min      Call("min")      (Real32, Real32) -> Real32, TOTAL, |a: f32, b: f32| least(a.into(), b.into()) as f32;
     Real32Max      Call("max")      (Real32, Real32) -> Real32, TOTAL, |a: f32, b: f32| greatest(a.into(), b.into()) as f32;

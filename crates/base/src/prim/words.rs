@@ -11,17 +11,24 @@ pub(super) fn code_point(value: i64) -> Result<i64, Failure> {
     character.map(|_| value).ok_or(Failure::NotACharacter)
 }
 
+/// `b`, or `a` if that is a NaN. Rust may exchange the operands of a sum or product, and of two NaNs
+/// it would then give now one and now the other. A pass and its checker must get the same.
+#[inline]
+pub(super) fn second<T: Copy + PartialOrd>(a: T, b: T) -> T {
+    if a.partial_cmp(&a).is_some() { b } else { a }
+}
+
 /// Any NaN gives a NaN, and -0 is less than 0.
 pub(super) fn least(a: f64, b: f64) -> f64 {
     match a.partial_cmp(&b) {
-        None => quiet(a + b),
+        None => quiet(a + second(a, b)),
         Some(_) => std::cmp::min_by(a, b, f64::total_cmp),
     }
 }
 
 pub(super) fn greatest(a: f64, b: f64) -> f64 {
     match a.partial_cmp(&b) {
-        None => quiet(a + b),
+        None => quiet(a + second(a, b)),
         Some(_) => std::cmp::max_by(a, b, f64::total_cmp),
     }
 }

@@ -2,7 +2,8 @@
 //! that a witness could make about one assignment, true or not.
 
 use floey::optimizer::{Level, Optimizer, Request};
-use floey_fuzz::read;
+use floey_fuzz::{Depth, read, try_passes};
+use floey_testgen::Sample;
 use floey_tree::{End, Program, Witness};
 use floey_verify::tree::align;
 
@@ -186,4 +187,23 @@ fn a_function_that_keeps_its_frame_gains_no_tail_call_and_loses_no_recursion() {
         .into_iter()
         .for_each(|it| it.functions.values_mut()[0].keeps_frame = true);
     assert!(!can_be_proved(&before, &after));
+}
+
+/// The passes know each of these things, so the checker must too.
+#[test]
+fn what_the_passes_know_is_proved() {
+    for body in [
+        // Nothing after a sure trap is run.
+        r#"require(False, "a"). case c xor c of [True. return 1 |False. case False of [True. return 2 |False. return 3]]"#,
+        r#"case c of [True. return 0 |False. require(c, "a"). case c of [True. return 1 |False. return 2]]"#,
+        // A pointer that a loop takes into the linear memory reaches no allocation.
+        "p <- alloc(1). store(p, 7). loop l(i <- 0) { store(memoryAt(toInt32(i), 1), 1).
+           case i < n of [True. exit l(i + 1) |False. return toInt((load(p): Byte))] }",
+        // On a path that cannot be taken, a condition is both true and false.
+        "never <- not(n <= n). case never of [True. return choose(never, n, 2) |False. return 0]",
+    ] {
+        let text = format!("main: f memory: 1 fun f(n: Int, c: Bool): Int {{ {body} }}");
+        let sample = Sample { text, runs: vec![vec!["3".into(), "False".into()]] };
+        assert_eq!(try_passes(&sample, Depth::EachPass), Ok(()), "{body}");
+    }
 }

@@ -1,7 +1,11 @@
 //! Short runs of the fuzzer's trials.
 
-use floey_fuzz::{Depth, try_native, try_passes};
+use std::collections::BTreeSet;
+
+use floey_base::Prim;
+use floey_fuzz::{Behaviour, Depth, read, try_native, try_passes};
 use floey_testgen::{Choices, Features, Sample, bril_program, floey_program};
+use floey_tree::Op;
 
 fn floey(seed: u64) -> Sample {
     floey_program(&mut Choices::seeded(seed), Features::ALL)
@@ -22,6 +26,30 @@ fn each(
             panic!("seed {seed}: {fault}\n{}", sample.text);
         }
     }
+}
+
+#[test]
+fn the_programs_use_every_primitive_and_mostly_finish() {
+    let mut unused: BTreeSet<Prim> = Prim::ALL.iter().copied().collect();
+    let (mut finished, mut trapped, mut all) = (0, 0, 0);
+    for sample in (0..1000).map(floey) {
+        let program = read(&sample.text).unwrap();
+        let nodes = program.functions.values().iter().flat_map(|function| function.nodes.values());
+        for assign in nodes.flat_map(|node| &node.assigns) {
+            if let Op::Prim(prim) = assign.op {
+                unused.remove(&prim);
+            }
+        }
+        for run in Behaviour::of_source(&program, &sample.runs) {
+            finished += usize::from(run.is_exact() && run.trap.is_none());
+            trapped += usize::from(run.trap.is_some());
+            all += 1;
+        }
+    }
+    println!("of {all} runs, {finished} finish and {trapped} trap");
+    // The Bril programs have that one.
+    assert_eq!(unused, [Prim::PrintBril].into());
+    assert!(finished > all / 2 && trapped > all / 50);
 }
 
 #[test]

@@ -88,7 +88,7 @@ fn pure_templates(ty: Type) -> Templates {
         Type::Bool => &[
             "($N $C $J)", "($N $C $N)", "($N $C $J)", "ult($N, $N)", "ule($N, $J)", "ugt($N, $J)", "uge($N, $N)", "ult($I, $K)",
             "ule($I, $I)", "ugt($I, $I)", "uge($I, $K)", "($U $C $U)", "($F $C $F)", "(toInt32($B) != 0)", "(toInt($B) == 0)",
-            "(to@($I) $C to@($I))", "choose($B, $B, $B)",
+            "(to@($I) $C to@($I))", "choose($B, $B, $B)", "($B != $B)", "(chr($I && 127) $C 'a')",
         ],
         Type::Real => &[
             "toReal($F)", "toReal($N)", "toReal(toUInt64($I))", "min($R, $R)", "max($R, $R)", "abs($R)", "copysign($R, plain($R))",
@@ -160,7 +160,7 @@ fn statement_templates(wide: Wide, has_effects: bool) -> Vec<(bool, Templates)> 
             "poke($A, $D, to@($I)). ", "poke($A, $D, $N). ", "poke($A, $D, $N). ", "poke($A, $D, plain($R)). ",
             "poke($A, $D, toReal32($I)). ", "print(growMemory($N && 1)). ",
         ]),
-        (wide.streams, &["putString(names[$X]). ", "putString(\"a \\\"b\\\"\\t\"). ", "writeError(\"oops\", $I mod 5). "]),
+        (wide.streams, &["putString(names[$X]). ", "putString(\"a \\\"b\\\"\\t\"). ", "writeError(\"oops\", $I mod 5). ", "putChar('é'). "]),
         (wide.streams && wide.bytes, &["print(readBytes(offset($Y, $O), $I mod 9)). ", "writeBytes(offset($Y, $O), $I mod 9). "]),
         (wide.functions, &["table[$X] <- $V. "]),
     ]

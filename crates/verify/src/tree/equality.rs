@@ -56,6 +56,8 @@ impl<'a, 'terms> Prover<'a, 'terms> {
             || self.simpler(a).is_some_and(|a| self.equal(a, b))
             || self.simpler(b).is_some_and(|b| self.equal(a, b))
             || self.have_equal_parts(a, b)
+            || self.is_decided_as(a, b)
+            || self.is_decided_as(b, a)
     }
 
     /// Whether the decisions so far show that `term` is `constant`.
@@ -67,6 +69,24 @@ impl<'a, 'terms> Prover<'a, 'terms> {
             }
             _ => false,
         }
+    }
+
+    /// Whether `term` depends on a truth value that the decisions so far tell, and is then `other`.
+    fn is_decided_as(&mut self, term: Term, other: Term) -> bool {
+        let Some((prim @ (Prim::Choose | Prim::BoolToInt | Prim::BoolToInt32), condition, _)) =
+            self.terms.as_prim(term)
+        else {
+            return false;
+        };
+        let (ty, mut args) = (self.terms[term].ty, self.terms[term].args.clone());
+        // On a path that cannot be taken, both hold.
+        [false, true].into_iter().any(|truth| {
+            self.knowledge.holds(self.terms, condition, truth) && {
+                args[0] = self.terms.constant(TypeId::BOOL, truth.into());
+                let decided = self.terms.pure(Action::prim(prim), ty, &args);
+                self.equal(decided, other)
+            }
+        })
     }
 
     fn have_equal_parts(&mut self, a: Term, b: Term) -> bool {
@@ -92,16 +112,6 @@ impl<'a, 'terms> Prover<'a, 'terms> {
         }
         if let Kind::Pure(Action::Op(Op::Construct(tag))) = self.terms[term].kind {
             return self.rebuilt(term, tag);
-        }
-        if let Some((prim @ (Prim::Choose | Prim::BoolToInt | Prim::BoolToInt32), condition, _)) =
-            self.terms.as_prim(term)
-        {
-            let truth = [false, true]
-                .into_iter()
-                .find(|&it| self.knowledge.holds(self.terms, condition, it))?;
-            let (ty, mut args) = (self.terms[term].ty, self.terms[term].args.clone());
-            args[0] = self.terms.constant(TypeId::BOOL, truth.into());
-            return Some(self.terms.pure(Action::prim(prim), ty, &args));
         }
         let table = SIMPLIFICATIONS.into_iter().flatten();
         let allowed = table.filter(|identity| !(identity.may_signal && self.shows_bits));

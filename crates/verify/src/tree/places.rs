@@ -27,6 +27,7 @@ pub(super) enum Home {
     Root(Term),
     /// It is allocated later than any pointer that has a term by now.
     Later,
+    Linear,
     Any,
 }
 
@@ -140,14 +141,20 @@ impl Machine<'_> {
         match home {
             Home::Root(root) => self.allocations.contains_key(&root),
             Home::Later => true,
-            Home::Any => false,
+            Home::Linear | Home::Any => false,
         }
     }
 
     /// Whether the region was there when the function began.
     fn is_old(&self, home: Home) -> bool {
         const LINEAR: Kind = Kind::Pure(Action::prim(Prim::MemoryAt));
-        matches!(home, Home::Root(root) if matches!(self.terms[root].kind, Kind::Unknown(NodeId::ROOT) | LINEAR))
+        match home {
+            Home::Root(root) => {
+                matches!(self.terms[root].kind, Kind::Unknown(NodeId::ROOT) | LINEAR)
+            }
+            Home::Linear => true,
+            Home::Later | Home::Any => false,
+        }
     }
 
     fn is_string(&self, home: Home) -> bool {

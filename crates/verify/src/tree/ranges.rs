@@ -107,8 +107,13 @@ impl Knowledge {
         let is_ruled_out = self.keeps_bounds
             && terms[subject].ty == TypeId::BOOL
             && self.holds(terms, subject, tag == 0);
+        // A `case` on integers may have many branches, so each looks only at its own keys.
+        let known = match terms.as_prim(subject) {
+            Some((Prim::Classify, ..)) => self.tags.get(subject).and_then(|&it| Some(it? as usize)),
+            _ => self.tag(terms, subject),
+        };
         if is_ruled_out
-            || self.tag(terms, subject).is_some_and(|known| known != tag)
+            || known.is_some_and(|known| known != tag)
             || !self.decided.allows(terms, subject, tag)
         {
             return false;

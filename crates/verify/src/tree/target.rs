@@ -162,13 +162,9 @@ impl<'a> Target<'a> {
             Op::Prim(
                 Prim::Store | Prim::StoreAt | Prim::CopyBytes | Prim::FillBytes | Prim::ReadBytes,
             ) => {
-                let (root, is_allocation) =
-                    args[0].var().map_or((args[0], false), |var| loops.roots[var]);
-                let home = match machine.terms.of_atom(root, |var| self.values[var]) {
-                    Some(root) => Home::Root(machine.terms[root].linear.root),
-                    None if is_allocation => Home::Later,
-                    None => Home::Any,
-                };
+                let (root, home) = loops.root(args[0]);
+                let root = machine.terms.of_atom(root, |var| self.values[var]);
+                let home = root.map_or(home, |root| Home::Root(machine.terms[root].linear.root));
                 Place::Through(self.function.type_of(args[0]), home, None)
             }
             _ => Place::Anywhere,
@@ -245,8 +241,9 @@ impl PassCheck<'_> {
 /// What the loops of the target may do.
 struct Loops<'a> {
     bodies: HashMap<NodeId, (Effect, Vec<Write<'a>>)>,
-    /// The pointer that each pointer is an offset or cast of, and whether that is a new allocation.
-    roots: IdVec<Var, (Atom, bool)>,
+    /// The pointer that each pointer is an offset or cast of, and what is known of its region while
+    /// it has no term.
+    roots: IdVec<Var, (Atom, Home)>,
 }
 
 impl<'a> Loops<'a> {
@@ -260,7 +257,7 @@ impl<'a> Loops<'a> {
         if flow.headers().next().is_none() {
             return loops;
         }
-        loops.roots = function.vars.ids().map(|var| (var.into(), false)).collect();
+        loops.roots = function.vars.ids().map(|var| (var.into(), Home::Any)).collect();
         for node in flow.order() {
             let assigns =
                 function[node].assigns.iter().map(|assign| (Action::Op(assign.op), Some(assign)));
@@ -268,9 +265,10 @@ impl<'a> Loops<'a> {
                 Action::of_end(function, &function[node].end).map(|(action, _)| (action, None)),
             ) {
                 match assign.map(|assign| (assign.var, assign.op, assign.args.first())) {
-                    Some((var, Op::Prim(Prim::Alloc), _)) => loops.roots[var].1 = true,
+                    Some((var, Op::Prim(Prim::Alloc), _)) => loops.roots[var].1 = Home::Later,
+                    Some((var, Op::Prim(Prim::MemoryAt), _)) => loops.roots[var].1 = Home::Linear,
                     Some((var, Op::Prim(Prim::Offset | Prim::Cast), Some(&start))) => {
-                        loops.roots[var] = start.var().map_or((start, false), |it| loops.roots[it])
+                        loops.roots[var] = loops.root(start)
                     }
                     _ => {}
                 }
@@ -292,6 +290,10 @@ impl<'a> Loops<'a> {
             }
         }
         loops
+    }
+
+    fn root(&self, pointer: Atom) -> (Atom, Home) {
+        pointer.var().map_or((pointer, Home::Any), |var| self.roots[var])
     }
 
     fn add(&mut self, header: NodeId, effect: Effect, writes: &[Write<'a>]) {
