@@ -2,7 +2,7 @@
 //! turn division of what cannot be negative by a power of two into a shift or a mask.
 //!
 //! A loop's binding is first assumed to stay at its starting range. A bound that some iteration
-//! breaks is given up, and once all that is left holds, what the iterations really give narrows it.
+//! breaks is moved far out, and once all that is left holds, what the iterations really give narrows it.
 //!
 //! ```text
 //! loop lp(i <- 0) { case i<100 of [True. a[i] <- i/2. exit lp(i+1) …   ⇒   unchecked a[i] <- shr(i, 1)
@@ -17,7 +17,7 @@ use crate::facts::Facts;
 use crate::interval::Interval;
 use crate::matching::{Simpler, by_bits};
 
-const MOST_WIDENINGS: usize = 6;
+const MOST_WIDENINGS: usize = 8;
 const NARROWINGS: usize = 2;
 
 type Ranges = IdVec<Var, Option<Interval>>;
@@ -107,9 +107,8 @@ fn solve(function: &Function, flow: &Flow, types: &Types) -> Ranges {
             else {
                 continue;
             };
-            let low = if given.low < range.low { i64::MIN } else { given.low };
-            let high = if given.high > range.high { i64::MAX } else { given.high };
-            assumed[var] = Some(Interval { low, high }.hull(assumed[var].unwrap_or(given)));
+            let all = function.vars[var].ty.sort().map_or(Interval::ALL, Interval::of_sort);
+            assumed[var] = Some(widened(range, given, all).hull(assumed[var].unwrap_or(given)));
             holds = false;
         }
         if holds {
@@ -121,6 +120,18 @@ fn solve(function: &Function, flow: &Flow, types: &Types) -> Ranges {
         }
     }
     proved
+}
+
+/// `given`, with each bound that breaks `range` moved far out within `all`. It stops short of the
+/// end at first: a loop that ends with its test adds to its counter before the test, and from the very
+/// end that sum would wrap and lose the other bound too.
+fn widened(range: Interval, given: Interval, all: Interval) -> Interval {
+    let low = [all.low / 2, all.low + 1].into_iter().find(|&low| low <= given.low);
+    let high = [all.high / 2, all.high - 1].into_iter().find(|&high| high >= given.high);
+    Interval {
+        low: if given.low < range.low { low.unwrap_or(all.low) } else { given.low },
+        high: if given.high > range.high { high.unwrap_or(all.high) } else { given.high },
+    }
 }
 
 /// One pass, in which each loop's binding also takes the values in `assumed`. Returns the range of
