@@ -7,8 +7,13 @@ use crate::workspace::files;
 use crate::{Result, root, run};
 
 /// Each target, and the ending of its seeds.
-const TARGETS: [(&str, &str); 4] =
-    [("floey", "floey"), ("bril-text", "bril"), ("bril-json", "json"), ("rtl", "rtl")];
+const TARGETS: [(&str, &str); 5] = [
+    ("floey", "floey"),
+    ("bril-text", "bril"),
+    ("bril-json", "json"),
+    ("rtl", "rtl"),
+    ("wasm", "wat"),
+];
 
 pub(crate) fn fuzz(args: &[String]) -> Result {
     let (seconds, wanted) = match args.split_first() {

@@ -35,7 +35,7 @@ const RUNTIME: &str = "floey_alloc floey_cells floey_fail floey_flush floey_free
 
 /// What the runtime uses, what the C library looks up in the program, and what the linker defines.
 const SYSTEM: &str = "__errno_location bcmp ferror fflush free fwrite malloc memcmp memcpy memmove \
-    memset realloc stdout strlen strtod clearerr exit fgetc getauxval strtof \
+    memset realloc stdout strlen strtod _IO_getc __getauxval __strtof_internal \
     calloc environ __environ errno stderr stdin \
     __bss_start __cxa_finalize __data_start __dso_handle __gmon_start__ __libc_start_main _DYNAMIC \
     _GLOBAL_OFFSET_TABLE_ _IO_stdin_used _edata _end _fini _init _start";

@@ -21,7 +21,8 @@ pub(crate) fn decode(bytes: Vec<u8>) -> Option<Decoded> {
             }
         },
     };
-    if text.contains('\0') {
+    // Only WebAssembly's text can have a zero, in a comment.
+    if text.contains('\0') && (damaged || !text.trim_start().starts_with(['(', ';'])) {
         return None;
     }
     text.drain(..text.len() - text.trim_start_matches('\u{FEFF}').len());

@@ -4,6 +4,7 @@ mod analysis;
 mod constprop;
 mod cse;
 mod deadcode;
+mod dispatch;
 mod dot;
 mod layout;
 mod liveness;
@@ -14,6 +15,7 @@ pub use analysis::{InstrAnalysis, Point, Results};
 pub use constprop::{Constants, propagate_constants, propagate_constants_for};
 pub use cse::eliminate_common_subexpressions;
 pub use deadcode::remove_dead_code;
+pub use dispatch::copy_dispatch;
 pub use dot::{control_flow_dot, interference_dot};
 pub use floey_graph::{
     Analysis, BitSet, Direction, Facts, Flat, Graph, Lattice, RegisterMap, SharedMap, SharedSet,
@@ -21,7 +23,9 @@ pub use floey_graph::{
 };
 pub use layout::lay_out;
 pub use liveness::Liveness;
-pub use regalloc::{AllocationError, Colouring, Interference, allocate, allocate_with, colour};
+pub use regalloc::{
+    AllocationError, Colouring, Interference, allocate, allocate_by_scan, allocate_with, colour,
+};
 
 // The crates that the signatures use, so that this one is the only dependency that a user needs.
 pub use {floey_base, floey_graph, floey_rtl};

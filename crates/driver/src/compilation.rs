@@ -34,6 +34,9 @@ pub struct Options {
     pub level: Level,
     /// Exactly these passes, in place of the level's.
     pub passes: Option<Vec<String>>,
+    /// Whether `-O2` runs all its passes even on code that [another compiler has
+    /// optimized](floey_tree::Declarations::is_optimized).
+    pub reoptimize: bool,
     /// Whether to check the result of each pass.
     pub verify: bool,
     /// Whether to check each pass, and fail unless every function is proved.

@@ -127,8 +127,14 @@ impl Pipeline {
                 "use `--emit rtl`",
             ));
         }
-        let (mut on_tree, mut on_rtl) =
-            (self.optimizer.schedule(options.level), self.backend.schedule(options.level));
+        let (mut on_tree, mut on_rtl) = match (code, options.level) {
+            (Code::Tree(program), level @ Level::O2)
+                if program.decls.is_optimized && !options.reoptimize =>
+            {
+                (self.optimizer.light_schedule(level), self.backend.light_schedule(level))
+            }
+            (_, level) => (self.optimizer.schedule(level), self.backend.schedule(level)),
+        };
         if let Some(names) = &options.passes {
             names.iter().try_for_each(|name| self.require_pass(name))?;
             on_tree = names.iter().map(String::as_str).collect();

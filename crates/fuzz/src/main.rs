@@ -28,6 +28,9 @@ struct Options {
     /// Make only one of the two trials.
     #[arg(long)]
     only: Option<Half>,
+    /// Try WebAssembly modules against `wasmi` instead.
+    #[arg(long, conflicts_with_all = ["only", "each_pass"])]
+    wasm: bool,
     /// Where to write the shrunk programs.
     #[arg(long, default_value = "target/fuzz")]
     failures: PathBuf,
@@ -55,7 +58,12 @@ fn main() -> ExitCode {
     for seed in (options.seed..options.seed.saturating_add(options.programs)).take_while(in_time) {
         tried += 1;
         let mut choices = Choices::seeded(seed);
-        let Err(fault) = trial(&generate(seed, &mut choices), &options) else { continue };
+        let outcome = if options.wasm {
+            wasm_trial(&mut choices)
+        } else {
+            trial(&generate(seed, &mut choices), &options)
+        };
+        let Err(fault) = outcome else { continue };
         let count = kinds.entry(kind(&fault)).or_default();
         *count += 1;
         if *count == 1 {
@@ -80,17 +88,31 @@ fn trial(sample: &Sample, options: &Options) -> Trial {
     let depth = if options.each_pass { Depth::EachPass } else { Depth::EachLevel };
     let passes =
         || if options.only == Some(Half::Native) { Ok(()) } else { try_passes(sample, depth) };
-    catch_unwind(AssertUnwindSafe(passes)).unwrap_or_else(|panic| {
+    without_panic(passes)?;
+    if options.only == Some(Half::Passes) {
+        return Ok(());
+    }
+    try_native(sample, &std::env::current_exe().map_err(|error| error.to_string())?)
+}
+
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+fn wasm_trial(choices: &mut Choices) -> Trial {
+    without_panic(|| floey_fuzz::try_wasm(&floey_fuzz::wasm_module(choices), choices).map(drop))
+}
+
+#[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
+fn wasm_trial(_: &mut Choices) -> Trial {
+    Err("this host cannot run machine code".into())
+}
+
+fn without_panic(trial: impl FnOnce() -> Trial) -> Trial {
+    catch_unwind(AssertUnwindSafe(trial)).unwrap_or_else(|panic| {
         let message = panic
             .downcast_ref::<String>()
             .map(String::as_str)
             .or(panic.downcast_ref::<&str>().copied());
         Err(format!("panic: {}", message.unwrap_or_default()))
-    })?;
-    if options.only == Some(Half::Passes) {
-        return Ok(());
-    }
-    try_native(sample, &std::env::current_exe().map_err(|error| error.to_string())?)
+    })
 }
 
 /// The start of a message, which is the same for failures that probably have one cause.
@@ -109,16 +131,22 @@ fn kind(fault: &str) -> String {
 }
 
 fn report(seed: u64, choices: Choices, fault: &str, options: &Options) {
-    let fails_alike = |choices: &mut Choices| {
-        trial(&generate(seed, choices), options).is_err_and(|other| kind(&other) == kind(fault))
+    let (ending, bytes, fault) = match options.wasm {
+        #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+        true => ("wasm", floey_fuzz::wasm_module(&mut Choices::seeded(seed)), fault.to_owned()),
+        _ => {
+            let fails_alike = |choices: &mut Choices| {
+                trial(&generate(seed, choices), options)
+                    .is_err_and(|other| kind(&other) == kind(fault))
+            };
+            let sample = generate(seed, &mut shrink(choices, fails_alike));
+            let fault = trial(&sample, options).err().unwrap_or_else(|| fault.to_owned());
+            (if seed.is_multiple_of(2) { "floey" } else { "bril" }, sample.text.into_bytes(), fault)
+        }
     };
-    let sample = generate(seed, &mut shrink(choices, fails_alike));
-    let fault = trial(&sample, options).err().unwrap_or_else(|| fault.to_owned());
-    let path = options
-        .failures
-        .join(format!("{seed}.{}", if seed.is_multiple_of(2) { "floey" } else { "bril" }));
-    let written = std::fs::create_dir_all(&options.failures)
-        .and_then(|()| std::fs::write(&path, sample.text));
+    let path = options.failures.join(format!("{seed}.{ending}"));
+    let written =
+        std::fs::create_dir_all(&options.failures).and_then(|()| std::fs::write(&path, bytes));
     let place = written.map_or_else(
         |error| format!("seed {seed} (not written: {error})"),
         |()| path.display().to_string(),

@@ -27,7 +27,13 @@ pub fn try_native(sample: &Sample, fuzzer: &Path) -> Trial {
     let file = source_file(&sample.text).map_err(|error| error.to_string())?;
     let ending =
         sample.runs.iter().zip(&expected).filter(|(_, run)| run.outcome != Outcome::OutOfFuel);
-    let ways: [&[&str]; 4] = [&["-O2"], &["-O1"], &["-O0"], &["-O2", "--registers", "4"]];
+    let ways: [&[&str]; 5] = [
+        &["-O2"],
+        &["-O1"],
+        &["-O0"],
+        &["-O2", "--registers", "4"],
+        &["--passes", "normalize,scan"],
+    ];
     for (options, (args, expected)) in ways.into_iter().zip(ending.cycle()) {
         // Once a failure is delayed or dropped, the program may never end.
         if !expected.is_exact() && options != ["-O0"] {

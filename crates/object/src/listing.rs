@@ -246,12 +246,11 @@ fn symbol(name: &str) -> String {
     if name.chars().all(is_plain) && !name.starts_with(|first: char| first.is_ascii_digit()) {
         return name.into();
     }
-    let escape = |character: char| match character {
-        '"' | '\\' | '@' | '%' | '$' | ',' | ';' | '#' | '(' | ')' => {
-            format!(".{:x}.", u32::from(character))
-        }
-        _ => character.into(),
-    };
+    let escape =
+        |character: char| match character.is_control() || "\"\\@%$,;#()".contains(character) {
+            true => format!(".{:x}.", u32::from(character)),
+            false => character.into(),
+        };
     format!("\"{}\"", name.chars().map(escape).collect::<String>())
 }
 

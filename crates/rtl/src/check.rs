@@ -433,7 +433,8 @@ impl Checker<'_> {
         demand(tied || is_intrinsic, "the result in the first operand")?;
         let is_scratch = |reg: Reg| self.machine.scratch.contains(&reg);
         let in_place = matches!(constraints.tie, Tie::First | Tie::Either) && is_dest(0);
-        let may_set = !is_intrinsic || in_place || instr.op.is_test();
+        let is_spare = (self.machine.spares_scratch)(instr);
+        let may_set = !is_intrinsic || in_place || is_spare || instr.op.is_test();
         demand(may_set || !instr.dest.is_some_and(is_scratch), NEEDS_SCRATCH)?;
         demand(instr.uses().filter(|reg| reg.in_memory()).count() <= 1, "at most one slot")?;
         for (at, arg) in instr.args.iter().enumerate() {
@@ -441,7 +442,8 @@ impl Checker<'_> {
             demand(!reg.in_memory() || constraints.slots >> at & 1 == 1, "a register")?;
             let spared = fixed >> at & 1 == 1 || !constraints.clobbers.contains(reg);
             demand(spared, "no operand in a register that the instruction destroys")?;
-            let may_be = matches!(instr.op, Op::Binary(_) | Op::BinaryLoad(..))
+            let may_be = is_spare
+                || matches!(instr.op, Op::Binary(_) | Op::BinaryLoad(..))
                 || at == 0 && (is_intrinsic && in_place || instr.tested().is_some());
             demand(!is_scratch(reg) || may_be, NEEDS_SCRATCH)?;
         }

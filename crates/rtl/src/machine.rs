@@ -79,6 +79,10 @@ pub struct Machine {
     pub stack_alignment: usize,
     /// The demands of each instruction other than calls, returns, moves and constants.
     pub rules: fn(&Instr) -> Constraints,
+    /// Whether an instruction needs no scratch register for itself, and so may read and set it.
+    pub(crate) spares_scratch: fn(&Instr) -> bool,
+    /// Whether the second instruction can do the first's work on the way to the operand at this position.
+    pub(crate) absorbs: fn(&Instr, &Instr, usize) -> bool,
 }
 
 pub(crate) const fn int(index: usize) -> Reg {
@@ -119,6 +123,8 @@ impl Machine {
                 Op::Select(_) => Constraints { slots: 0b1000, ..Constraints::default() },
                 _ => Constraints::default(),
             },
+            spares_scratch: |_| false,
+            absorbs: |_, _, _| false,
         }
     }
 
@@ -165,6 +171,19 @@ impl Machine {
             return (self.rules)(instr);
         }
         constraints
+    }
+
+    /// Whether `first` and `next` can be one instruction, if only `next` reads the result of `first`.
+    /// An allocator allows that by passing the result in the scratch register.
+    #[inline]
+    pub fn fuses(&self, first: &Instr, next: &Instr) -> bool {
+        let Some(result) = first.dest else { return false };
+        let mut readers = (0..next.args.len()).filter(|&at| next.args[at] == result.into());
+        match (readers.next(), readers.next()) {
+            (Some(_), None) if first.op.is_test() => next.tested() == Some(result),
+            (Some(at), None) => (self.absorbs)(first, next, at),
+            _ => false,
+        }
     }
 
     /// Every register that `instr` leaves without a value, once it is allocated.

@@ -150,18 +150,27 @@ impl Function {
 
     /// Makes `instrs` run on the way from `from` to its target number `position`: in `from` if it
     /// ends in a jump, else in a new block.
-    pub fn insert_on_edge(&mut self, from: BlockId, position: usize, mut instrs: Vec<Instr>) {
+    pub fn insert_on_edge(&mut self, from: BlockId, position: usize, instrs: Vec<Instr>) {
         let block = &mut self[from];
         if block.end().op == Op::Jump {
             let end = block.instrs.len() - 1;
             block.instrs.splice(end..end, instrs);
         } else if !instrs.is_empty() {
-            let (target, cold) = (block.targets[position], block.cold);
-            instrs.push(Instr::new(Op::Jump, None, &[], Span::NONE));
-            let cold = cold || self[target].cold;
-            let between = Block { instrs, targets: SmallVec::from_slice(&[target]), cold };
-            self[from].targets[position] = self.blocks.push(between);
+            self[from].targets[position] =
+                self.add_detour(from, self[from].targets[position], instrs);
         }
+    }
+
+    /// Adds a block that runs `instrs` and jumps to `target`. The caller makes `from` lead to it.
+    pub fn add_detour(
+        &mut self,
+        from: BlockId,
+        target: BlockId,
+        mut instrs: Vec<Instr>,
+    ) -> BlockId {
+        instrs.push(Instr::new(Op::Jump, None, &[], Span::NONE));
+        let cold = self[from].cold || self[target].cold;
+        self.blocks.push(Block { instrs, targets: SmallVec::from_slice(&[target]), cold })
     }
 }
 

@@ -1,11 +1,11 @@
 //! x86-64 as a [`Machine`].
 
-use floey_base::InstructionSet;
+use floey_base::{Comparison, InstructionSet};
 
 use crate::machine::{int, real};
 use crate::{
-    Binary, CallRules, Callee, Class, Cond, Constraints, Instr, Intrinsic, Machine, Op, Operand,
-    Reg, RegSet, Routine, Tie, Unary,
+    Base, Binary, CallRules, Callee, Class, Cond, Constraints, Instr, Intrinsic, Machine, Op,
+    Operand, Reg, RegSet, Routine, Tie, Unary,
 };
 
 const RAX: Reg = int(0);
@@ -50,6 +50,8 @@ impl Machine {
             call_target: int(10),
             stack_alignment: 2,
             rules: demands,
+            spares_scratch,
+            absorbs,
         }
     }
 }
@@ -116,6 +118,67 @@ fn intrinsic_demands(routine: Routine, instr: &Instr) -> Constraints {
             plain(Tie::Prefers(0), 0)
         }
         _ => Constraints::default(),
+    }
+}
+
+fn routine(op: Op) -> Option<Routine> {
+    if let Op::Call(Callee::Routine(routine), _) = op { Some(routine) } else { None }
+}
+
+fn spares_scratch(instr: &Instr) -> bool {
+    use Routine::*;
+    match (instr.op.intrinsic(), routine(instr.op)) {
+        (Some(Intrinsic::Peek(_)), _) => true,
+        (Some(Intrinsic::Poke(_)), _) => instr.args[1].reg().is_some(),
+        (_, Some(Sub32)) => instr.dest != instr.args[1].reg(),
+        (_, Some(Add32 | Mul32 | And32 | Or32 | Xor32 | Low32 | Signed8 | Signed16 | Signed32)) => {
+            true
+        }
+        _ => {
+            compares_halves(instr.op)
+                || matches!(instr.op, Op::Branch(Cond::Signed(_) | Cond::Unsigned(_)))
+        }
+    }
+}
+
+fn compares_halves(op: Op) -> bool {
+    use Routine::*;
+    matches!(
+        routine(op),
+        Some(Eq32 | Ne32 | Lt32 | Le32 | Gt32 | Ge32 | ULt32 | ULe32 | UGt32 | UGe32)
+    )
+}
+
+/// An address can wrap at 32 bits, and most arithmetic can read memory.
+fn absorbs(first: &Instr, next: &Instr, at: usize) -> bool {
+    use Binary::{RealAdd, RealDiv, RealMul, RealSub};
+    use Routine::*;
+    let compares_with = |most: i32| {
+        matches!(
+            next.op,
+            Op::Branch(Cond::Signed(Comparison::Eq | Comparison::Ne) | Cond::Unsigned(_))
+        ) && matches!(next.args[1], Operand::Imm(value) if (0..=most).contains(&value))
+    };
+    match (routine(first.op), routine(next.op)) {
+        (None, Some(Low32)) => {
+            matches!(first.op, Op::Address(mode) if matches!(mode.base, Base::Reg | Base::None))
+        }
+        (Some(Low32 | Add32), _) => {
+            matches!(next.op.intrinsic(), Some(Intrinsic::Peek(_) | Intrinsic::Poke(_)))
+                && next.args[at + 1..] == [Operand::Imm(0)]
+        }
+        (Some(Peek1), Some(Signed8))
+        | (Some(Peek2), Some(Signed16))
+        | (Some(Peek4), Some(Signed32)) => true,
+        (Some(Peek4), Some(Add32 | Sub32 | Mul32 | And32 | Or32 | Xor32)) => {
+            at == 1 && next.args[0].reg().is_some()
+        }
+        (Some(Peek4), _) => compares_halves(next.op) || compares_with(i32::MAX),
+        (Some(Peek1), _) => compares_with(0xFF),
+        (Some(RealPeek8), _) => {
+            at == 1 && matches!(next.op, Op::Binary(RealAdd | RealSub | RealMul | RealDiv))
+        }
+        _ => false,
     }
 }
 

@@ -87,6 +87,8 @@ pub struct Declarations {
     pub strings: Strings,
     /// The linear memory, if there is one.
     pub memory: Option<LinearMemory>,
+    /// Whether another compiler has optimized the code, so that most passes would find nothing to do.
+    pub is_optimized: bool,
     /// How many functions have been taken as values.
     function_values: u64,
 }

@@ -13,6 +13,8 @@ use crate::ValueType;
 use crate::refusal::{self, FEATURES};
 use crate::source::Source;
 
+const OPTIMIZERS: [&str; 4] = ["clang", "rustc", "LLVM", "zig"];
+
 #[derive(Default)]
 pub(crate) struct Module<'a> {
     pub types: Vec<FuncType>,
@@ -33,6 +35,8 @@ pub(crate) struct Module<'a> {
     pub referenced: Vec<u32>,
     pub grown: HashSet<u32>,
     pub names: Names<'a>,
+    /// Whether its `producers` section names an optimizing compiler.
+    is_from_optimizer: bool,
 }
 
 pub(crate) struct Global {
@@ -78,6 +82,13 @@ pub(crate) struct Names<'a> {
 impl Module<'_> {
     pub(crate) fn type_of(&self, function: u32) -> &FuncType {
         &self.types[self.functions[function as usize] as usize]
+    }
+
+    /// A module that is large and does not say who made it has been stripped by such a toolchain.
+    pub(crate) fn is_optimized(&self) -> bool {
+        const LARGE: usize = 256 << 10;
+        self.is_from_optimizer
+            || self.bodies.iter().map(|(body, _)| body.as_bytes().len()).sum::<usize>() > LARGE
     }
 
     /// From the name section, or else from an export or an import.
@@ -211,6 +222,16 @@ impl<'a> Module<'a> {
                 self.bodies.push((body, start.to(end.max(start))));
             }
             // A faulty name section does not make a module invalid.
+            Payload::CustomSection(section)
+                if let KnownCustom::Producers(fields) = section.as_known() =>
+            {
+                let mut tools = fields
+                    .into_iter()
+                    .map_while(Result::ok)
+                    .flat_map(|field| field.values.into_iter().map_while(Result::ok));
+                self.is_from_optimizer |=
+                    tools.any(|tool| OPTIMIZERS.iter().any(|name| tool.name.contains(name)));
+            }
             Payload::CustomSection(section)
                 if let KnownCustom::Name(names) = section.as_known() =>
             {

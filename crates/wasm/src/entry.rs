@@ -1,7 +1,7 @@
 //! The ways into a module: instantiating it, and then a main function or the exports of a library.
 
 use floey_base::{Diagnostic, Prim, Span};
-use floey_tree::{Atom, End, FuncId, Op, Program, Type, TypeId};
+use floey_tree::{Atom, End, FuncId, LinearMemory, Op, Program, Type, TypeId};
 use hashbrown::HashMap;
 use wasmparser::ExternalKind;
 
@@ -39,6 +39,8 @@ pub(crate) fn define(
     let name = if let Entry::Invoke(name) = &options.entry { name } else { "run" };
     let main = writer::declare(program, name, params, TypeId::UNIT, Span::NONE);
     program.main = Some(main);
+    // The code of a program with a memory knows its functions' names, which a stack overflow needs too.
+    program.decls.memory.get_or_insert(LinearMemory::new(0, 0, Span::NONE));
     let mut out = Writer::new(program, main);
     let params = out.params();
     let (arguments, args) =

@@ -5,10 +5,11 @@
 //! The test destroys it, so it need never be set.
 
 use floey_base::{Comparison, Order, Prim, Sort};
-use floey_rtl::{Class, Cond, Instr, Op, Operand, Reg};
+use floey_rtl::{Class, Cond, Instr, Operand, Reg};
 
+use crate::deferred::passes_by;
 use crate::emit::Emitter;
-use crate::forms::{self, Form};
+use crate::forms::{self, Field, Form};
 use crate::inst::{Cc, Inst, Label, REAL_SCRATCH, Rm, SCRATCH, number};
 use crate::reals::{DOUBLE, Precision, SINGLE};
 
@@ -26,11 +27,7 @@ pub(crate) fn is_tested_next(instrs: &[Instr], scratch: Reg) -> bool {
     if instrs[0].dest != Some(scratch) || !instrs[0].op.is_test() {
         return false;
     }
-    let keeps_flags = |instr: &&Instr| {
-        matches!(instr.op, Op::Move | Op::Const(_) | Op::Address(_) | Op::Nop)
-            && instr.uses().chain(instr.dest).all(|reg| reg != scratch)
-    };
-    let next = instrs[1..].iter().find(|instr| !keeps_flags(instr));
+    let next = instrs[1..].iter().find(|instr| !passes_by(instr, scratch));
     next.is_some_and(|next| next.tested() == Some(scratch))
 }
 
@@ -87,8 +84,25 @@ impl Emitter<'_> {
                 return if cond == Cond::Disjoint { Cc::EQUAL } else { Cc::EQUAL.not() };
             }
         };
-        self.compare_integers(WORDS, self.rm(a), b);
+        match (self.deferred, b) {
+            (Some(loaded), Operand::Imm(value)) if loaded.size == 1 => {
+                self.op_imm(forms::CMP_BYTE_I, loaded.place, (value as i8).into())
+            }
+            (Some(loaded), _) => self.compare_integers(HALVES, loaded.place, b),
+            (_, Operand::Imm(0))
+                if matches!(comparison, Comparison::Eq | Comparison::Ne)
+                    && self.has_just_set(a) => {}
+            _ => self.compare_integers(WORDS, self.rm(a), b),
+        }
         code(order, comparison)
+    }
+
+    /// Whether the last instruction has computed `value`, and shown in the flags if that is zero.
+    fn has_just_set(&self, value: Operand) -> bool {
+        let mut code = self.insts.iter().rev().filter(|inst| !matches!(inst, Inst::Source(_)));
+        let Some(&Inst::Plain { form, reg, rm, .. }) = code.next() else { return false };
+        let result = if let Field::Dest(_) = form.field { Rm::Reg(reg) } else { rm };
+        matches!(result, Rm::Reg(_)) && result == self.rm(value) && form.sets_zero_flag()
     }
 
     /// As [`Emitter::compare`], for the primitive of an intrinsic. One operand may be an immediate.

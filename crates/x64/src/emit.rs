@@ -1,5 +1,7 @@
 //! Allocated Rtl to machine instructions: blocks, frames, calls and branches.
 
+use std::collections::HashMap;
+
 use floey_base::{Id, Span};
 use floey_object::{Import, Referent, Unwind};
 use floey_rtl::{
@@ -7,6 +9,7 @@ use floey_rtl::{
 };
 
 use crate::conditions::is_tested_next;
+use crate::deferred::{Deferred, passes_by};
 use crate::forms::{self, Form};
 use crate::frame::{Frame, stack_bytes};
 use crate::inst::{
@@ -31,6 +34,8 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize)
         span: Span::NONE,
         is_tested_next: false,
         answer: None,
+        deferred: None,
+        tables: HashMap::new(),
     };
     emitter.source(function.span);
     let loop_ends = innermost_loops(function);
@@ -47,12 +52,16 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize)
             Some(BlockId::new(id.index() + 1)).filter(|&it| function.blocks.get(it).is_some());
         for (at, instr) in block.instrs.iter().enumerate() {
             emitter.source(instr.span);
+            if emitter.defer(&block.instrs[at..], machine) {
+                continue;
+            }
             emitter.is_tested_next = is_tested_next(&block.instrs[at..], machine.scratch[0]);
             if instr.op.is_end() {
                 emitter.end(instr, block, next)
             } else {
                 emitter.operation(instr)
             }
+            emitter.deferred.take_if(|it| !passes_by(instr, it.scratch));
             if instr.op == Routine::Trap.into() {
                 break;
             }
@@ -72,7 +81,9 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize)
 fn innermost_loops(function: &Function) -> Vec<Option<BlockId>> {
     let mut ends = vec![None; function.blocks.len()];
     let mut free_from = BlockId::ENTRY;
-    for (id, block) in function.blocks.iter().filter(|(_, block)| !block.cold) {
+    for (id, block) in
+        function.blocks.iter().filter(|(_, block)| !block.cold && block.end().op != Op::Switch)
+    {
         if let Some(start) =
             block.targets.iter().filter(|&target| (free_from..=id).contains(target)).max()
         {
@@ -97,6 +108,9 @@ pub(crate) struct Emitter<'a> {
     /// Whether the present instruction leaves its answer in the flags, and such an answer that waits.
     pub is_tested_next: bool,
     pub answer: Option<Cc>,
+    pub deferred: Option<Deferred>,
+    /// The jump tables so far, by their entries.
+    tables: HashMap<Vec<Label>, Label>,
 }
 
 impl Emitter<'_> {
@@ -280,16 +294,21 @@ impl Emitter<'_> {
         }
     }
 
-    /// Each entry of the table counts from itself, so that one scratch register is enough.
     fn switch(&mut self, index: Operand, targets: &[BlockId]) {
-        let table = self.set_aside(|this| {
-            targets.iter().for_each(|&it| this.insts.push(Inst::TableEntry(this.label_of(it))));
+        let entries: Vec<Label> = targets.iter().map(|&target| self.label_of(target)).collect();
+        let table = self.tables.get(&entries).copied().unwrap_or_else(|| {
+            let table = self.label();
+            self.set_aside(|this| {
+                this.insts.push(Inst::Label(table));
+                this.insts.extend(entries.iter().map(|&entry| Inst::TableEntry(entry, table)));
+            });
+            self.tables.insert(entries, table);
+            table
         });
         let entry =
             Rm::Memory { base: Some(SCRATCH), index: Some((self.number(index), 8)), offset: 0 };
         self.op(forms::LEA, SCRATCH, Rm::Label(table));
-        self.op(forms::LEA, SCRATCH, entry);
-        self.op(forms::ADD, SCRATCH, Rm::at(SCRATCH, 0));
+        self.op(forms::ADD, SCRATCH, entry);
         self.op(forms::JUMP, 0, Rm::Reg(SCRATCH));
     }
 

@@ -13,6 +13,8 @@ use crate::relocation;
 pub(crate) const LINE: u32 = 64;
 /// The prefix for an address in the `gs` segment.
 const GS: u8 = 0x65;
+/// The prefix for an address of 32 bits.
+const SHORT_ADDRESS: u8 = 0x67;
 /// After this many passes every jump is made long, so that a cascade cannot take quadratic time.
 const MOST_PASSES: usize = 12;
 
@@ -43,7 +45,7 @@ struct Encoder {
     gaps: Vec<Gap>,
     labels: Vec<Place>,
     references: Vec<(Place, Target, i32)>,
-    entries: Vec<(Place, Label)>,
+    entries: Vec<(Place, Label, Label)>,
     unwinding: Vec<(Place, Unwind)>,
     sources: Vec<(Place, Span)>,
 }
@@ -114,8 +116,8 @@ impl Encoder {
                     kind: GapKind::Padding { most: 0 },
                 });
             }
-            Inst::TableEntry(label) => {
-                self.entries.push((self.here(), label));
+            Inst::TableEntry(label, table) => {
+                self.entries.push((self.here(), label, table));
                 self.fixed.extend([0; 8]);
             }
             Inst::Label(label) => self.labels[label.0 as usize] = self.here(),
@@ -143,10 +145,10 @@ impl Encoder {
             Rm::Reg(base) => (base, 0),
             Rm::Memory { base, index, .. } => (base.unwrap_or(0), index.map_or(0, |it| it.0)),
             Rm::Relative(..) | Rm::Label(_) => (0, 0),
-            Rm::Linear(base, index, offset) => {
+            Rm::Linear { base, index, offset, wraps } => {
                 self.fixed.push(GS);
-                let place = Rm::sum(base, index, offset);
-                return self.plain(form, reg, place, imm, cc);
+                self.fixed.extend(wraps.then_some(SHORT_ADDRESS));
+                return self.plain(form, reg, Rm::Memory { base, index, offset }, imm, cc);
             }
         };
         let rex = u8::from(form.wide) << 3 | (reg >> 3) << 2 | (index >> 3) << 1 | base >> 3;
@@ -168,7 +170,7 @@ impl Encoder {
         let modrm = |mode: u8, rm: u8| mode << 6 | (reg & 7) << 3 | rm & 7;
         match rm {
             Rm::Reg(other) => self.fixed.push(modrm(3, other)),
-            Rm::Linear(..) => unreachable!("its prefix has made it plain memory"),
+            Rm::Linear { .. } => unreachable!("its prefix has made it plain memory"),
             Rm::Relative(referent, offset) => {
                 self.fixed.push(modrm(0, 5));
                 self.refer(Target::Outside(referent), offset - 4 - length as i32);
@@ -267,7 +269,10 @@ impl Encoder {
             let distance = i64::from(self.offset_of(label)) + i64::from(addend) - i64::from(at);
             out.bytes[at as usize..][..length].copy_from_slice(&distance.to_le_bytes()[..length]);
         };
-        self.entries.iter().for_each(|&(place, label)| patch(self.offset(place), label, 0, 8));
+        for &(place, label, table) in &self.entries {
+            let at = self.offset(place);
+            patch(at, label, (at - self.offset_of(table)) as i32, 8);
+        }
         for &(place, target, addend) in &self.references {
             match target {
                 Target::Label(label) => patch(self.offset(place), label, addend, 4),

@@ -48,6 +48,16 @@ pub(crate) struct Form {
     pub immediate: Immediate,
 }
 
+impl Form {
+    /// Whether it is `add`, `or`, `and`, `sub` or `xor` of four or eight bytes, into a register or with an immediate.
+    pub(crate) fn sets_zero_flag(&self) -> bool {
+        matches!(
+            (self.opcode, self.field),
+            (0x03 | 0x0B | 0x23 | 0x2B | 0x33, _) | (0x81, Field::Digit(0 | 1 | 4 | 5 | 6))
+        )
+    }
+}
+
 macro_rules! forms {
     ($($name:ident $text:literal $prefix:literal $wide:literal $opcode:literal $field:expr, $rm:ident $immediate:ident;)*) => {
         $(pub(crate) const $name: &Form = &Form {
@@ -108,6 +118,7 @@ forms! {
     SUB_I             "subq "      0    1 0x81   Digit(5),        Word Shortest;
     XOR_I             "xorq "      0    1 0x81   Digit(6),        Word Shortest;
     CMP_I             "cmpq "      0    1 0x81   Digit(7),        Word Shortest;
+    CMP_BYTE_I        "cmpb "      0    0 0x80   Digit(7),        Byte Byte;
     TEST_I            "testq "     0    1 0xF7   Digit(0),        Word Half;
     TEST_BYTE_I       "testb "     0    0 0xF6   Digit(0),        Byte Byte;
     IMUL_I            "imulq "     0    1 0x69   Dest(Word),      Word Shortest;
@@ -123,7 +134,7 @@ forms! {
     ROR               "rorq %cl, " 0    1 0xD3   Digit(1),        Word None;
     ADC_I             "adcq "      0    1 0x81   Digit(2),        Word Shortest;
     SBB_I             "sbbq "      0    1 0x81   Digit(3),        Word Shortest;
-    LOWEST_BIT        "bsfq "      0    1 0x0FBC Dest(Word),      Word None;
+    LOWEST_BIT        "tzcntq "    0xF3 1 0x0FBC Dest(Word),      Word None;
     HIGHEST_BIT       "bsrq "      0    1 0x0FBD Dest(Word),      Word None;
 
     ADD_HALF          "addl "      0    0 0x03   Dest(Half),      Half None;
@@ -150,7 +161,7 @@ forms! {
     SHL_HALF          "shll %cl, " 0    0 0xD3   Digit(4),        Half None;
     SHR_HALF          "shrl %cl, " 0    0 0xD3   Digit(5),        Half None;
     SAR_HALF          "sarl %cl, " 0    0 0xD3   Digit(7),        Half None;
-    LOWEST_BIT_HALF   "bsfl "      0    0 0x0FBC Dest(Half),      Half None;
+    LOWEST_BIT_HALF   "tzcntl "    0xF3 0 0x0FBC Dest(Half),      Half None;
     HIGHEST_BIT_HALF  "bsrl "      0    0 0x0FBD Dest(Half),      Half None;
     NEG_HALF          "negl "      0    0 0xF7   Digit(3),        Half None;
     IDIV_HALF         "idivl "     0    0 0xF7   Digit(7),        Half None;

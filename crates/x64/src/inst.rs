@@ -44,8 +44,14 @@ pub(crate) enum Rm {
         index: Option<(Number, u8)>,
         offset: i32,
     },
-    /// In the linear memory, where the `gs` segment starts: a base, an index and an offset.
-    Linear(Option<Number>, Option<Number>, i32),
+    /// In the linear memory, where the `gs` segment starts.
+    Linear {
+        base: Option<Number>,
+        index: Option<(Number, u8)>,
+        offset: i32,
+        /// Whether the sum of those is cut to 32 bits.
+        wraps: bool,
+    },
     Relative(Referent, i32),
     Label(Label),
 }
@@ -55,9 +61,25 @@ impl Rm {
         Rm::Memory { base: Some(base), index: None, offset }
     }
 
-    /// The address of `Rm::Linear` within its segment.
     pub(crate) fn sum(base: Option<Number>, index: Option<Number>, offset: i32) -> Rm {
         Rm::Memory { base, index: index.map(|index| (index, 1)), offset }
+    }
+
+    /// What this address, or the value of this register, leads to in the linear memory.
+    pub(crate) fn in_linear_memory(self, wraps: bool) -> Rm {
+        match self {
+            Rm::Reg(base) => Rm::Linear { base: Some(base), index: None, offset: 0, wraps },
+            Rm::Memory { base, index, offset } => Rm::Linear { base, index, offset, wraps },
+            _ => unreachable!("{self:?} is not made of registers"),
+        }
+    }
+
+    /// Whether this is an address that depends on the integer register `reg`.
+    pub(crate) fn depends_on(self, reg: Number) -> bool {
+        let (Rm::Memory { base, index, .. } | Rm::Linear { base, index, .. }) = self else {
+            return false;
+        };
+        base == Some(reg) || index.is_some_and(|index| index.0 == reg)
     }
 }
 
@@ -106,8 +128,8 @@ pub(crate) enum Inst {
     Jump(Option<Cc>, Label),
     Call(FuncId),
     TailCall(FuncId),
-    /// Eight bytes that hold the distance from themselves to a label.
-    TableEntry(Label),
+    /// Eight bytes that hold the distance to the first label from the second.
+    TableEntry(Label, Label),
     Label(Label),
     /// Pads, if that lets the loop from here to the label touch one line of the cache fewer.
     AlignLoop(Label),

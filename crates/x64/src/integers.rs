@@ -31,11 +31,14 @@ impl Emitter<'_> {
             WrapInt32 => return self.op(forms::SIGNED_HALF, to, self.rm(a)),
             WrapByte => return self.op(forms::LOAD_BYTE, to, self.rm(a)),
             WrapUInt16 => return self.op(forms::LOAD_QUARTER, to, self.rm(a)),
+            WrapUInt32 if self.deferred.is_some() => {
+                return self.op(forms::LEA_HALF, to, self.rm(a));
+            }
             WrapUInt32 => return self.op(forms::LOAD_HALF, to, self.rm(a)),
-            IntClz => return self.count_zeros(forms::HIGHEST_BIT, 64, to, a),
-            IntCtz => return self.count_zeros(forms::LOWEST_BIT, 64, to, a),
-            Int32Clz => return self.count_zeros(forms::HIGHEST_BIT_HALF, 32, to, a),
-            Int32Ctz => return self.count_zeros(forms::LOWEST_BIT_HALF, 32, to, a),
+            IntClz => return self.leading_zeros(forms::HIGHEST_BIT, 64, to, a),
+            IntCtz => return self.trailing_zeros(forms::LOWEST_BIT, 64, to, a),
+            Int32Clz => return self.leading_zeros(forms::HIGHEST_BIT_HALF, 32, to, a),
+            Int32Ctz => return self.trailing_zeros(forms::LOWEST_BIT_HALF, 32, to, a),
             IntUDiv | IntUMod => return self.divide_by(forms::DIV, b, span),
             Int32UDiv | Int32UMod => return self.divide_by(forms::DIV_HALF, b, span),
             Int32Div | Int32Mod => return self.divide_by(forms::IDIV_HALF, b, span),
@@ -105,25 +108,32 @@ impl Emitter<'_> {
         }
     }
 
-    fn as_address(&self, a: Operand, b: Operand) -> Option<Rm> {
-        let Rm::Reg(base) = self.rm(a) else { return None };
+    /// `a + b`, unless one is in memory or `a` is an immediate.
+    pub(crate) fn as_address(&self, a: Operand, b: Operand) -> Option<Rm> {
+        let Rm::Reg(base) = self.rm(a.reg()?.into()) else { return None };
         match b {
             Operand::Imm(offset) => Some(Rm::at(base, offset)),
-            Operand::Reg(index) => {
-                (!index.in_memory()).then(|| Rm::sum(Some(base), Some(self.number(b)), 0))
-            }
+            _ if let Rm::Reg(index) = self.rm(b) => Some(Rm::sum(Some(base), Some(index), 0)),
+            _ => None,
         }
     }
 
-    /// The processor finds the position of a bit, and gives nothing of use if there is none.
-    fn count_zeros(&mut self, find: &'static Form, bits: u64, to: Number, a: Operand) {
-        let from_top = [forms::HIGHEST_BIT, forms::HIGHEST_BIT_HALF].contains(&find);
-        self.insts.push(Inst::Constant(SCRATCH, if from_top { 2 * bits - 1 } else { bits }));
+    /// The processor finds the position of the highest bit, and gives nothing of use if there is none.
+    fn leading_zeros(&mut self, find: &'static Form, bits: u64, to: Number, a: Operand) {
+        self.insts.push(Inst::Constant(SCRATCH, 2 * bits - 1));
         self.op(find, to, self.rm(a));
         let (form, rm) = (forms::CMOV, Rm::Reg(SCRATCH));
         self.insts.push(Inst::Plain { form, reg: to, rm, imm: 0, cc: Cc::EQUAL });
-        if from_top {
-            self.op_imm(forms::XOR_HALF_I, Rm::Reg(to), bits as i32 - 1);
+        self.op_imm(forms::XOR_HALF_I, Rm::Reg(to), bits as i32 - 1);
+    }
+
+    /// An older processor takes `tzcnt` for `bsf`, which on zero leaves its destination alone.
+    fn trailing_zeros(&mut self, count: &'static Form, bits: u64, to: Number, a: Operand) {
+        let into = if self.rm(a) == Rm::Reg(to) { SCRATCH } else { to };
+        self.insts.push(Inst::Constant(into, bits));
+        self.op(count, into, self.rm(a));
+        if into != to {
+            self.op(forms::LOAD_HALF, to, Rm::Reg(into));
         }
     }
 

@@ -14,20 +14,20 @@ impl Emitter<'_> {
         match (intrinsic, instr.dest) {
             (Intrinsic::Primitive(prim), Some(dest)) => self.primitive(prim, dest, instr),
             (Intrinsic::Load(size), Some(dest)) => {
-                let (base, index, offset) = self.sum(args);
-                self.load(size, dest, Rm::sum(base, index, offset));
+                let place = self.sum(args);
+                self.load(size, dest, place);
             }
             (Intrinsic::Peek(size), Some(dest)) => {
-                let (base, index, offset) = self.sum(args);
-                self.load(size, dest, Rm::Linear(base, index, offset));
+                let place = self.linear(args);
+                self.load(size, dest, place);
             }
             (Intrinsic::Store(size), _) => {
-                let (base, index, offset) = self.sum(&args[1..]);
-                self.store(size, args[0], Rm::sum(base, index, offset));
+                let place = self.sum(&args[1..]);
+                self.store(size, args[0], place);
             }
             (Intrinsic::Poke(size), _) => {
-                let (base, index, offset) = self.sum(&args[1..]);
-                self.store(size, args[0], Rm::Linear(base, index, offset));
+                let place = self.linear(&args[1..]);
+                self.store(size, args[0], place);
             }
             (Intrinsic::Require, _) => self.require(args[0], args[1], instr.span),
             (Intrinsic::Trap, _) => {
@@ -53,21 +53,29 @@ impl Emitter<'_> {
         }
     }
 
-    /// Two operands as the base, index and offset of an address.
-    fn sum(&mut self, operands: &[Operand]) -> (Option<Number>, Option<Number>, i32) {
+    /// The sum of two operands, as an address.
+    fn sum(&mut self, operands: &[Operand]) -> Rm {
         match (operands[0], operands[1]) {
             (Operand::Reg(base), Operand::Reg(index)) => {
-                (Some(number(base)), Some(number(index)), 0)
+                Rm::sum(Some(number(base)), Some(number(index)), 0)
             }
             (Operand::Reg(base), Operand::Imm(offset))
-            | (Operand::Imm(offset), Operand::Reg(base)) => (Some(number(base)), None, offset),
+            | (Operand::Imm(offset), Operand::Reg(base)) => Rm::at(number(base), offset),
             (Operand::Imm(a), Operand::Imm(b)) if let Some(sum) = a.checked_add(b) => {
-                (None, None, sum)
+                Rm::sum(None, None, sum)
             }
             (base, Operand::Imm(offset)) => {
                 self.load_integer(SCRATCH, base);
-                (Some(SCRATCH), None, offset)
+                Rm::at(SCRATCH, offset)
             }
+        }
+    }
+
+    /// The same in the linear memory.
+    pub(crate) fn linear(&mut self, operands: &[Operand]) -> Rm {
+        match self.deferred {
+            Some(deferred) => deferred.place,
+            None => self.sum(operands).in_linear_memory(false),
         }
     }
 

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod conditions;
+mod deferred;
 mod emit;
 mod encode;
 mod forms;

@@ -11,7 +11,7 @@ pub(crate) fn list(insts: &[Inst], label_count: usize, paddings: &[u32], out: &m
     let mut is_used = vec![false; label_count];
     for inst in insts {
         if let Inst::Jump(_, label)
-        | Inst::TableEntry(label)
+        | Inst::TableEntry(label, _)
         | Inst::Plain { rm: Rm::Label(label), .. } = inst
         {
             is_used[label.0 as usize] = true;
@@ -78,7 +78,9 @@ fn text(inst: &Inst, names: &mut dyn FnMut(Target) -> String) -> Option<String> 
         Inst::TailCall(callee) => {
             format!("jmp {}", names(Target::Outside(Referent::Function(callee))))
         }
-        Inst::TableEntry(label) => format!(".quad {} - .", names(Target::Label(label))),
+        Inst::TableEntry(label, table) => {
+            format!(".quad {} - {}", names(Target::Label(label)), names(Target::Label(table)))
+        }
         Inst::Unwind(change) => change.to_string(),
         Inst::Label(_) | Inst::AlignLoop(_) | Inst::Source(_) => return None,
     })
@@ -92,18 +94,24 @@ fn operand(rm: Rm, size: Size, names: &mut dyn FnMut(Target) -> String) -> Strin
             format!("{}{offset:+}(%rip)", names(Target::Outside(referent)))
         }
         Rm::Label(label) => format!("{}(%rip)", names(Target::Label(label))),
-        Rm::Linear(base, index, offset) => {
-            format!("%gs:{}", operand(Rm::sum(base, index, offset), size, names))
+        Rm::Linear { base, index, offset, wraps } => {
+            format!(
+                "%gs:{}",
+                address(base, index, offset, if wraps { Size::Half } else { Size::Word })
+            )
         }
-        Rm::Memory { base: None, index: None, offset } => offset.to_string(),
-        Rm::Memory { base, index, offset } => {
-            let offset = if offset == 0 { String::new() } else { offset.to_string() };
-            let base = base.map(|base| register(base, Size::Word)).unwrap_or_default();
-            let index =
-                index.map(|(index, scale)| format!(",{},{scale}", register(index, Size::Word)));
-            format!("{offset}({base}{})", index.unwrap_or_default())
-        }
+        Rm::Memory { base, index, offset } => address(base, index, offset, Size::Word),
     }
+}
+
+fn address(base: Option<Number>, index: Option<(Number, u8)>, offset: i32, size: Size) -> String {
+    if base.is_none() && index.is_none() {
+        return offset.to_string();
+    }
+    let offset = if offset == 0 { String::new() } else { offset.to_string() };
+    let base = base.map(|base| register(base, size)).unwrap_or_default();
+    let index = index.map(|(index, scale)| format!(",{},{scale}", register(index, size)));
+    format!("{offset}({base}{})", index.unwrap_or_default())
 }
 
 fn register(number: Number, size: Size) -> String {

@@ -75,6 +75,9 @@ impl Emitter<'_> {
     #[inline]
     pub(crate) fn rm(&self, operand: Operand) -> Rm {
         match operand.reg().expect("well-formed code has no immediate here") {
+            reg if let Some(deferred) = self.deferred.filter(|it| it.scratch == reg) => {
+                deferred.place
+            }
             place if place.in_memory() => self.frame.place(place, self.framed),
             reg => Rm::Reg(number(reg)),
         }
@@ -86,7 +89,7 @@ impl Emitter<'_> {
         number(operand.reg().expect("well-formed code has no immediate here"))
     }
 
-    fn address(&self, mode: Mode, registers: &[Operand]) -> Rm {
+    pub(crate) fn address(&self, mode: Mode, registers: &[Operand]) -> Rm {
         let Mode { base, scale, offset } = mode;
         let index = registers.last().filter(|_| scale != 0).map(|&it| (self.number(it), scale));
         match base {
@@ -215,6 +218,10 @@ impl Emitter<'_> {
             (_, _, b) => {
                 self.copy(dest, a);
                 match b {
+                    // That clears the upper half too, and is a byte shorter.
+                    Operand::Imm(mask @ 0..) if op == Binary::And => {
+                        self.op_imm(forms::AND_HALF_I, Rm::Reg(to), mask)
+                    }
                     Operand::Imm(imm) => self.op_imm(
                         immediate_form,
                         Rm::Reg(to),

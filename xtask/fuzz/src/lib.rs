@@ -42,6 +42,15 @@ pub fn rtl(bytes: &[u8]) {
     floey_rtl::parse(&SourceFile::new("printed", &text), &machine).expect(&text);
 }
 
+/// WebAssembly: the translation, and the printer on what that gives.
+pub fn wasm(bytes: &[u8]) {
+    let mut sources = Sources::default();
+    let Ok(file) = sources.add("input", bytes) else { return };
+    if let Ok(translation) = floey_wasm::translate(file, &floey_wasm::Options::default()) {
+        check_printing(&translation.program);
+    }
+}
+
 fn read_floey(file: &SourceFile) -> Result<Program, Diagnostics> {
     Ok(floey_types::check(floey_syntax::parse(file)?, |_| Ok(None))?.program)
 }

@@ -3,6 +3,7 @@
 //! Every figure is a ratio of two shortest times, taken in turn so that both meet the same noise.
 
 mod growth;
+mod modules;
 mod programs;
 mod to_c;
 
@@ -34,9 +35,11 @@ pub(crate) fn bench(args: &[String]) -> Result {
     let own = own.into_iter().chain(["growth".into()]).collect();
     let folders: Vec<PathBuf> =
         if args.is_empty() { own } else { args.iter().map(PathBuf::from).collect() };
-    folders
-        .iter()
-        .try_for_each(|it| if it == "growth" { growth::report(&bench) } else { bench.report(it) })
+    folders.iter().try_for_each(|folder| match () {
+        () if folder == "growth" => growth::report(&bench),
+        () if folder.join("modules.txt").exists() => modules::report(&bench, folder),
+        () => bench.report(folder),
+    })
 }
 
 fn geometric_mean(ratios: &[f64]) -> f64 {

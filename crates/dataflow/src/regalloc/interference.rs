@@ -136,7 +136,7 @@ impl<'a> Interference<'a> {
             in_tight_loop: false,
             hottest_call: 0.0,
         };
-        let (frequencies, loose) = (shape.frequencies(function), shape.loose_loops(function));
+        let (frequencies, loose) = (shape.flow(function).frequencies, shape.loose_loops(function));
         for id in shape.edges.order().rev().map(BlockId::new) {
             walk.in_tight_loop =
                 shape.loops.innermost(id.index()).is_some_and(|header| !loose.contains(header));

@@ -1,4 +1,4 @@
-//! Register allocation by graph colouring.
+//! Register allocation: by graph colouring, or for a large function by a [scan].
 //!
 //! It takes a well-formed function and gives one that meets the machine's demands:
 //!
@@ -14,9 +14,10 @@
 
 mod assign;
 mod colour;
-mod flags;
+mod fusion;
 mod interference;
 mod moves;
+mod scan;
 mod select;
 mod slots;
 mod spill;
@@ -76,24 +77,66 @@ pub enum AllocationError {
 /// After this many rounds, everything that can be spilled is.
 const MOST_ROUNDS: usize = 16;
 
+/// Colouring takes several times as long as a scan, and spills a value everywhere or nowhere. From this many
+/// instructions on, both of these tell.
+const SCANNED_FROM: usize = 200;
+
 /// Allocates the registers of `function`, unless that has been done.
 pub fn allocate(function: &mut Function, machine: &Machine) -> Result<Witness, AllocationError> {
-    allocate_with(function, machine, colour)
+    scan_from(function, machine, SCANNED_FROM)
 }
 
-/// As [`allocate`], with another way of choosing colours. It is asked again after each round of
-/// spilling, and must not give one register to two pseudo-registers that interfere.
+/// As [`allocate`], but by a scan even if the function is small.
+pub fn allocate_by_scan(
+    function: &mut Function,
+    machine: &Machine,
+) -> Result<Witness, AllocationError> {
+    scan_from(function, machine, 0)
+}
+
+fn scan_from(
+    function: &mut Function,
+    machine: &Machine,
+    shortest: usize,
+) -> Result<Witness, AllocationError> {
+    with_origins(function, |function| {
+        let length: usize = function.blocks.values().iter().map(|block| block.instrs.len()).sum();
+        let is_scanned = length >= shortest && scan::allocate(function, machine, length).is_some();
+        if is_scanned { Ok(()) } else { by_colouring(function, machine, colour) }
+    })
+}
+
+/// As [`allocate`], but always by colouring, and with this way of choosing colours. It is asked again after
+/// each round of spilling, and must not give one register to two pseudo-registers that interfere.
 pub fn allocate_with(
     function: &mut Function,
     machine: &Machine,
     heuristic: impl Fn(&Interference) -> Colouring,
 ) -> Result<Witness, AllocationError> {
+    with_origins(function, |function| by_colouring(function, machine, heuristic))
+}
+
+/// `allocate` gets a function whose blocks can all be reached, and may add blocks at its end.
+fn with_origins(
+    function: &mut Function,
+    allocate: impl FnOnce(&mut Function) -> Result<(), AllocationError>,
+) -> Result<Witness, AllocationError> {
     if function.allocated {
         return Ok(Witness::SameBlocks);
     }
     let mut origins = remove_unreachable(function);
+    allocate(function)?;
+    origins.resize(function.blocks.len(), None);
+    Ok(Witness::Origins(origins))
+}
+
+fn by_colouring(
+    function: &mut Function,
+    machine: &Machine,
+    heuristic: impl Fn(&Interference) -> Colouring,
+) -> Result<(), AllocationError> {
     let mut spiller = Spiller::new(split::split_entry(function));
-    flags::pass_in_scratch(function, machine);
+    fusion::pass_in_scratch(function, machine);
     let mut shape = Shape::new(function);
     let mut may_split = true;
     for round in 0.. {
@@ -121,8 +164,7 @@ pub fn allocate_with(
             spiller.spill(function, machine, &spilled, |reg| colouring.representative(reg));
         }
     }
-    origins.resize(function.blocks.len(), None);
-    Ok(Witness::Origins(origins))
+    Ok(())
 }
 
 fn uncoloured(graph: &Interference, colouring: &Colouring) -> Result<Vec<Reg>, AllocationError> {

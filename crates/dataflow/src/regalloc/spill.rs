@@ -75,7 +75,7 @@ impl Spiller {
         machine: &Machine,
         shape: &Shape,
     ) {
-        let frequencies = shape.frequencies(function);
+        let frequencies = shape.flow(function).frequencies;
         let mut weights = vec![0.0_f32; function.pseudo_count];
         for (id, block) in function.blocks.iter() {
             let mentioned = block.instrs.iter().flat_map(|instr| instr.uses().chain(instr.dest));

@@ -8,7 +8,9 @@ mod native;
 mod pass;
 mod run;
 
-use floey_dataflow::{Colouring, Interference};
+use std::sync::Arc;
+
+use floey_dataflow::{Colouring, Interference, allocate_with};
 use floey_object::Architecture;
 use floey_rtl::{Function, Machine, Printer, Program};
 
@@ -16,7 +18,7 @@ pub use self::link::Linking;
 pub use self::native::Native;
 pub use self::pass::RtlPass;
 pub use crate::comparison::compare_rtl;
-use crate::manager::Catalogue;
+use crate::manager::{Catalogue, Heading};
 use crate::optimizer::{Level, UnknownPass};
 
 /// The target. No other line of the driver, and no pass, names one.
@@ -31,7 +33,9 @@ pub const TRANSLATE: &str = "lower.translate";
 pub const REGALLOC: &str = "regalloc";
 
 const UNOPTIMIZED: &[&str] = &[REGALLOC, "layout"];
-const OPTIMIZED: &[&str] = &["constprop", "cse", "deadcode", REGALLOC, "layout"];
+const OPTIMIZED: &[&str] = &["constprop", "cse", "deadcode", REGALLOC, "layout", "copy-dispatch"];
+/// Of the built-in passes, those that gain nothing on code that another compiler has optimized.
+const REDUNDANT: &[&str] = &["constprop", "cse", "deadcode"];
 
 fn built_in() -> Vec<RtlPass> {
     use floey_dataflow::*;
@@ -55,11 +59,23 @@ fn built_in() -> Vec<RtlPass> {
                 "remove unused results, jumps to jumps and unreachable blocks",
                 remove_dead_code,
             ),
-            RtlPass::allocator(colour),
+            RtlPass::allocator(allocate),
+            RtlPass {
+                heading: Heading::new(
+                    "scan",
+                    "allocate registers as `regalloc` does in a large function",
+                ),
+                work: Arc::new(allocate_by_scan),
+            },
             RtlPass::built_in(
                 "layout",
                 "order the blocks, with loops together and rare paths last",
                 lay_out,
+            ),
+            RtlPass::built_in(
+                "copy-dispatch",
+                "give each arm of an interpreter's loop its own table jump",
+                copy_dispatch,
             ),
         ])
         .collect()
@@ -102,7 +118,9 @@ impl Backend {
         &mut self,
         heuristic: impl Fn(&Interference) -> Colouring + Send + Sync + 'static,
     ) {
-        self.add(RtlPass::allocator(heuristic));
+        self.add(RtlPass::allocator(move |function, machine| {
+            allocate_with(function, machine, &heuristic)
+        }));
     }
 
     /// Makes `pass` known by its name, without scheduling it. It takes the place of any pass of that name.
@@ -128,6 +146,11 @@ impl Backend {
     /// Removes the pass `name`, from every schedule too.
     pub fn remove(&mut self, name: &str) -> Result<(), UnknownPass> {
         self.catalogue.remove(name)
+    }
+
+    /// As [`Backend::schedule`], for code that another compiler has optimized.
+    pub(crate) fn light_schedule(&self, level: Level) -> Vec<&str> {
+        self.catalogue.light_schedule(level, |name| !REDUNDANT.contains(&name))
     }
 
     /// Whether `name` is a pass on Rtl, or the lowering.

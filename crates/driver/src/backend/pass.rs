@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
-use floey_dataflow::{AllocationError, Colouring, Interference, allocate_with};
+use floey_dataflow::AllocationError;
 use floey_rtl::{Function, Machine, Witness};
 
 use crate::manager::{Heading, Pass, Reach};
@@ -39,14 +39,17 @@ impl RtlPass {
     }
 
     pub(super) fn allocator(
-        heuristic: impl Fn(&Interference) -> Colouring + Send + Sync + 'static,
+        allocate: impl Fn(&mut Function, &Machine) -> Result<Witness, AllocationError>
+        + Send
+        + Sync
+        + 'static,
     ) -> RtlPass {
         RtlPass {
             heading: Heading::new(
                 super::REGALLOC,
                 "allocate registers, and spill what does not fit",
             ),
-            work: Arc::new(move |function, machine| allocate_with(function, machine, &heuristic)),
+            work: Arc::new(allocate),
         }
     }
 

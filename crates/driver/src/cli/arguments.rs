@@ -40,6 +40,8 @@ pub(super) enum Command {
     Compare(Compare),
     /// Write a page that shows what each pass did
     Explain(Explain),
+    /// Run WebAssembly test scripts through machine code
+    Wast(Wast),
     /// Lay out Floey files in place
     Fmt(Fmt),
     /// List every pass, and each level's pipeline
@@ -84,6 +86,9 @@ pub(super) struct Compile {
     /// Report the time in each pass
     #[arg(long)]
     pub(super) time_passes: bool,
+    /// WebAssembly: run all of -O2's passes even on a module from an optimizing compiler
+    #[arg(long)]
+    pub(super) reoptimize: bool,
     /// WebAssembly: call this export on the arguments, and print its results
     #[arg(long, value_name = "NAME")]
     pub(super) invoke: Option<String>,
@@ -223,6 +228,19 @@ pub(super) struct Explain {
     /// its `-- run:` or `# ARGS:` line]
     #[arg(value_name = "ARG", last = true)]
     pub(super) args: Vec<String>,
+}
+
+#[derive(Args)]
+pub(super) struct Wast {
+    /// The level at which each module is compiled
+    #[arg(short = 'O', value_name = "LEVEL", default_value = "2", overrides_with = "level")]
+    #[arg(value_parser = clap::value_parser!(u8).range(..=2))]
+    pub(super) level: u8,
+    /// Check the result of each pass
+    #[arg(long)]
+    pub(super) verify: bool,
+    #[arg(value_name = "FILE", required = true)]
+    pub(super) files: Vec<PathBuf>,
 }
 
 #[derive(Args)]

@@ -15,12 +15,13 @@ use crate::{Code, Error, Input, Options, Step, Summary, Target};
 
 impl Compile {
     pub(super) fn options(&self) -> Options {
-        let level = self.level.map(|level| [Level::O0, Level::O1, Level::O2][usize::from(level)]);
+        let level = self.level.map(level);
         // Passes that are named keep the promise of `-O1`, unless a level says otherwise.
         let implied = if self.passes.is_some() { Level::O1 } else { Level::O2 };
         Options {
             level: level.unwrap_or(implied),
             passes: self.passes.as_deref().map(pass_list),
+            reoptimize: self.reoptimize,
             verify: self.verify,
             require_proof: self.require_proof,
             remarks: self.remarks,
@@ -29,6 +30,10 @@ impl Compile {
             certificate: false,
         }
     }
+}
+
+pub(super) fn level(number: u8) -> Level {
+    [Level::O0, Level::O1, Level::O2][usize::from(number)]
 }
 
 pub(super) fn pass_list(text: &str) -> Vec<String> {

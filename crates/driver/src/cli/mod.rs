@@ -18,6 +18,8 @@ mod report;
 mod run;
 mod trace;
 mod verify;
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+mod wast;
 
 use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
@@ -75,6 +77,10 @@ impl Session<'_> {
             Command::Opt(opt) => self.opt(&opt)?,
             Command::Fmt(fmt) => return Ok(self.fmt(&fmt)),
             Command::Verify(verify) => return self.verify(&verify),
+            #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+            Command::Wast(wast) => return self.wast(&wast),
+            #[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
+            Command::Wast(_) => return Err(crate::backend::Native::unsupported()),
             Command::Passes => output::write(None, passes::list(self.pipeline).as_bytes())?,
             Command::Completions { shell } => {
                 let mut script = Vec::new();

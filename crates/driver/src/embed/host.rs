@@ -4,17 +4,20 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::io::{BufReader, Read, Write};
+use std::rc::Rc;
 
 use floey_runtime::Incoming;
 
 use super::streams::Streams;
-use super::{CallError, Cause, Instance, Params, Scalar, Signature, Value, typed};
+use super::{CallError, Cause, Instance, Memory, Params, Scalar, Signature, Value, typed};
 use crate::backend::Linking;
 
 const STACK_SIZE: usize = 64 << 20;
 /// What a function of the host can count on of the thread's stack, when calls nest.
 const STACK_MARGIN: usize = 64 << 10;
 
+pub(super) type Imported<'a> =
+    Rc<dyn Fn(Option<Memory<'_>>, &[Value]) -> Result<Vec<Value>, CallError> + 'a>;
 type Body<'a> = Box<dyn Fn(&Instance<'_>, &mut Incoming) -> Result<u64, CallError> + 'a>;
 
 /// All that an instance can reach outside itself. At first that is the process's standard streams,
@@ -22,6 +25,8 @@ type Body<'a> = Box<dyn Fn(&Instance<'_>, &mut Incoming) -> Result<u64, CallErro
 #[must_use]
 pub struct Host<'a> {
     pub(super) functions: BTreeMap<String, HostFunction<'a>>,
+    /// By module and name.
+    pub(super) imports: BTreeMap<(String, String), Imported<'a>>,
     pub(super) streams: Streams<'a>,
     pub(super) libraries: Option<Linking>,
     pub(super) stack_size: usize,
@@ -34,8 +39,8 @@ pub(super) struct HostFunction<'a> {
 
 impl Default for Host<'_> {
     fn default() -> Self {
-        let (functions, streams) = Default::default();
-        Host { functions, streams, libraries: None, stack_size: STACK_SIZE }
+        let (functions, imports, streams) = Default::default();
+        Host { functions, imports, streams, libraries: None, stack_size: STACK_SIZE }
     }
 }
 
@@ -97,6 +102,18 @@ impl<'a> Host<'a> {
             Ok(value.bits())
         });
         self.with_body(symbol, signature, body)
+    }
+
+    /// Lets `function` be what a WebAssembly [`Module`](super::Module) imports by these two names. It gets
+    /// the module's memory and the arguments, and gives the results.
+    pub fn with_import(
+        mut self,
+        module: &str,
+        name: &str,
+        function: impl Fn(Option<Memory<'_>>, &[Value]) -> Result<Vec<Value>, CallError> + 'a,
+    ) -> Host<'a> {
+        self.imports.insert((module.into(), name.into()), Rc::new(function));
+        self
     }
 
     fn with_body(mut self, symbol: &str, signature: Signature, body: Body<'a>) -> Host<'a> {

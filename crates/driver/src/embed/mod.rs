@@ -20,6 +20,8 @@
 mod host;
 #[expect(unsafe_code, reason = "generated code is mapped and entered here")]
 mod instance;
+#[expect(unsafe_code, reason = "a module's code is entered here")]
+mod module;
 mod program;
 mod streams;
 mod typed;
@@ -29,6 +31,7 @@ pub use floey_runtime::{CallError, Cause, Memory};
 
 pub use self::host::Host;
 pub use self::instance::{Function, Instance};
+pub use self::module::{Module, ModuleInstance, StartError};
 pub use self::program::{BuildError, Program};
 pub use self::streams::Captured;
 pub use self::typed::{Params, Scalar};

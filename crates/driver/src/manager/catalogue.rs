@@ -75,6 +75,17 @@ impl<P: Pass> Catalogue<P> {
         self.schedules[level as usize].iter().map(AsRef::as_ref).collect()
     }
 
+    /// The entries of the schedule that are `useful`, or that run some pass from outside.
+    pub(crate) fn light_schedule(&self, level: Level, useful: impl Fn(&str) -> bool) -> Vec<&str> {
+        let is_foreign =
+            |name: &str| self.get(name).is_some_and(|(_, pass)| pass.heading().is_foreign);
+        let runs_foreign = |name: &str| match self.get(name).map(|(_, pass)| pass.reach()) {
+            Some(Reach::Group(group)) => group.members.iter().any(|member| is_foreign(member)),
+            _ => is_foreign(name),
+        };
+        self.schedule(level).into_iter().filter(|name| useful(name) || runs_foreign(name)).collect()
+    }
+
     pub(crate) fn get(&self, name: &str) -> Option<Entry<'_, P>> {
         self.passes.iter().enumerate().find(|(_, pass)| pass.heading().name == name)
     }

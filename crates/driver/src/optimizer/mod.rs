@@ -133,6 +133,12 @@ impl Optimizer {
         self.catalogue.schedule(level)
     }
 
+    /// As [`Optimizer::schedule`], for code that another compiler has optimized. No built-in pass gains
+    /// anything there.
+    pub(crate) fn light_schedule(&self, level: Level) -> Vec<&str> {
+        self.catalogue.light_schedule(level, |_| false)
+    }
+
     /// Makes `pass` known by its name, without scheduling it. It takes the place of any pass of that name.
     pub fn add(&mut self, pass: TreePass) {
         self.catalogue.add(pass);

@@ -5,6 +5,7 @@
 
 mod calls;
 mod errors;
+mod modules;
 mod process;
 mod state;
 

@@ -11,6 +11,8 @@ mod signatures;
 mod stages;
 mod streams;
 mod traps;
+mod wasi;
+mod wasm;
 
 use std::fs;
 use std::process::Command;
@@ -68,8 +70,12 @@ fn random_rtl_runs_as_it_is_interpreted() {
     for seed in 0..count {
         let sample = rtl_program(&mut Choices::seeded(seed));
         let folder = Folder::with(&[("p.rtl", &sample.text)]);
-        let mut ways =
-            vec!["floey run -O0 p.rtl", "floey run --registers 4 p.rtl", "floey run p.rtl"];
+        let mut ways = vec![
+            "floey run -O0 p.rtl",
+            "floey run --registers 4 p.rtl",
+            "floey run p.rtl",
+            "floey run --passes lower.select,scan p.rtl",
+        ];
         if seed % 8 == 0 {
             folder.run("floey build p.rtl -o built && floey build --emit runtime -o runtime.o");
             folder.run("floey build -g --emit asm p.rtl -o p.s && cc p.s runtime.o -o assembled");

@@ -10,6 +10,8 @@ mod oracle;
 mod reduction;
 mod rtl_mutation;
 mod trials;
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+mod wasm;
 
 /// The seeds to try: the `usual` number, or as many as `FLOEY_SEEDS` says.
 fn seeds(usual: u64) -> std::ops::Range<u64> {

@@ -4,7 +4,8 @@
 use floey::optimizer::{Level, Optimizer, Request};
 use floey_base::{Id, SourceFile};
 use floey_dataflow::{
-    allocate, eliminate_common_subexpressions, lay_out, propagate_constants_for, remove_dead_code,
+    allocate, allocate_by_scan, copy_dispatch, eliminate_common_subexpressions, lay_out,
+    propagate_constants_for, remove_dead_code,
 };
 use floey_fuzz::mutate_rtl;
 use floey_interp::{Fault, Outcome, RtlInterpreter};
@@ -130,6 +131,48 @@ fn try_mutants(passes: &[Pass], cases: impl Iterator<Item = Case>) {
 #[test]
 fn no_faulty_result_of_a_dataflow_pass_is_proved() {
     try_mutants(&DATAFLOW, crate::seeds(70).map(random_rtl));
+}
+
+#[test]
+fn no_faulty_result_of_the_scan_is_proved() {
+    let scan: Pass = ("scan", &|function, machine| allocate_by_scan(function, machine).unwrap());
+    try_mutants(&[scan], crate::seeds(70).map(random_rtl));
+}
+
+/// An interpreter whose arms each do something else to one value, on a program made from that value.
+fn random_interpreter(seed: u64) -> Case {
+    let (choices, machine) = (&mut Choices::seeded(seed), machine(seed));
+    let arms: String = (0..8)
+        .map(|arm| {
+            format!(
+                "a{arm}:\n r0 = {} r0, {}\n jump step\n",
+                choices.pick(&["add", "xor", "mul"]),
+                3 + 2 * choices.below(50)
+            )
+        })
+        .collect();
+    let text = format!(
+        "main @f(n: int): int\nfun @f(r0): int {{\nb0:\n r1 = 40\n jump step
+         step:\n r1 = add r1, -1\n branch gt r1, 0 -> choose, done
+         choose:\n r2 = add r0, r1\n r3 = and r2, 7\n switch r3 -> a0, a1, a2, a3, a4, a5, a6, a7
+         {arms}done:\n return r0\n}}"
+    );
+    Case {
+        seed,
+        program: read(&text, &machine),
+        machine,
+        runs: vec![vec!["1".into()], vec!["6".into()]],
+    }
+}
+
+#[test]
+fn no_faulty_copy_of_a_dispatch_is_proved() {
+    let copy: Pass = ("copy-dispatch", &|function, _| {
+        let (blocks, witness) = (function.blocks.len(), copy_dispatch(function));
+        assert!(function.blocks.len() > blocks);
+        witness
+    });
+    try_mutants(&[copy], crate::seeds(15).map(random_interpreter));
 }
 
 #[test]

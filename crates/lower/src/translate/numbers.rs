@@ -92,6 +92,22 @@ fn binary(writer: &mut Writer, prim: Prim, dest: Reg, a: Atom, b: Atom) {
             let bits = writer.out.binary(Binary::Or, size, sign);
             writer.out.push(Op::Unary(Unary::BitsReal), Some(dest), &[bits.into()]);
         }
+        // Selection knows how to divide a word by a constant.
+        Int32Div | Int32Mod | Int32UDiv | Int32UMod if let Some(divisor @ 1..) = writer.word(b) => {
+            let op = if matches!(prim, Int32Div | Int32UDiv) { Binary::Div } else { Binary::Mod };
+            let (a, out) = (writer.reg(a), &mut writer.out);
+            let (a, divisor, cut) = match prim {
+                Int32Div | Int32Mod => (
+                    out.value(Class::Int, Routine::Signed32.into(), &[a.into()]),
+                    divisor,
+                    Routine::Low32.into(),
+                ),
+                _ => (a, Sort::UInt32.wrap(divisor), Op::Move),
+            };
+            let divisor = word(out, Class::Int, divisor);
+            let result = out.binary(op, a, divisor);
+            out.push(cut, Some(dest), &[result.into()]);
+        }
         _ if is_half
             && writer.word(a).is_some()
             && writer.word(b).is_none()

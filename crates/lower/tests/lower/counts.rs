@@ -61,9 +61,15 @@ fn random_programs_free_every_cell() {
     let mut counted = 0;
     for seed in 0..seeds() {
         let sample = floey_program(&mut Choices::seeded(seed), Features::ALL);
+        let params = sample.text.split_once("fun main(").unwrap().1.split_once(')').unwrap().0;
+        let names: Vec<&str> =
+            params.split(", ").map(|param| param.split(':').next().unwrap()).collect();
         let text = sample.text.replace("main: main", "main: emptied")
-            + "fun emptied(a, b, c: Int, d, e: Bool): Int { result <- main(a, b, c, d, e).
-               lists[0] <- Nil. lists[1] <- Nil. lists[2] <- Nil. lists[3] <- Nil. return result }";
+            + &format!(
+                "fun emptied({params}): Int {{ result <- main({}).
+                 lists[0] <- Nil. lists[1] <- Nil. lists[2] <- Nil. lists[3] <- Nil. return result }}",
+                names.join(", ")
+            );
         counted +=
             sample.runs.iter().take(3).filter(|args| runs_alike_and_frees_all(&text, args)).count();
     }

@@ -67,7 +67,7 @@ impl Scalar {
         // In Floey, `-0` is an integer literal, which has no sign to keep.
         let integer = text.parse::<i64>().ok();
         if self == Scalar::Real32 && integer != Some(0) {
-            return arguments::real(text, c::strtof).map(|real| real.to_bits().into());
+            return arguments::real(text, c::read_single).map(|real| real.to_bits().into());
         }
         let (least, most) = self.range().or((self == Scalar::Real32).then_some((0, 0)))?;
         match integer {

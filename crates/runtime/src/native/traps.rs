@@ -5,7 +5,7 @@ use core::ffi::{CStr, c_char};
 use core::fmt::{self, Write};
 
 use super::names::Names;
-use super::{c, output, run};
+use super::{c, output, run, system};
 
 routines! {
     /// Ends the run with this message, its place unless that is empty or null, and the name of the
@@ -31,8 +31,12 @@ routines! {
     pub(crate) extern "C" fn floey_halt(status: i64) -> ! {
         if_embedded!(call => call.stop(|| super::context::CallError::halt(status)));
         output::flush_all();
-        // SAFETY: it runs what C has registered, and flushes C's other files.
-        unsafe { c::exit((status as u8).into()) }
+        // SAFETY: null stands for every library, and then for every stream. This is what C's `exit` does.
+        unsafe {
+            c::__cxa_finalize(core::ptr::null());
+            c::fflush(core::ptr::null_mut());
+        }
+        system::exit((status as u8).into())
     }
 }
 

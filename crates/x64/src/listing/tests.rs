@@ -19,9 +19,11 @@ fn samples() -> Vec<Inst> {
         operands.extend(bases.map(|base| Rm::Memory { base, index, offset: 0 }));
     }
     operands.extend([
-        Rm::Linear(None, None, 9),
-        Rm::Linear(Some(12), None, 200),
-        Rm::Linear(Some(5), Some(9), 0),
+        Rm::sum(None, None, 9).in_linear_memory(false),
+        Rm::at(12, 200).in_linear_memory(false),
+        Rm::Linear { base: Some(3), index: Some((10, 4)), offset: -4, wraps: true },
+        Rm::Linear { base: None, index: Some((1, 8)), offset: 1024, wraps: true },
+        Rm::sum(Some(5), Some(9), 0).in_linear_memory(false),
     ]);
     let mut insts = Vec::new();
     for &form in forms::ALL {
@@ -30,7 +32,7 @@ fn samples() -> Vec<Inst> {
                 if form.immediate == Immediate::Byte { [2, 3, 7] } else { [-128, 127, 128] };
             let cc = Cc(if form.text.contains('?') { turn as u8 % 16 } else { 0 });
             let exists = match rm {
-                Rm::Reg(_) | Rm::Linear(..) if [forms::LEA, forms::LEA_HALF].contains(&form) => {
+                Rm::Reg(_) | Rm::Linear { .. } if [forms::LEA, forms::LEA_HALF].contains(&form) => {
                     false
                 }
                 Rm::Reg(_) => true,

@@ -9,12 +9,14 @@
 mod address;
 mod arithmetic;
 mod condition;
+mod halves;
 mod selector;
 
 use floey_base::Id;
 use floey_graph::{Dominators, Edges, LoopNest};
 use floey_rtl::{
-    Binary, Block, BlockId, Function, Instr, Machine, Mode, Op, Operand, Reg, Routine, Unary, Width,
+    Binary, Block, BlockId, Callee, Function, Instr, Machine, Mode, Op, Operand, Reg, Routine,
+    Unary, Width,
 };
 
 use self::selector::Selector;
@@ -27,9 +29,11 @@ pub(super) fn select(function: &mut Function, machine: &Machine) {
     for id in edges.order().map(BlockId::new) {
         selector.start_block(id);
         let Block { instrs, targets, .. } = &mut function[id];
-        for (at, instr) in instrs.iter().enumerate() {
-            selector.start_instr(instr);
+        for at in 0..instrs.len() {
+            selector.start_instr(&mut instrs[at]);
+            let instr = &instrs[at];
             match (instr.op, instr.dest) {
+                _ if selector.is_another_name(instr) => continue,
                 (Op::Binary(op), Some(dest)) => binary(&mut selector, op, dest, &instrs[at..]),
                 (Op::Branch(cond), _) => condition::branch(&mut selector, cond, instr, targets),
                 (Op::Select(cond), _) => condition::select(&mut selector, cond, instr),
@@ -44,6 +48,11 @@ pub(super) fn select(function: &mut Function, machine: &Machine) {
                     load(&mut selector, width, mode, dest, &instr.args)
                 }
                 (Op::Store(width, mode), _) => store(&mut selector, width, mode, &instr.args),
+                (Op::Call(Callee::Routine(routine), _), _)
+                    if let Some(intrinsic) = routine.intrinsic() =>
+                {
+                    halves::intrinsic(&mut selector, routine, intrinsic, instr)
+                }
                 _ => selector.push(instr.op, instr.dest, &instr.args),
             }
             selector.finish_instr(instr);
@@ -60,6 +69,7 @@ fn binary(selector: &mut Selector, op: Binary, dest: Reg, instrs: &[Instr]) {
     let is_absorbed = |operand: Operand| {
         selector.immediate(operand).is_some()
             || selector.loaded(operand).is_some()
+            || selector.is_just_peeked(operand)
             || op == Binary::Add && address::scaled(selector, operand).is_some()
     };
     let prefers_second =
@@ -76,6 +86,10 @@ fn binary(selector: &mut Selector, op: Binary, dest: Reg, instrs: &[Instr]) {
     let result = match (op, selector.constant(b)) {
         (Binary::Div, _) => arithmetic::quotient(selector, left, b),
         (Binary::Mod, _) => arithmetic::remainder(selector, left, b, &instrs[1..]),
+        (Binary::And, Some(mask @ (0xFF | 0xFFFF))) => {
+            let low = if mask == 0xFF { Routine::Low8 } else { Routine::Low16 };
+            selector.value(low.into(), &[a])
+        }
         (Binary::Mul, Some(factor)) => arithmetic::multiply(selector, left, factor),
         (Binary::Sub, _)
             if selector.constant(a) == Some(0)

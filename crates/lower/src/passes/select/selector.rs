@@ -2,7 +2,9 @@
 
 use floey_base::{Id, InstructionSet, Span};
 use floey_graph::{Dominators, Edges, LoopNest};
-use floey_rtl::{Base, Binary, BlockId, Class, Function, Instr, Kind, Mode, Op, Operand, Reg};
+use floey_rtl::{
+    Base, Binary, BlockId, Class, Function, Instr, Intrinsic, Kind, Mode, Op, Operand, Reg, Routine,
+};
 use hashbrown::HashMap;
 
 use super::address::Address;
@@ -33,6 +35,10 @@ struct Knowledge {
     goes_round: bool,
     /// Whether a chosen instruction needs it already, so that it cannot wait.
     is_needed: bool,
+    /// For a register that is set once: the bits that are always zero, and the register that it is a
+    /// copy of.
+    zeros: u64,
+    original: Option<Reg>,
 }
 
 /// A dividend and a divisor; a constant divisor as its word.
@@ -99,8 +105,29 @@ impl<'a> Selector<'a> {
     }
 
     #[inline]
-    pub(super) fn start_instr(&mut self, instr: &Instr) {
+    pub(super) fn start_instr(&mut self, instr: &mut Instr) {
         (self.time, self.span) = (self.time + 1, instr.span);
+        instr.rename(|reg| self.known[reg.index()].original.unwrap_or(reg));
+    }
+
+    /// Whether `instr` only gives a new name to a value. Its readers then get the old one.
+    #[inline]
+    pub(super) fn is_another_name(&mut self, instr: &Instr) -> bool {
+        let (Some(dest), Some(&Operand::Reg(source))) = (instr.dest, instr.args.first()) else {
+            return false;
+        };
+        let keeps_all = |mask: u64| mask | self.known[source.index()].zeros == u64::MAX;
+        let is_copy = instr.op == Op::Move || masks(instr).is_some_and(keeps_all);
+        if !is_copy || !self.registers[dest].is_set_once() || !self.registers[source].is_set_once()
+        {
+            return false;
+        }
+        self.registers[source].reads =
+            (self.registers[source].reads + self.registers[dest].reads).saturating_sub(1);
+        self.known[source.index()].goes_round |= self.known[dest.index()].goes_round;
+        self.known[dest.index()].original = Some(source);
+        self.loads.retain(|load| load.0 != source);
+        true
     }
 
     /// Notes what an instruction of the input has done.
@@ -111,10 +138,17 @@ impl<'a> Selector<'a> {
         }
         let Some(dest) = instr.dest else { return };
         let can_be_absorbed =
-            matches!(instr.op, Op::Const(_) | Op::Address(_) | Op::Binary(_)) || instr.op.is_test();
-        if can_be_absorbed && self.registers[dest].is_set_once() {
+            matches!(instr.op, Op::Const(_) | Op::Address(_) | Op::Binary(_) | Op::Set(_))
+                || instr.op.is_pure()
+                    && matches!(instr.op.intrinsic(), Some(Intrinsic::Primitive(_)));
+        if self.registers[dest].is_set_once() {
             let args = [0, 1].map(|at| instr.args.get(at).copied().unwrap_or(Operand::Imm(0)));
-            self.known[dest.index()].expression = Some(self.expression(instr.op, args));
+            self.known[dest.index()].expression =
+                can_be_absorbed.then(|| self.expression(instr.op, args));
+            self.known[dest.index()].zeros = match instr.op.intrinsic() {
+                Some(Intrinsic::Peek(size @ (1 | 2))) => u64::MAX << (8 * size),
+                _ => masks(instr).map_or(0, |mask| !mask),
+            };
         }
         self.known[dest.index()].time = self.time;
     }
@@ -191,10 +225,7 @@ impl<'a> Selector<'a> {
     /// As [`Selector::computed`], if this is the only read of `operand`.
     #[inline]
     pub(super) fn computed_for_this(&self, operand: Operand) -> Option<(Op, [Operand; 2])> {
-        operand
-            .reg()
-            .filter(|&reg| self.registers[reg].reads == 1)
-            .and_then(|_| self.computed(operand))
+        self.computed_for(operand, 1)
     }
 
     /// What computes `operand`, if that is in this block or this is its only read.
@@ -202,6 +233,22 @@ impl<'a> Selector<'a> {
         let here =
             self.expression_of(operand).filter(|it| it.block == self.block && self.can_repeat(it));
         here.map(|it| (it.op, it.args)).or_else(|| self.computed_for_this(operand))
+    }
+
+    /// As [`Selector::computed`], if `operand` has at most so many reads.
+    #[inline]
+    pub(super) fn computed_for(&self, operand: Operand, reads: u32) -> Option<(Op, [Operand; 2])> {
+        operand
+            .reg()
+            .filter(|&reg| self.registers[reg].reads <= reads)
+            .and_then(|_| self.computed(operand))
+    }
+
+    /// Whether the last instruction has loaded `operand` from the linear memory.
+    #[inline]
+    pub(super) fn is_just_peeked(&self, operand: Operand) -> bool {
+        let peeks = |last: &Instr| matches!(last.op.intrinsic(), Some(Intrinsic::Peek(_)));
+        self.code.last().is_some_and(|last| last.dest == operand.reg() && peeks(last))
     }
 
     pub(super) fn note_load(&mut self, dest: Reg, address: Address) {
@@ -301,5 +348,16 @@ impl<'a> Selector<'a> {
             }
             _ => self.push(Op::Move, Some(dest), &[result.into()]),
         }
+    }
+}
+
+/// The bits of its first operand that `instr` keeps, if all that it does is to clear the others.
+#[inline]
+fn masks(instr: &Instr) -> Option<u64> {
+    match instr.op {
+        Op::Binary(Binary::And) => instr.args[1].word(),
+        op if op == Routine::Low8.into() => Some(0xFF),
+        op if op == Routine::Low16.into() => Some(0xFFFF),
+        _ => None,
     }
 }

@@ -2,7 +2,9 @@
 
 use floey_base::{Failure, Id};
 use floey_graph::Dominators;
-use floey_rtl::{Base, Binary, BlockId, Class, Function, Instr, Mode, Op, Operand, Reg, Width};
+use floey_rtl::{
+    Base, Binary, BlockId, Class, Function, Instr, Intrinsic, Mode, Op, Operand, Reg, Width,
+};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
@@ -125,7 +127,7 @@ impl Run {
     /// A jump or a branch does nothing here.
     pub(super) fn instr(&mut self, instr: &Instr, common: &mut Common) -> Result<(), Unset> {
         let args = instr.args.iter().map(|&arg| self.value(arg, common));
-        let args: SmallVec<[Term; 4]> = args.collect::<Result<_, _>>()?;
+        let mut args: SmallVec<[Term; 4]> = args.collect::<Result<_, _>>()?;
         let result = match instr.op {
             Op::Nop | Op::Jump | Op::Branch(_) => return Ok(()),
             Op::Move => args[0],
@@ -173,11 +175,24 @@ impl Run {
                 }
             }
             Op::Call(..) | Op::Switch | Op::Return | Op::TailCall(_) => {
+                match instr.op.intrinsic() {
+                    Some(Intrinsic::Poke(size)) => args[0] = common.terms.low_bytes(args[0], size),
+                    Some(Intrinsic::Primitive(prim)) => common.terms.cut_for(prim, &mut args),
+                    _ => {}
+                }
                 let classes = instr.args.iter().map(|arg| arg.class());
                 self.effects.push(Effect::Other(instr.op, classes.zip(args).collect()));
                 self.stores += usize::from(instr.op.stores());
                 let Some(dest) = instr.dest else { return Ok(()) };
-                common.terms.intern(Node::Result(common.block, self.effects.len(), dest.class()))
+                let result = common.terms.intern(Node::Result(
+                    common.block,
+                    self.effects.len(),
+                    dest.class(),
+                ));
+                match instr.op.intrinsic() {
+                    Some(Intrinsic::Peek(size @ (1 | 2))) => common.terms.low_bytes(result, size),
+                    _ => result,
+                }
             }
         };
         instr.dest.into_iter().for_each(|dest| self.set(dest, result, common));

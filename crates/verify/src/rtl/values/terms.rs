@@ -3,13 +3,14 @@
 //! Each term has a *fingerprint*: a random word for what is opaque, and for a sum the same sum of
 //! the fingerprints of its parts. Sums that are equal however they are grouped so have the same
 //! fingerprint, which only finds the candidates. Two are merged when their difference, expanded,
-//! cancels.
+//! cancels. A lower half keeps the lower half of its fingerprint, so the same finds the sums that are equal
+//! modulo 2³².
 
 use std::hash::BuildHasher;
 use std::ops::Index;
 
-use floey_base::{Comparison, IdVec, define_id};
-use floey_rtl::{Base, Binary, BlockId, Class, Cond, Op, Unary, Width};
+use floey_base::{Comparison, IdVec, Prim, Sort, define_id};
+use floey_rtl::{Base, Binary, BlockId, Class, Cond, Intrinsic, Op, Unary, Width};
 use hashbrown::{DefaultHashBuilder, HashTable};
 use smallvec::SmallVec;
 
@@ -18,6 +19,7 @@ use super::division;
 /// How many sums are opened to show that two are equal.
 const MOST_EXPANSIONS: usize = 200;
 pub(super) const MINUS: u64 = u64::MAX;
+const HALF: u64 = u32::MAX as u64;
 
 define_id! {
     /// A term is always younger than its parts.
@@ -40,6 +42,8 @@ pub(super) enum Node {
     /// What is at an address after so many stores of a block.
     Load(Width, Term, BlockId, usize),
     Symbol(Base),
+    /// The lower half.
+    Low(Term),
     Unary(Unary, Term),
     Binary(Binary, Term, Term),
     /// An intrinsic without effects. If it loads, that is after so many stores of a block.
@@ -67,7 +71,8 @@ impl Truth {
 
 #[derive(Default)]
 pub(super) struct Terms {
-    nodes: IdVec<Term, (Node, u64)>,
+    /// Each with its fingerprint, and how much of that comes from constants.
+    nodes: IdVec<Term, (Node, u64, u64)>,
     table: HashTable<Term>,
     hasher: DefaultHashBuilder,
 }
@@ -81,11 +86,21 @@ impl Index<Term> for Terms {
 
 impl Terms {
     pub(super) fn intern(&mut self, node: Node) -> Term {
-        let fingerprint = match &node {
-            Node::Sum(parts, constant) => parts.iter().fold(*constant, |sum, &(part, factor)| {
-                sum.wrapping_add(self.nodes[part].1.wrapping_mul(factor))
-            }),
-            opaque => self.hasher.hash_one(opaque),
+        let (fingerprint, fixed) = match &node {
+            Node::Sum(parts, constant) => {
+                parts.iter().fold((*constant, *constant), |sums, &(part, factor)| {
+                    let (_, fingerprint, fixed) = self.nodes[part];
+                    (
+                        sums.0.wrapping_add(fingerprint.wrapping_mul(factor)),
+                        sums.1.wrapping_add(fixed.wrapping_mul(factor)),
+                    )
+                })
+            }
+            &Node::Low(whole) => {
+                let (_, fingerprint, fixed) = self.nodes[whole];
+                (self.hasher.hash_one(fingerprint & HALF) & !HALF | fingerprint & HALF, fixed)
+            }
+            opaque => (self.hasher.hash_one(opaque), 0),
         };
         let hash = self.hasher.hash_one(fingerprint);
         let alike =
@@ -96,29 +111,73 @@ impl Terms {
         {
             return known;
         }
-        let term = self.nodes.push((node, fingerprint));
+        let term = self.nodes.push((node, fingerprint, fixed));
         self.table.insert_unique(hash, term, |&it| self.hasher.hash_one(self.nodes[it].1));
         term
     }
 
-    /// The youngest sum is opened first, so that what both sides share cancels unopened.
     fn equals_sum(&self, term: Term, node: &Node) -> bool {
-        let Node::Sum(parts, constant) = node else { return false };
-        // A constant must be seen to be one.
-        if parts.is_empty() {
-            return false;
-        }
-        let (mut difference, mut constant) = (parts.clone(), *constant);
+        let (mut difference, constant, mask) = match (node, &self[term]) {
+            // A constant must be seen to be one.
+            (Node::Sum(parts, constant), _) if !parts.is_empty() => {
+                (parts.clone(), *constant, u64::MAX)
+            }
+            (&Node::Low(whole), Node::Low(_)) => (Parts::from_slice(&[(whole, 1)]), 0, HALF),
+            _ => return false,
+        };
         add_part(&mut difference, term, MINUS);
+        self.cancelled(difference, constant, mask) == Some(0)
+    }
+
+    /// The bits under `mask` of a sum whose parts cancel there. The youngest is opened first, so that
+    /// what is shared cancels unopened.
+    fn cancelled(&self, mut parts: Parts, mut constant: u64, mask: u64) -> Option<u64> {
         for _ in 0..MOST_EXPANSIONS {
-            let Some((youngest, factor)) = difference.pop() else { return constant == 0 };
-            let Node::Sum(parts, more) = &self[youngest] else { return false };
-            constant = constant.wrapping_add(more.wrapping_mul(factor));
-            parts.iter().for_each(|&(part, times)| {
-                add_part(&mut difference, part, times.wrapping_mul(factor))
-            });
+            let Some((youngest, factor)) = parts.pop() else { return Some(constant & mask) };
+            match &self[youngest] {
+                _ if factor & mask == 0 => {}
+                Node::Sum(inner, more) => {
+                    constant = constant.wrapping_add(more.wrapping_mul(factor));
+                    inner.iter().for_each(|&(part, times)| {
+                        add_part(&mut parts, part, times.wrapping_mul(factor))
+                    });
+                }
+                &Node::Low(whole) if mask == HALF => add_part(&mut parts, whole, factor),
+                _ => return None,
+            }
         }
-        false
+        None
+    }
+
+    pub(super) fn low(&mut self, whole: Term) -> Term {
+        let (_, fingerprint, fixed) = self.nodes[whole];
+        let may_be_constant = fingerprint.wrapping_sub(fixed) & HALF == 0;
+        match may_be_constant
+            .then(|| self.cancelled(Parts::from_slice(&[(whole, 1)]), 0, HALF))
+            .flatten()
+        {
+            Some(word) => self.constant(word),
+            None => self.intern(Node::Low(whole)),
+        }
+    }
+
+    /// Leaves of each operand what the intrinsic for `prim` reads.
+    pub(super) fn cut_for(&mut self, prim: Prim, args: &mut [Term]) {
+        if prim.params()[0] == Sort::Int32 {
+            args.iter_mut().for_each(|arg| *arg = self.low(*arg));
+        }
+    }
+
+    /// So many low bytes of `whole`.
+    pub(super) fn low_bytes(&mut self, whole: Term, size: u8) -> Term {
+        match size {
+            4 => self.low(whole),
+            8.. => whole,
+            _ => {
+                let mask = self.constant((1 << (8 * size)) - 1);
+                self.binary(Binary::And, whole, mask)
+            }
+        }
     }
 
     pub(super) fn constant(&mut self, word: u64) -> Term {
@@ -181,6 +240,12 @@ impl Terms {
             return quotient;
         }
         match (op, self.word(b), self[a].clone()) {
+            (And, Some(mask), Node::Binary(And, whole, earlier))
+                if let Some(earlier) = self.word(earlier) =>
+            {
+                let both = self.constant(mask & earlier);
+                self.intern(Node::Binary(And, whole, both))
+            }
             (Add, ..) => self.sum(&[(a, 1), (b, 1)], 0),
             (Sub, ..) => self.sum(&[(a, 1), (b, MINUS)], 0),
             (Mul, Some(factor), _) => self.sum(&[(a, factor)], 0),
@@ -189,7 +254,7 @@ impl Terms {
                 let count = self.constant(count % 64);
                 self.binary(op, a, count)
             }
-            (Shr | UnsignedShr, Some(0), _) => a,
+            (Shr | UnsignedShr, Some(0), _) | (And, Some(u64::MAX), _) => a,
             (Div, Some(divisor @ 1..), _) => {
                 let divisor = divisor.cast_signed();
                 let quotient = self.quotient(a, divisor.unsigned_abs());
@@ -213,14 +278,32 @@ impl Terms {
     pub(super) fn intrinsic(
         &mut self,
         op: Op,
-        args: SmallVec<[Term; 4]>,
+        mut args: SmallVec<[Term; 4]>,
         memory: Option<(BlockId, usize)>,
     ) -> Term {
-        let words: Option<SmallVec<[u64; 2]>> = args.iter().map(|&arg| self.word(arg)).collect();
-        match op.intrinsic().zip(words).and_then(|(intrinsic, words)| intrinsic.eval(&words)) {
-            Some(Ok(word)) => self.constant(word),
-            _ => self.intern(Node::Intrinsic(op, args, memory)),
+        use Prim::*;
+        let Some(intrinsic @ Intrinsic::Primitive(prim)) = op.intrinsic() else {
+            return self.intern(Node::Intrinsic(op, args, memory));
+        };
+        self.cut_for(prim, &mut args);
+        if matches!(prim, Int32Mul | Int32And | Int32Or | Int32Xor) {
+            args.sort_by_key(|&arg| (self.word(arg).is_some(), arg));
         }
+        let words: Option<SmallVec<[u64; 2]>> = args.iter().map(|&arg| self.word(arg)).collect();
+        if let Some(Ok(word)) = words.and_then(|words| intrinsic.eval(&words)) {
+            return self.constant(word);
+        }
+        let (a, b) = (args[0], args[args.len() - 1]);
+        let (whole, size) = match (prim, self.word(b)) {
+            (WrapByte, _) => (a, 1),
+            (WrapUInt16, _) => (a, 2),
+            (WrapUInt32, _) => (a, 4),
+            (Int32Add, _) => (self.sum(&[(a, 1), (b, 1)], 0), 4),
+            (Int32Sub, _) => (self.sum(&[(a, 1), (b, MINUS)], 0), 4),
+            (Int32Shl, Some(count)) => (self.sum(&[(a, 1 << (count % 32))], 0), 4),
+            _ => return self.intern(Node::Intrinsic(op, args, memory)),
+        };
+        self.low_bytes(whole, size)
     }
 
     pub(super) fn quotient(&mut self, dividend: Term, size: u64) -> Term {
