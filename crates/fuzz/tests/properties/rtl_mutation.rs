@@ -172,7 +172,7 @@ fn no_faulty_copy_of_a_dispatch_is_proved() {
         assert!(function.blocks.len() > blocks);
         witness
     });
-    try_mutants(&[copy], crate::seeds(15).map(random_interpreter));
+    try_mutants(&[copy], crate::seeds(30).map(random_interpreter));
 }
 
 #[test]
