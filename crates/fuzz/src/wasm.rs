@@ -70,7 +70,7 @@ pub fn try_wasm(bytes: &[u8], choices: &mut Choices) -> Trial<usize> {
     let mut options = Options::default();
     options.level = [Level::O2, Level::O2, Level::O1, Level::O0][choices.below(4)];
     if choices.one_in(4) {
-        options.passes = Some(["scan", "layout", "copy-dispatch"].map(String::from).into());
+        options.passes = Some(["scan", "layout", "dispatch"].map(String::from).into());
     }
     (options.registers, options.verify) = (choices.one_in(4).then_some(4), true);
     let module =

@@ -6,7 +6,7 @@ open Reader
 
 (* Any other pass is reported as not covered. *)
 let covered : string list =
-  [ "constprop"; "cse"; "deadcode"; "regalloc"; "scan"; "layout"; "copy-dispatch" ]
+  [ "constprop"; "cse"; "deadcode"; "regalloc"; "scan"; "layout"; "dispatch" ]
 
 (* One pass on one function. Its result is [None] if nothing changed. *)
 type step = { pass : string; hints : string list list; result : source option }

@@ -48,7 +48,7 @@ fn a_certificate_leads_from_the_input_to_what_is_encoded() {
             "pass regalloc @f",
             "origins b0 b1 b2",
             "pass layout @f unchanged",
-            "pass copy-dispatch @f unchanged",
+            "pass dispatch @f unchanged",
         ]
     );
 }

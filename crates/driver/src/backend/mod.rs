@@ -33,7 +33,7 @@ pub const TRANSLATE: &str = "lower.translate";
 pub const REGALLOC: &str = "regalloc";
 
 const UNOPTIMIZED: &[&str] = &[REGALLOC, "layout"];
-const OPTIMIZED: &[&str] = &["constprop", "cse", "deadcode", REGALLOC, "layout", "copy-dispatch"];
+const OPTIMIZED: &[&str] = &["constprop", "cse", "deadcode", REGALLOC, "layout", "dispatch"];
 /// Of the built-in passes, those that gain nothing on code that another compiler has optimized.
 const REDUNDANT: &[&str] = &["constprop", "cse", "deadcode"];
 
@@ -73,7 +73,7 @@ fn built_in() -> Vec<RtlPass> {
                 lay_out,
             ),
             RtlPass::built_in(
-                "copy-dispatch",
+                "dispatch",
                 "give each arm of an interpreter's loop its own table jump",
                 copy_dispatch,
             ),

@@ -167,7 +167,7 @@ fn random_interpreter(seed: u64) -> Case {
 
 #[test]
 fn no_faulty_copy_of_a_dispatch_is_proved() {
-    let copy: Pass = ("copy-dispatch", &|function, _| {
+    let copy: Pass = ("dispatch", &|function, _| {
         let (blocks, witness) = (function.blocks.len(), copy_dispatch(function));
         assert!(function.blocks.len() > blocks);
         witness
