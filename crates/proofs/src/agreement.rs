@@ -7,7 +7,7 @@ use std::ops::Range;
 use floey::Target;
 use floey_base::{Failure, Literal};
 use floey_interp::{Fault, Outcome};
-use floey_rtl::{Machine, Printer, Program, Type};
+use floey_rtl::{Machine, Printer, Program, Scalar, Type};
 use rayon::prelude::*;
 
 use crate::checker::Checker;
@@ -47,8 +47,11 @@ pub(crate) fn agree(checker: &Checker, program: &Program, args: &[String]) -> Re
     // The semantics takes up to three steps for an instruction: a call of a routine.
     let steps = if outcome == Outcome::OutOfFuel { FUEL } else { 3 * FUEL + 3 };
     let types = program.main.iter().flat_map(|main| &main.params).map(|param| param.1);
-    let words =
-        args.iter().zip(types).map(|(text, ty)| word(text, ty)).collect::<Result<Vec<_>>>()?;
+    let words = args
+        .iter()
+        .zip(types)
+        .map(|(text, ty)| word(text, ty, program))
+        .collect::<Result<Vec<_>>>()?;
     let lines =
         checker.run(&Printer::new(program, &Machine::x86_64()).to_string(), steps, &words)?;
     let mut events: Vec<&str> = lines.lines().collect();
@@ -66,11 +69,14 @@ pub(crate) fn agree(checker: &Checker, program: &Program, args: &[String]) -> Re
 }
 
 /// The word of an argument, of the types that random programs take.
-fn word(text: &str, ty: Type) -> Result<i64> {
+fn word(text: &str, ty: Type, program: &Program) -> Result<i64> {
     match ty {
         Type::Int => Ok(text.parse()?),
         Type::Real | Type::BrilReal => Ok(text.parse::<f64>()?.to_bits().cast_signed()),
         Type::Bool => Ok(text.eq_ignore_ascii_case("true").into()),
+        _ if program.scalar(ty) == Some(Scalar::Int32) => {
+            Ok(text.parse::<i32>()?.cast_unsigned().into())
+        }
         _ => Err(format!("an argument of type {ty} is not supported").into()),
     }
 }

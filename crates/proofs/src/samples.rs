@@ -23,10 +23,19 @@ pub(crate) fn ways() -> [Options; 4] {
 pub(crate) fn random(seed: u64) -> Sample {
     let choices = &mut Choices::seeded(seed);
     match seed % 3 {
-        0 => floey_program(choices, Features::ALL),
+        0 => without_string_argument(floey_program(choices, Features::ALL)),
         1 => bril_program(choices),
         _ => rtl_program(choices),
     }
+}
+
+/// The extracted semantics takes only words as arguments, so the string becomes a constant.
+fn without_string_argument(mut sample: Sample) -> Sample {
+    if let Some((before, after)) = sample.text.split_once(", word: Ptr Byte") {
+        sample.text = format!("{before}{after}\nconst word = \"é b\"\n");
+        sample.runs.iter_mut().for_each(|args| _ = args.pop());
+    }
+    sample
 }
 
 pub(crate) fn read(text: &str) -> Result<Code> {
