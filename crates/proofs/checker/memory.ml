@@ -9,8 +9,10 @@ exception Misuse
 let must : 'a option -> 'a = function Some x -> x | None -> raise Misuse
 let plus (w : word) (n : int) : word = calculate Add w (word (Int64.of_int n))
 
-(* Addresses that no region has. *)
+(* Addresses that no region has. [peek] and [poke] reach the linear memory from the first, while it is
+   entered. Pointers reach it from the second, at any time. *)
 let linear_start : int64 = 0x4000000000000000L
+let pointed_start : int64 = 0x5000000000000000L
 let further_integers : int64 = 0x2000000000000000L
 let further_reals : int64 = Int64.add further_integers 64L
 
@@ -20,6 +22,7 @@ let symbols : (name * word) list =
 
 (* The three words that describe the linear memory, and the bytes that have been written. *)
 let linear_state : word ref = ref zero
+let pointed_state : word ref = ref zero
 let linear_bytes : (int, int64) Hashtbl.t = Hashtbl.create 64
 let has_trapped : bool ref = ref false
 
@@ -31,19 +34,25 @@ let offset_from (start : int64) (limit : int) (at : word) : int option =
   let offset = Int64.sub (bits at) start in
   if offset >= 0L && offset < Int64.of_int limit then Some (Int64.to_int offset) else None
 
-let is_inside (count : int) (offset : int) (m : regions) : bool =
-  match load_bytes (natural 8) (plus !linear_state 8) m with
-  | Some pages ->
-      has_trapped := Int64.of_int (offset + count) > Int64.mul (bits pages) 65536L;
-      not !has_trapped
-  | None -> false
+let in_linear (at : word) : int option =
+  List.find_map (fun start -> offset_from start (1 lsl 33) at) [ linear_start; pointed_start ]
+
+let is_inside (count : int) (at : word) (m : regions) : bool =
+  let is_pointer = bits at >= pointed_start in
+  let state = if is_pointer then !pointed_state else !linear_state in
+  match (load_bytes (natural 8) (plus state 8) m, in_linear at) with
+  | Some pages, Some offset ->
+      let fits = Int64.of_int (offset + count) <= Int64.mul (bits pages) 65536L in
+      has_trapped := not (fits || is_pointer);
+      fits
+  | _ -> false
 
 let rec length : nat -> int = function O -> 0 | S n -> 1 + length n
 
 let load (count : nat) (at : word) (m : regions) : word option =
   let byte offset = Option.value (Hashtbl.find_opt linear_bytes offset) ~default:0L in
-  match (offset_from linear_start (1 lsl 33) at, offset_from further_integers 128 at) with
-  | Some offset, _ when is_inside (length count) offset m ->
+  match (in_linear at, offset_from further_integers 128 at) with
+  | Some offset, _ when is_inside (length count) at m ->
       let add n sum = Int64.logor (Int64.shift_left sum 8) (byte (offset + n)) in
       Some (word (List.fold_right add (List.init (length count) Fun.id) 0L))
   | Some _, _ -> None
@@ -53,8 +62,8 @@ let load (count : nat) (at : word) (m : regions) : word option =
   | _ -> load_bytes count at m
 
 let store (count : nat) (at : word) (w : word) (m : regions) : regions option =
-  match (offset_from linear_start (1 lsl 33) at, offset_from further_integers 128 at) with
-  | Some offset, _ when is_inside (length count) offset m ->
+  match (in_linear at, offset_from further_integers 128 at) with
+  | Some offset, _ when is_inside (length count) at m ->
       for n = 0 to length count - 1 do
         Hashtbl.replace linear_bytes (offset + n) (Int64.logand (Int64.shift_right (bits w) (8 * n)) 255L)
       done;

@@ -79,7 +79,8 @@ let routine (p : program_text) (routine : string) (values : word list) (m : regi
   | [ "runtime"; "enter_memory" ], [ state ] ->
       let previous = !linear_state in
       linear_state := state;
-      gives (previous, must (store_word state (word linear_start) (snd (must (allocate zero m)))))
+      pointed_state := state;
+      gives (previous, must (store_word state (word pointed_start) (snd (must (allocate zero m)))))
   | [ "runtime"; "leave_memory" ], [ state ] -> linear_state := state; ([], Finished (None, m))
   | [ "runtime"; "grow_memory" ], [ state; more ] ->
       let pages, most = (must (load_word (plus state 8) m), must (load_word (plus state 16) m)) in
