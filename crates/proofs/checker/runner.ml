@@ -84,7 +84,8 @@ let routine (p : program_text) (routine : string) (values : word list) (m : regi
   | [ "runtime"; "leave_memory" ], [ state ] -> linear_state := state; ([], Finished (None, m))
   | [ "runtime"; "grow_memory" ], [ state; more ] ->
       let pages, most = (must (load_word (plus state 8) m), must (load_word (plus state 16) m)) in
-      if Int64.unsigned_compare (bits more) (Int64.sub (bits most) (bits pages)) > 0
+      let is_made = bits (must (load_word state m)) <> 0L in
+      if not is_made || Int64.unsigned_compare (bits more) (Int64.sub (bits most) (bits pages)) > 0
       then gives (word 0xffffffffL, m)
       else gives (pages, must (store_word (plus state 8) (calculate Add pages more) m))
   | _ -> raise Misuse
