@@ -93,10 +93,9 @@ impl Test {
 
     /// The rest of each line such as `-- key: …` or `# key: …`.
     fn headers(&self, key: &str) -> Vec<&str> {
-        let comments = self
-            .text
-            .lines()
-            .filter_map(|line| line.strip_prefix("-- ").or(line.strip_prefix("# ")));
+        let comments = self.text.lines().filter_map(|line| {
+            ["-- ", "# ", ";; "].iter().find_map(|start| line.strip_prefix(start))
+        });
         comments
             .filter_map(|comment| Some(comment.strip_prefix(key)?.strip_prefix(':')?.trim()))
             .collect()

@@ -42,7 +42,7 @@ impl<'a> Host<'a> {
         self
     }
 
-    /// Lets `function` stand for the C function `symbol` in a Tree. It gives its result as a word
+    /// Lets `function` stand for the C function `symbol`. It gives its result as a word
     /// (see [`floey_base::Prim`]), which is cut to the declared type.
     pub fn with_function(
         mut self,

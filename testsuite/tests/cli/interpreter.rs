@@ -146,7 +146,9 @@ fn a_host_stands_in_for_c() {
             Ok(if call.read_input(&mut byte)? == 1 { byte[0].into() } else { u32::MAX.into() })
         })
         .with_function("exit", |call| {
-            Err(Stop::Halted(call.args()[0] as i64 + i64::from(call.linear_memory()[1])))
+            Err(Stop::Halted(
+                call.args()[0] as i64 + i64::from(call.with_linear_memory(|_, bytes| bytes[1])),
+            ))
         });
     assert_eq!(run(&program, &mut host).status(), 12);
     assert_eq!(host.linear_memory()[..3], [0, 9, 0]);

@@ -2,11 +2,11 @@
 
 use std::ffi::OsString;
 
-use floey_base::{Diagnostic, Limit};
+use floey_base::{Diagnostic, Limit, Span, printable};
 use floey_wasm::{Entry, Options};
 
 use super::arguments::Compile;
-use crate::{Error, Format, Input};
+use crate::{Code, Error, Format, Input};
 
 impl Compile {
     /// A module that is wanted `as_library` is one, whatever it exports.
@@ -53,4 +53,38 @@ pub(super) fn require_no_imports(input: &Input) -> Result<(), Error> {
         Diagnostic::error(import.span, message).with_help(help)
     });
     if input.imports.is_empty() { Ok(()) } else { Err(Limit::cap_errors(missing.collect()).into()) }
+}
+
+/// Where each function of a module starts, and its name. A byte offset alone would tell a reader little.
+#[derive(Default)]
+pub(super) struct Functions(Vec<(Span, String)>);
+
+impl Functions {
+    pub(super) fn of(input: &Input) -> Functions {
+        let (Code::Tree(program), Format::Wasm) = (&input.code, input.format) else {
+            return Functions::default();
+        };
+        let own = program.functions.values().iter().map(|function| (function.span, function.name));
+        // The main function copies the segments, which stand anywhere.
+        let main = program.main.map(|main| &program.functions[main]);
+        let segments = main.into_iter().flat_map(|main| {
+            main.nodes
+                .values()
+                .iter()
+                .flat_map(|node| &node.assigns)
+                .map(|assign| (assign.span, main.name))
+        });
+        let placed = own.chain(segments).filter(|&(span, _)| span != Span::NONE);
+        Functions(
+            placed.map(|(span, name)| (span, printable(&program.decls.names[name]))).collect(),
+        )
+    }
+
+    /// As in `` in `f` ``, for the end of a message.
+    pub(super) fn around(&self, span: Span) -> String {
+        let earlier = self.0.iter().filter(|(own, _)| own.start <= span.start);
+        earlier
+            .max_by_key(|(own, _)| own.start)
+            .map_or_else(String::new, |(_, name)| format!(" in `{name}`"))
+    }
 }

@@ -26,6 +26,7 @@ impl Session<'_> {
         };
         let (interprets, lowers) =
             (run.interp || run.count || !Native::IS_SUPPORTED, self.names_rtl_pass(&run.compile));
+        let mut functions = module::Functions::default();
         let code = self.compile(file.as_ref(), &run.compile, |input| {
             let (has_main, is_rtl) = match &input.code {
                 Code::Tree(program) => (program.main.is_some(), lowers),
@@ -33,6 +34,9 @@ impl Session<'_> {
             };
             if interprets || run.objects.is_empty() && run.libraries.names.is_empty() {
                 module::require_no_imports(input)?;
+            }
+            if interprets {
+                functions = module::Functions::of(input);
             }
             warning.take_if(|_| takes_any_arguments(&input.code));
             match (has_main, interprets, is_rtl) {
@@ -44,7 +48,7 @@ impl Session<'_> {
         })?;
         self.warn(warning.as_slice());
         let (Code::Rtl(program), false) = (&code, interprets) else {
-            return self.interpret(&code, args, run.count);
+            return self.interpret(&code, args, run.count, &functions);
         };
         let native = Native::new(program, self.files.sources())?;
         let runnable = native.runnable(&run.libraries.linking(&run.objects))?;
@@ -54,7 +58,13 @@ impl Session<'_> {
     }
 
     /// Gives the exit status.
-    fn interpret(&self, code: &Code, args: &[OsString], counts: bool) -> Result<u8, Error> {
+    fn interpret(
+        &self,
+        code: &Code,
+        args: &[OsString],
+        counts: bool,
+        functions: &module::Functions,
+    ) -> Result<u8, Error> {
         let args: Vec<&[u8]> = args.iter().map(|arg| arg.as_encoded_bytes()).collect();
         let (ran, trap, flushed) = prompt_output::with(|output| {
             let (mut errors, is_repeatable) = (Waiting(io::stderr()), Cell::default());
@@ -76,7 +86,9 @@ impl Session<'_> {
         match unflushed.filter(|_| ran.outcome == Outcome::Finished).unwrap_or(ran.outcome) {
             Outcome::Failed(fault, span) if fault != Fault::Output(io::ErrorKind::BrokenPipe) => {
                 let message = trap.unwrap_or_else(|| fault.to_string());
-                Err(Error::Failed(Diagnostic::error(span, message).into()))
+                Err(Error::Failed(
+                    Diagnostic::error(span, message + &functions.around(span)).into(),
+                ))
             }
             Outcome::Finished => Ok(ran.status()),
             _ => Ok(0),

@@ -31,7 +31,7 @@ fn behaves_as_native(folder: &Folder, before: &str, options: &str, args: &str) -
     };
     folder.run(&format!("floey build {options} p.wasm -o built"));
     let expected = run("./native");
-    for way in ["--interp", "-O0", "--verify --reoptimize", ""] {
+    for way in ["--interp", "--interp --passes regalloc", "-O0", "--verify --reoptimize", ""] {
         let done = run(&format!("floey run {way} {options} p.wasm"));
         assert_eq!(
             (done.status, &done.out),

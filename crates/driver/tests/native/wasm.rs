@@ -37,7 +37,11 @@ fn an_export_is_invoked_and_a_trap_names_its_cause() {
             let done = invoke(name, args);
             assert_eq!(done.status, Some(2), "{way} {name}");
             assert!(done.err.contains(cause), "{way}: {}", done.err);
-            assert!(way != "-O0" || done.err.contains(&format!("in `{name}`")), "{}", done.err);
+            assert!(
+                !["--interp", "-O0"].contains(&way) || done.err.contains(&format!("in `{name}`")),
+                "{}",
+                done.err
+            );
         }
     }
 }

@@ -8,7 +8,7 @@ use floey_rtl::{
 
 use super::memory::Memory;
 use super::{RtlInterpreter, routines, values};
-use crate::{Fault, Host, Outcome, Run, Stop};
+use crate::{Call, Fault, Host, Outcome, Run, Stop};
 
 /// The most registers of all the calls in progress together.
 const MOST_REGISTERS: usize = 1 << 27;
@@ -135,16 +135,18 @@ impl<'a, 'host> Execution<'a, 'host> {
                     let callee = self.callee(callee, instr)?;
                     self.enter(callee)?
                 }
-                Op::TailCall(Callee::Extern(_)) => return Err(Fault::Foreign.into()),
-                Op::TailCall(callee) => {
+                Op::TailCall(callee @ (Callee::Function(_) | Callee::Indirect)) => {
                     self.leave(frame)?;
                     let callee = self.callee(callee, instr)?;
                     self.enter(callee)?
                 }
-                Op::Return => {
+                Op::Return | Op::TailCall(_) => {
                     self.hand_over_results(frame);
                     self.leave(frame)?;
-                    let result = self.args.first().copied();
+                    let result = match instr.op {
+                        Op::TailCall(callee) => self.call_host(callee)?,
+                        _ => self.args.first().copied(),
+                    };
                     let Some(caller) = self.callers.pop() else {
                         if result_type != Type::Unit {
                             self.print(result.ok_or(Fault::UnsetRegister)?, result_type)?;
@@ -322,12 +324,26 @@ impl<'a, 'host> Execution<'a, 'host> {
                     None => routines::call(self, routine),
                 };
             }
-            Op::Call(..) => return Err(Fault::Foreign.into()),
+            Op::Call(callee, _) => return self.call_host(callee),
             Op::Nop | Op::Fail(..) => return Ok(None),
             Op::Jump | Op::Branch(_) | Op::Switch | Op::Return | Op::TailCall(_) => {
                 unreachable!("the caller carries out the end of a block")
             }
         }))
+    }
+
+    fn call_host(&mut self, callee: Callee) -> Result<Option<u64>, Stop> {
+        let Callee::Extern(id) = callee else { return Err(Fault::Foreign.into()) };
+        let (declared, Host { functions, streams, .. }) =
+            (&self.interpreter.program.externs[id], &mut *self.host);
+        let function = functions.get_mut(&declared.name).ok_or(Fault::Foreign)?;
+        let word = function(&mut Call {
+            args: &self.args,
+            memory: &mut self.memory,
+            streams,
+            span: self.span,
+        })?;
+        Ok(declared.result.map(|_| word))
     }
 
     pub(super) fn print(&mut self, word: u64, ty: Type) -> Result<(), Fault> {

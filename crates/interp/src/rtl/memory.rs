@@ -1,6 +1,9 @@
 //! Memory as regions of bytes. An address is a region's number above a 32-bit offset.
 
+use floey_base::Span;
+
 use crate::Fault;
+use crate::call::Reachable;
 use crate::memory::{push, zeroed};
 
 /// The most bytes in use at one time.
@@ -101,6 +104,42 @@ impl Memory {
             .ok_or(Fault::OutOfBounds)?
             .as_mut()
             .ok_or(Fault::Freed)
+    }
+}
+
+impl Reachable for Memory {
+    fn get(&self, pointer: u64, length: usize) -> Result<&[u8], Fault> {
+        self.bytes(pointer, length)
+    }
+
+    fn get_string(&self, pointer: u64) -> Result<&[u8], Fault> {
+        self.text(pointer)
+    }
+
+    fn get_word(&self, pointer: u64, distance: i64) -> Result<u64, Fault> {
+        self.load(pointer.wrapping_add_signed(distance), 8)
+    }
+
+    fn set(&mut self, pointer: u64, bytes: &[u8]) -> Result<(), Fault> {
+        self.bytes_mut(pointer, bytes.len()).map(|into| into.copy_from_slice(bytes))
+    }
+
+    fn advance(&mut self, pointer: u64, distance: i64) -> Result<u64, Fault> {
+        Ok(pointer.wrapping_add_signed(distance))
+    }
+
+    fn obtain(&mut self, length: i64, _: Span) -> Result<u64, Fault> {
+        self.alloc(length.cast_unsigned())
+    }
+
+    fn release(&mut self, pointer: u64) -> Result<(), Fault> {
+        self.free(pointer)
+    }
+
+    fn swap_linear(&mut self, bytes: &mut Vec<u8>) {
+        if let Ok(region) = self.region_mut(self.linear) {
+            *bytes = std::mem::replace(region, std::mem::take(bytes).into()).into();
+        }
     }
 }
 

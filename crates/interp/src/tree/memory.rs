@@ -8,6 +8,7 @@ use floey_tree::{Declarations, LinearMemory};
 
 use super::pointer::{FIRST, NULL, WINDOWS, Windows, start_of};
 use super::region::{Origin, Region};
+use crate::call::Reachable;
 use crate::memory::{push, zeroed};
 use crate::{Fault, Stop};
 
@@ -347,5 +348,43 @@ impl Memory {
 
     pub(super) fn take_linear(&mut self) -> Vec<u8> {
         std::mem::replace(self.linear(), Region::holding(Origin::Linear, Vec::new())).into_bytes()
+    }
+}
+
+impl Reachable for Memory {
+    fn get(&self, pointer: u64, length: usize) -> Result<&[u8], Fault> {
+        self.read(pointer, length)
+    }
+
+    fn get_string(&self, pointer: u64) -> Result<&[u8], Fault> {
+        self.read_string(pointer)
+    }
+
+    fn get_word(&self, pointer: u64, distance: i64) -> Result<u64, Fault> {
+        self.load(pointer, distance, 8)
+    }
+
+    fn set(&mut self, pointer: u64, bytes: &[u8]) -> Result<(), Fault> {
+        let copy = |into: &mut [u8]| {
+            into.copy_from_slice(bytes);
+            Ok(bytes.len())
+        };
+        self.write(pointer, bytes.len(), copy).map(drop)
+    }
+
+    fn advance(&mut self, pointer: u64, distance: i64) -> Result<u64, Fault> {
+        self.offset(pointer, distance, 1)
+    }
+
+    fn obtain(&mut self, length: i64, span: Span) -> Result<u64, Fault> {
+        self.alloc(length, 1, span)
+    }
+
+    fn release(&mut self, pointer: u64) -> Result<(), Fault> {
+        self.free(pointer)
+    }
+
+    fn swap_linear(&mut self, bytes: &mut Vec<u8>) {
+        self.linear().swap(bytes);
     }
 }

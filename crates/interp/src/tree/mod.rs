@@ -1,7 +1,6 @@
 //! The interpreter of Tree.
 
 mod arguments;
-mod call;
 mod code;
 mod heap;
 mod machine;
@@ -15,7 +14,6 @@ use std::io::Write;
 
 use floey_tree::{FuncId, Program};
 
-pub use self::call::Call;
 use self::code::Code;
 use self::heap::Heap;
 use self::machine::Machine;

@@ -27,13 +27,10 @@ pub(super) struct Region {
 }
 
 impl Region {
-    /// Moves the contents to a new region, and leaves this one empty.
-    pub(super) fn take(&mut self) -> Region {
-        Region {
-            size: std::mem::take(&mut self.size),
-            data: std::mem::take(&mut self.data),
-            ..*self
-        }
+    /// Exchanges the contents of a region whose bytes are all set.
+    pub(super) fn swap(&mut self, bytes: &mut Vec<u8>) {
+        self.data.truncate(std::mem::replace(&mut self.size, bytes.len()));
+        std::mem::swap(&mut self.data, bytes);
     }
 
     pub(super) fn unset(origin: Origin, size: usize) -> Result<Region, Fault> {

@@ -4,12 +4,11 @@
 use floey_base::{Comparison, Prim, Span};
 use floey_tree::{Declarations, Dialect, ExternId, Type, TypeId};
 
-use super::call::Call;
 use super::code::{Code, Layout, Values};
 use super::heap::Heap;
 use super::memory::Memory;
 use super::show;
-use crate::{Fault, Host, Stop};
+use crate::{Call, Fault, Host, Stop};
 
 pub(super) struct World<'a, 'host> {
     pub(super) decls: &'a Declarations,

@@ -5,17 +5,29 @@ use std::io::Write;
 
 use floey_base::Span;
 
-use super::memory::Memory;
 use crate::Fault;
 use crate::host::Streams;
 
 /// One call of a [function of the host](crate::Host::with_function). Memory is checked as it is for
 /// the program, so a bad pointer gives the same [`Fault`].
 pub struct Call<'a, 'host> {
-    pub(super) args: &'a [u64],
-    pub(super) memory: &'a mut Memory,
-    pub(super) streams: &'a mut Streams<'host>,
-    pub(super) span: Span,
+    pub(crate) args: &'a [u64],
+    pub(crate) memory: &'a mut dyn Reachable,
+    pub(crate) streams: &'a mut Streams<'host>,
+    pub(crate) span: Span,
+}
+
+/// The memory of either interpreter, as a function of the host reaches it.
+pub(crate) trait Reachable {
+    fn get(&self, pointer: u64, length: usize) -> Result<&[u8], Fault>;
+    fn get_string(&self, pointer: u64) -> Result<&[u8], Fault>;
+    fn get_word(&self, pointer: u64, distance: i64) -> Result<u64, Fault>;
+    fn set(&mut self, pointer: u64, bytes: &[u8]) -> Result<(), Fault>;
+    fn advance(&mut self, pointer: u64, distance: i64) -> Result<u64, Fault>;
+    fn obtain(&mut self, length: i64, span: Span) -> Result<u64, Fault>;
+    fn release(&mut self, pointer: u64) -> Result<(), Fault>;
+    /// Exchanges the contents of the linear memory, if there is one.
+    fn swap_linear(&mut self, bytes: &mut Vec<u8>);
 }
 
 impl<'a> Call<'a, '_> {
@@ -27,53 +39,46 @@ impl<'a> Call<'a, '_> {
 
     /// The `length` bytes at `pointer`.
     pub fn bytes(&self, pointer: u64, length: usize) -> Result<&[u8], Fault> {
-        self.memory.read(pointer, length)
+        self.memory.get(pointer, length)
     }
 
     /// The bytes from `pointer` up to the next zero.
     pub fn string(&self, pointer: u64) -> Result<&[u8], Fault> {
-        self.memory.read_string(pointer)
+        self.memory.get_string(pointer)
     }
 
     /// The eight bytes that are `distance` after `pointer`. They may hold a pointer.
     pub fn word(&self, pointer: u64, distance: i64) -> Result<u64, Fault> {
-        self.memory.load(pointer, distance, 8)
+        self.memory.get_word(pointer, distance)
     }
 
     /// Copies `bytes` to `pointer`.
     pub fn set_bytes(&mut self, pointer: u64, bytes: &[u8]) -> Result<(), Fault> {
-        let copy = |into: &mut [u8]| {
-            into.copy_from_slice(bytes);
-            Ok(bytes.len())
-        };
-        self.memory.write(pointer, bytes.len(), copy).map(drop)
+        self.memory.set(pointer, bytes)
     }
 
     /// The pointer `distance` bytes after `pointer`.
     pub fn offset(&mut self, pointer: u64, distance: i64) -> Result<u64, Fault> {
-        self.memory.offset(pointer, distance, 1)
+        self.memory.advance(pointer, distance)
     }
 
     /// `length` unset bytes, as from `alloc`.
     pub fn alloc(&mut self, length: usize) -> Result<u64, Fault> {
-        self.memory.alloc(length.try_into().map_err(|_| Fault::OutOfMemory)?, 1, self.span)
+        self.memory.obtain(length.try_into().map_err(|_| Fault::OutOfMemory)?, self.span)
     }
 
     /// Frees what `alloc` gave, here or in the program.
     pub fn free(&mut self, pointer: u64) -> Result<(), Fault> {
-        self.memory.free(pointer)
+        self.memory.release(pointer)
     }
 
-    /// The whole linear memory. It is empty if the program has none.
-    pub fn linear_memory(&mut self) -> &mut [u8] {
-        self.memory.linear().bytes_mut()
-    }
-
-    /// Lends the linear memory to `action`, which can use the streams meanwhile.
+    /// Lends the linear memory to `action`, which can use the streams meanwhile. It is empty if the
+    /// program has none.
     pub fn with_linear_memory<T>(&mut self, action: impl FnOnce(&mut Self, &mut [u8]) -> T) -> T {
-        let mut lent = self.memory.linear().take();
-        let result = action(self, lent.bytes_mut());
-        *self.memory.linear() = lent;
+        let mut lent = Vec::new();
+        self.memory.swap_linear(&mut lent);
+        let result = action(self, &mut lent);
+        self.memory.swap_linear(&mut lent);
         result
     }
 
