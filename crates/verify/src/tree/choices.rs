@@ -40,14 +40,18 @@ impl Decided {
 
     /// False only if `question` cannot have this answer.
     pub(super) fn allows(&self, terms: &Terms<'_>, question: Term, tag: usize) -> bool {
-        let listed = self.answers(terms, question).zip(words_with_answer(terms, question, tag));
-        listed.is_none_or(|(answers, words)| words.iter().any(|&word| fits(terms, answers, word)))
+        let Some(answers) = self.answers(terms, question) else { return true };
+        // A default branch lists no words, but an earlier answer may.
+        let words =
+            words_with_answer(terms, question, tag).or_else(|| fewest_words(terms, answers));
+        let has_answer =
+            |&word: &u64| answer(terms, question, word) == tag && fits(terms, answers, word);
+        words.is_none_or(|words| words.iter().any(has_answer))
     }
 
     pub(super) fn possible(&self, terms: &Terms<'_>, question: Term) -> Possible {
         let Some(answers) = self.answers(terms, question) else { return Possible::Several };
-        let lists = answers.iter().filter_map(|&(asked, tag)| words_with_answer(terms, asked, tag));
-        if let Some(words) = lists.min_by_key(|it| it.len()).filter(|it| it.len() <= MOST_WORDS) {
+        if let Some(words) = fewest_words(terms, answers) {
             let left = words.iter().filter(|&&word| fits(terms, answers, word));
             return left.fold(Possible::None, |so_far, &word| {
                 match answer(terms, question, word) {
@@ -80,6 +84,12 @@ fn subject_of(terms: &Terms<'_>, question: Term) -> Option<Term> {
     let is_counted = terms[subject].ty.is_integer() || terms[subject].ty == TypeId::CHAR;
     let compares = prim.relation().is_some() && is_counted && terms.word(last).is_some();
     (prim == Prim::Classify || compares).then_some(subject)
+}
+
+/// A short list of words that the subject is among, if one of these answers has one.
+fn fewest_words<'a>(terms: &'a Terms<'_>, answers: &[(Term, usize)]) -> Option<&'a [u64]> {
+    let lists = answers.iter().filter_map(|&(asked, tag)| words_with_answer(terms, asked, tag));
+    lists.min_by_key(|words| words.len()).filter(|words| words.len() <= MOST_WORDS)
 }
 
 /// Whether the subject would have given these answers, were it `word`.
