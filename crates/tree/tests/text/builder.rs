@@ -139,3 +139,23 @@ fn helpers_give_their_results_the_right_types() {
     assert!(text.contains(r#"exit both(n, "a\"\xff")"#), "{text}");
     assert!(text.contains("return (low)(choose(True, (loadAt(t2, t1): Int), 0))"), "{text}");
 }
+
+#[test]
+fn a_function_value_is_passed_under_its_function_type() {
+    let mut program = Program::default();
+    let mut f = Builder::function(&mut program, "f", N, TypeId::INT32);
+    let mut low = f.nested("low", N, TypeId::INT32);
+    let wrapped = low.prim(Prim::WrapInt32, low.params());
+    low.return_value(wrapped);
+    let low = low.finish().unwrap();
+    let (n, low) = (f.params()[0], f.function_value(low).unwrap());
+    let ty = f.function_type(&[TypeId::INT], TypeId::INT32);
+    let after = f.entry("after", &[("g", ty)]);
+    f.exit(after, [low]);
+    f.switch_to(after);
+    let result = f.apply(f.params()[0], [n]);
+    f.return_value(result);
+    f.finish().unwrap();
+    let text = print(&program);
+    assert!(text.contains("entry after(g: fun(Int): Int32)"), "{text}");
+}
