@@ -10,7 +10,8 @@
 //! The loop then has no single header, so this comes after every pass that looks for loops.
 
 use floey_base::{Id, IdVec};
-use floey_rtl::{BlockId, Function, Op, Witness};
+use floey_graph::LoopNest;
+use floey_rtl::{Block, BlockId, Function, Op, Witness};
 use smallvec::{SmallVec, smallvec};
 
 use crate::shape::Shape;
@@ -29,53 +30,48 @@ pub fn copy_dispatch(function: &mut Function) -> Witness {
     if function.blocks.values().iter().all(|block| block.targets.len() < SMALLEST_TABLE) {
         return Witness::SameBlocks;
     }
-    let (loops, count) = (Shape::new(function).loops, function.blocks.len());
-    let mut instructions = function.instrs().count();
-    let mut entries = ENTRIES_PER_INSTRUCTION * instructions;
+    let copies = copies(function);
     let mut origins: IdVec<BlockId, BlockId> = function.blocks.ids().collect();
-    let mut order = Vec::with_capacity(count);
-    let jumps = |id: BlockId| {
-        function[id].end().op == Op::Jump
-            && !function[id].cold
-            && function[id].targets[0].index() != id.index() + 1
-    };
-    let paths: Vec<Option<Path>> = function
-        .blocks
-        .ids()
-        .map(|id| {
-            let path = jumps(id).then(|| {
-                path_to_table(function, function[id].targets[0], MOST_BLOCKS, LONGEST)
-            })??;
-            let is_arm = loops.innermost(path[path.len() - 1].index()).is_some_and(|header| {
-                path.contains(&BlockId::new(header)) && loops.contains(header, id.index())
-            });
-            is_arm.then_some(path)
-        })
-        .collect();
-    let originals = function.blocks.clone();
-    for (id, path) in originals.ids().zip(paths) {
-        order.push(id);
-        let Some(path) = path else { continue };
-        let length: usize = path.iter().map(|&block| originals[block].instrs.len()).sum();
-        let left = instructions
-            .checked_sub(length)
-            .zip(entries.checked_sub(originals[path[path.len() - 1]].targets.len()));
-        let Some(left) = left else { continue };
-        (instructions, entries) = left;
-        for block in path {
-            let copy = function.blocks.push(originals[block].clone());
-            let last = order[order.len() - 1];
-            function[last]
-                .targets
-                .iter_mut()
-                .filter(|target| **target == block)
-                .for_each(|target| *target = copy);
-            origins.push(block);
+    let mut order = Vec::with_capacity(copies.len());
+    for (mut last, path) in (0..).map(BlockId::new).zip(copies) {
+        order.push(last);
+        for (original, block) in path {
+            let copy = function.blocks.push(block);
+            let targets = function[last].targets.iter_mut();
+            targets.filter(|target| **target == original).for_each(|target| *target = copy);
+            origins.push(original);
             order.push(copy);
+            last = copy;
         }
     }
     let kept = function.keep_blocks(order.into_iter());
     Witness::Origins(kept.into_iter().map(|block| Some(origins[block?])).collect())
+}
+
+/// For each block, the copies that are to follow it, each with the block that it copies.
+fn copies(function: &Function) -> Vec<Vec<(BlockId, Block)>> {
+    let loops = Shape::new(function).loops;
+    let mut instructions = function.instrs().count();
+    let mut entries = ENTRIES_PER_INSTRUCTION * instructions;
+    let mut copy = |id: BlockId| {
+        let path = dispatch_after(function, &loops, id)?;
+        let length: usize = path.iter().map(|&block| function[block].instrs.len()).sum();
+        let table = function[*path.last()?].targets.len();
+        (instructions, entries) = (instructions.checked_sub(length)?, entries.checked_sub(table)?);
+        Some(path.into_iter().map(|block| (block, function[block].clone())).collect())
+    };
+    function.blocks.ids().map(|id| copy(id).unwrap_or_default()).collect()
+}
+
+/// The dispatch that `id` jumps back to, if it ends an arm of the dispatch's loop.
+fn dispatch_after(function: &Function, loops: &LoopNest, id: BlockId) -> Option<Path> {
+    let arm = &function[id];
+    if arm.end().op != Op::Jump || arm.cold || arm.targets[0].index() == id.index() + 1 {
+        return None;
+    }
+    let path = path_to_table(function, arm.targets[0], MOST_BLOCKS, LONGEST)?;
+    let header = loops.innermost(path.last()?.index())?;
+    (path.contains(&BlockId::new(header)) && loops.contains(header, id.index())).then_some(path)
 }
 
 /// The blocks from `start` to a large switch, if they are within these limits and call nothing.

@@ -51,9 +51,8 @@ impl Shape {
             && arm.instrs.iter().any(|instr| instr.op.calls_and_returns())
     }
 
-    pub(crate) fn has_cycles(&self, function: &Function) -> bool {
-        !self.loops.is_reducible()
-            || function.blocks.ids().any(|id| self.loops.is_header(id.index()))
+    pub(crate) fn has_cycles(&self) -> bool {
+        !self.loops.is_reducible() || self.loops.headers().next().is_some()
     }
 
     /// The headers of the loops that hold another loop, or a call outside cold blocks. The other

@@ -7,7 +7,7 @@ use floey_base::c_name::{self, Standing};
 use floey_tree::{Function, Program, Type, TypeId, Types};
 use hashbrown::HashMap;
 
-use crate::translate::export::{is_exported, result_type};
+use crate::translate::export::is_exported;
 
 /// The C declarations of what a library exports. A name that C or C++ cannot rely on, such as `f'`
 /// or `double`, is declared by its [alias](c_name::aliases).
@@ -23,7 +23,7 @@ pub fn c_header(program: &Program) -> String {
     for &(name, function) in &exports {
         let params = parameters(program, function);
         let prototype = |name: &str| {
-            declaration(&program.decls.types, result_type(function), &format!("{name}({params})"))
+            declaration(&program.decls.types, function.result_type(), &format!("{name}({params})"))
         };
         _ = writeln!(text, "{};", prototype(aliases.get(name).map_or(name, |it| it)));
         let where_it_is_free = match c_name::standing(name) {

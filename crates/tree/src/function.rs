@@ -93,6 +93,11 @@ impl Function {
         }
     }
 
+    /// The type of what a call gives, which for a control operation is `Unit`.
+    pub fn result_type(&self) -> TypeId {
+        if let Outcome::Value(ty) = self.outcome { ty } else { TypeId::UNIT }
+    }
+
     /// A new variable, which the caller must define.
     pub fn add_var(&mut self, name: Option<Name>, ty: TypeId, span: Span) -> Var {
         self.vars.push(Variable { name, ty, span })

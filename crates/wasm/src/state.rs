@@ -177,7 +177,7 @@ impl<'a> State<'a> {
         *self.jumps.entry(out.type_of(args[0])).or_insert_with(|| {
             let (params, result) = (
                 args.iter().map(|&arg| out.type_of(arg)).collect::<Vec<_>>(),
-                writer::result_type(out.function()),
+                out.function().result_type(),
             );
             let id = writer::declare(out.program, "jump", params, result, Span::NONE);
             let mut out = Writer::new(out.program, id);

@@ -89,7 +89,7 @@ impl<'a> Writer<'a> {
     }
 
     pub(crate) fn call(&mut self, callee: FuncId, args: &[Atom]) -> Atom {
-        self.op(Op::Call(callee), args, result_type(&self.program.functions[callee]))
+        self.op(Op::Call(callee), args, self.program.functions[callee].result_type())
     }
 
     /// An element whose index is known to be in bounds.
@@ -126,7 +126,7 @@ impl<'a> Writer<'a> {
 
     /// Ends the present node with a trap.
     pub(crate) fn fail(&mut self, message: &str) {
-        let (message, ty) = (self.string(message), result_type(self.function()));
+        let (message, ty) = (self.string(message), self.function().result_type());
         let never = self.op(Op::Prim(Prim::Fail), &[message], ty);
         self.end(End::Return(never));
     }
@@ -181,8 +181,4 @@ impl<'a> Writer<'a> {
         self.end(End::exit(header, [next]));
         self.node = after;
     }
-}
-
-pub(crate) fn result_type(function: &Function) -> TypeId {
-    if let Outcome::Value(ty) = function.outcome { ty } else { TypeId::UNIT }
 }

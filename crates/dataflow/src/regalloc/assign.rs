@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::interference::Node;
 use super::moves::{Code, Source};
-use super::{Colouring, Interference, spill};
+use super::{Colouring, Interference, arrivals, spill};
 use crate::Liveness;
 
 /// Where everything goes.
@@ -252,13 +252,7 @@ impl Writer<'_> {
     }
 
     fn parameters(&mut self, function: &mut Function) {
-        let classes = function.params.iter().map(|param| param.class());
-        let places = self
-            .code
-            .machine
-            .convention(function.convention)
-            .places(classes, Kind::Incoming)
-            .collect();
+        let places = arrivals(function, self.code.machine).collect();
         let mut params = std::mem::replace(&mut function.params, places);
         params.iter_mut().for_each(|param| *param = self.plan.colouring.representative(*param));
         for (&param, &place) in params.iter().zip(&function.params) {

@@ -10,6 +10,7 @@ use floey_rtl::{
     BlockId, Constraints, Convention, Function, Instr, Kind, Machine, Reg, RegSet, Tie,
 };
 
+use super::arrivals;
 use super::spill::Spiller;
 use crate::Liveness;
 use crate::shape::Shape;
@@ -472,8 +473,7 @@ impl Walk<'_> {
 
     /// The walk has just reached the start of the entry block.
     fn parameters(&mut self, function: &Function) {
-        let classes = function.params.iter().map(|param| param.class());
-        let places = self.machine.convention(function.convention).places(classes, Kind::Incoming);
+        let places = arrivals(function, self.machine);
         let params = function.params.iter().copied().zip(places).filter(|it| it.0.is_pseudo());
         let params: Vec<(Reg, Reg)> = params.collect();
         params.iter().for_each(|&(param, _)| self.make_live(param));

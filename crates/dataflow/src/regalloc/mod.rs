@@ -23,7 +23,7 @@ mod slots;
 mod spill;
 mod split;
 
-use floey_rtl::{Function, Machine, Reg, Witness};
+use floey_rtl::{Function, Kind, Machine, Reg, Witness};
 
 pub use self::colour::colour;
 pub use self::interference::Interference;
@@ -182,4 +182,10 @@ fn uncoloured(graph: &Interference, colouring: &Colouring) -> Result<Vec<Reg>, A
         }
     }
     Ok(spilled)
+}
+
+/// Where the caller puts each parameter.
+fn arrivals(function: &Function, machine: &Machine) -> impl Iterator<Item = Reg> {
+    let classes = function.params.iter().map(|param| param.class());
+    machine.convention(function.convention).places(classes, Kind::Incoming)
 }

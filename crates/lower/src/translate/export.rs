@@ -19,14 +19,10 @@ pub(crate) fn is_exported(program: &Program, function: &Function) -> bool {
         && function.params().iter().all(|&param| is_foreign(function.vars[param].ty))
 }
 
-pub(crate) fn result_type(function: &Function) -> TypeId {
-    if let Outcome::Value(ty) = function.outcome { ty } else { TypeId::UNIT }
-}
-
 /// A function of the C convention that calls function `id`.
 pub(super) fn wrapper(context: &Context, id: FuncId, is_exported: bool) -> rtl::Function {
     let function = &context.program.functions[id];
-    let mut out = start(context, id, result_class(result_type(function)));
+    let mut out = start(context, id, result_class(function.result_type()));
     (out.function.convention, out.function.exported) = (Convention::C, is_exported);
     let args = function.params().iter().map(|&param| {
         let ty = function.vars[param].ty;
@@ -48,7 +44,7 @@ pub(super) fn wrapper(context: &Context, id: FuncId, is_exported: bool) -> rtl::
 /// does is added to `output`.
 pub(super) fn main(context: &Context, id: FuncId, output: &mut rtl::Program) -> rtl::Main {
     let (decls, function) = (&context.program.decls, &context.program.functions[id]);
-    let (params, result) = (function.params(), result_type(function));
+    let (params, result) = (function.params(), function.result_type());
     let described = params.iter().enumerate().map(|(at, &param)| {
         let variable = function.vars[param];
         let ty = match variable.ty {
@@ -75,7 +71,7 @@ pub(super) fn main(context: &Context, id: FuncId, output: &mut rtl::Program) -> 
 fn adapter(context: &Context, id: FuncId) -> rtl::Function {
     let function = &context.program.functions[id];
     let outside = |ty: TypeId| if ty == TypeId::REAL32 { TypeId::INT } else { ty };
-    let ty = result_type(function);
+    let ty = function.result_type();
     let mut out = start(context, id, result_class(outside(ty)));
     let args = function.params().iter().map(|&param| match function.vars[param].ty {
         TypeId::REAL32 => {
@@ -111,7 +107,7 @@ fn call(context: &Context, out: &mut Builder, id: FuncId, args: &[Operand]) -> O
             out.value(Class::Int, Op::Address(Mode::at(Base::Global(memory.state), 0)), &[]);
         out.value(Class::Int, Routine::EnterMemory.into(), &[state.into()])
     });
-    let class = result_class(result_type(&context.program.functions[id]));
+    let class = result_class(context.program.functions[id].result_type());
     let result = class.map(|class| out.function.pseudo(class));
     out.push(Op::Call(context.callee(id), Convention::Floey), result, args);
     previous.into_iter().for_each(|it| out.push(Routine::LeaveMemory.into(), None, &[it.into()]));

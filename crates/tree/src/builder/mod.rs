@@ -184,10 +184,7 @@ impl<'a> Builder<'a> {
 
     /// Appends a call of a function.
     pub fn call(&mut self, callee: FuncId, args: impl IntoIterator<Item = Atom>) -> Atom {
-        let ty = match self.program.functions[callee].outcome {
-            Outcome::Value(result) => result,
-            Outcome::Branches(_) => TypeId::UNIT,
-        };
+        let ty = self.program.functions[callee].result_type();
         self.assign(Op::Call(callee), args, ty)
     }
 

@@ -51,7 +51,7 @@ pub(super) fn allocate(function: &mut Function, machine: &Machine, length: usize
         shape: &shape,
         flow: &flow,
     };
-    if shape.has_cycles(function) {
+    if shape.has_cycles() {
         walk.all_blocks(function, false);
     }
     walk.all_blocks(function, true);

@@ -145,7 +145,7 @@ impl<'a> Outlook<'a> {
             nearness: vec![0.0; leaders.len()],
         };
         // The second sweep sees once round each loop, which is all that is near.
-        for _ in 0..1 + usize::from(shape.has_cycles(function)) {
+        for _ in 0..1 + usize::from(shape.has_cycles()) {
             for id in shape.edges.order().skip(1).rev().map(BlockId::new) {
                 outlook.go_back(function, id, false);
                 for at in outlook.range(id) {

@@ -3,6 +3,7 @@
 use floey_rtl::{BlockId, Class, Convention, Function, Kind, Machine, Reg, RegSet};
 
 use super::outlook::{Future, HALVING, Outlook};
+use crate::regalloc::arrivals;
 use crate::regalloc::moves::{Code, Source};
 use crate::regalloc::spill::constants;
 use crate::shape::Flow;
@@ -311,9 +312,4 @@ impl<'a> Registers<'a> {
         self.is_framed |= self.lasting.contains(reg);
         reg
     }
-}
-
-fn arrivals(function: &Function, machine: &Machine) -> impl Iterator<Item = Reg> {
-    let classes = function.params.iter().map(|param| param.class());
-    machine.convention(function.convention).places(classes, Kind::Incoming)
 }

@@ -42,10 +42,7 @@ pub(super) fn intrinsic(
             args.iter_mut().for_each(|arg| *arg = without(selector, Routine::Low32, *arg));
             let is_better_second =
                 |arg: Operand| selector.constant(arg).is_some() || selector.is_just_peeked(arg);
-            let commutes = matches!(
-                routine,
-                Routine::Add32 | Routine::Mul32 | Routine::And32 | Routine::Or32 | Routine::Xor32
-            );
+            let commutes = prim.swapped() == Some(prim) && prim.relation().is_none();
             if commutes && is_better_second(args[0]) && !is_better_second(args[1]) {
                 args.swap(0, 1);
             }
