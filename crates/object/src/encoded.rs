@@ -3,7 +3,7 @@
 use std::fmt;
 
 use floey_base::{Failure, Span};
-use floey_rtl::{DataId, ExternId, FuncId, GlobalId, Routine};
+use floey_rtl::{DataId, ExternId, FuncId, GlobalId, Reg, Routine};
 
 /// One function's bytes, and what is said about places in them.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +19,27 @@ pub struct Encoded {
     pub unwinding: Vec<(u32, Unwind)>,
     /// Each place in the source, with the offset at which its code starts.
     pub sources: Vec<(u32, Span)>,
+    /// How it relates to its Rtl.
+    pub hints: Hints,
+}
+
+/// What a target tells a checker about one function. The checker trusts none of it. Places in the
+/// frame are counted in bytes from its bottom, where the outgoing arguments are.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Hints {
+    /// For each instruction of the Rtl, block by block: the offset at which its code starts.
+    pub starts: Vec<u32>,
+    /// The bytes by which the stack pointer is lower inside the frame than on entry.
+    pub frame: i32,
+    /// Where the first slot is.
+    pub slots: i32,
+    /// Where the area is.
+    pub area: i32,
+    /// The registers of the further results that wait in the frame after a `give`, and where.
+    pub given: Vec<(Reg, i32)>,
+    /// The same for those that wait for a `take`.
+    pub taken: Vec<(Reg, i32)>,
 }
 
 /// A part of an instruction that is filled in once the program is laid out.

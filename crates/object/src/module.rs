@@ -42,6 +42,8 @@ pub struct Module<'a, A> {
     pub(crate) globals: Globals,
     pub(crate) imports: Vec<String>,
     pub(crate) links: Vec<Link>,
+    /// Where the data has the record of each data type.
+    pub(crate) records: Vec<u32>,
     /// Where the text has the table of names.
     pub(crate) names: Option<usize>,
     architecture: PhantomData<fn() -> A>,
@@ -56,16 +58,26 @@ pub(crate) struct Placed {
 }
 
 /// A place in the text that is to refer to `addend` bytes into `part`.
-pub(crate) struct Link {
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Link {
+    /// Its offset in the text.
     pub at: u32,
+    /// The ELF relocation that says how it refers.
     pub relocation: u32,
+    /// What it refers to.
     pub part: Part,
+    /// The distance from the start of that.
     pub addend: i64,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Part {
+/// A piece of a module that is placed in memory as a whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Part {
+    /// The code.
     Text,
+    /// The data that never changes. It starts at a multiple of 64.
     Data,
     /// The globals that have contents and can change.
     Values,
@@ -123,6 +135,7 @@ impl<'a, A: Architecture> Module<'a, A> {
             globals,
             imports,
             links,
+            records: Vec::new(),
             names: None,
             architecture: PhantomData,
         };
@@ -166,6 +179,8 @@ impl<'a, A: Architecture> Module<'a, A> {
         let records = self.data.len().next_multiple_of(4);
         self.data.resize(records, 0);
         self.data.extend(description.words.iter().flat_map(|word| word.to_le_bytes()));
+        let record = |id| records as u32 + description.offset(Some(id));
+        self.records = self.program.data.ids().map(record).collect();
         let mut known: HashMap<Referent, usize> = HashMap::new();
         for function in &self.functions {
             for &Reference { at, relocation, referent, addend } in &function.notes.references {

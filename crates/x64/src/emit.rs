@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use floey_base::{Id, Span};
-use floey_object::{Import, Referent, Unwind};
+use floey_object::{Hints, Import, Referent, Unwind};
 use floey_rtl::{
     Block, BlockId, Callee, Class, Convention, Function, Instr, Machine, Op, Operand, Routine,
 };
@@ -19,10 +19,12 @@ use crate::inst::{
 /// The smallest guard that a stack can have.
 const PAGE: i32 = 4096;
 
-/// One function's instructions, and how many labels they use.
-pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize) {
+/// One function's instructions, how many labels they use, and hints whose starts count instructions.
+pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize, Hints) {
     let frame = Frame::new(function, machine);
     let length: usize = function.blocks.values().iter().map(|block| block.instrs.len() + 1).sum();
+    let mut hints = frame.hints();
+    hints.starts.reserve(length);
     let mut emitter = Emitter {
         frame: &frame,
         insts: Vec::with_capacity(2 * length + 16),
@@ -50,7 +52,9 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize)
         emitter.insts.push(Inst::Label(Label(id.index() as u32)));
         let next =
             Some(BlockId::new(id.index() + 1)).filter(|&it| function.blocks.get(it).is_some());
+        let hinted = hints.starts.len() + block.instrs.len();
         for (at, instr) in block.instrs.iter().enumerate() {
+            hints.starts.push(emitter.insts.len() as u32);
             emitter.source(instr.span);
             if emitter.defer(&block.instrs[at..], machine) {
                 continue;
@@ -66,6 +70,7 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize)
                 break;
             }
         }
+        hints.starts.resize(hinted, emitter.insts.len() as u32);
         if let Some((_, end)) = open_loop.take_if(|open| open.0 == id) {
             emitter.insts.push(Inst::Label(end));
         }
@@ -74,7 +79,7 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize)
         emitter.describe_frame(false);
     }
     emitter.insts.append(&mut emitter.aside);
-    (emitter.insts, emitter.label_count as usize)
+    (emitter.insts, emitter.label_count as usize, hints)
 }
 
 /// For each block that starts a stretch which loops back to it and holds no other, its last block.

@@ -3,7 +3,7 @@
 //! Everything but jumps and padding is encoded once. Jumps start short and grow until all reach.
 
 use floey_base::Span;
-use floey_object::{Encoded, Reference, Referent, Unwind};
+use floey_object::{Encoded, Hints, Reference, Referent, Unwind};
 
 use crate::forms::{Field, Form, Immediate, Size};
 use crate::inst::{Cc, Inst, Label, Number, Rm, Target};
@@ -50,14 +50,20 @@ struct Encoder {
     sources: Vec<(Place, Span)>,
 }
 
-/// Also gives, for each aligned loop, the most padding that it is worth.
-pub(crate) fn encode(insts: &[Inst], label_count: usize) -> (Encoded, Vec<u32>) {
+/// Also gives, for each aligned loop, the most padding that it is worth. The starts in `hints` turn
+/// from positions in `insts` into offsets.
+pub(crate) fn encode(insts: &[Inst], label_count: usize, mut hints: Hints) -> (Encoded, Vec<u32>) {
     let labels = vec![Place::default(); label_count];
     let mut encoder =
         Encoder { fixed: Vec::with_capacity(4 * insts.len()), labels, ..Encoder::default() };
-    insts.iter().for_each(|inst| encoder.inst(inst));
+    let (mut starts, mut done) = (Vec::with_capacity(hints.starts.len() + 1), 0);
+    for end in hints.starts.iter().map(|&start| start as usize).chain([insts.len()]) {
+        insts[std::mem::replace(&mut done, end)..end].iter().for_each(|inst| encoder.inst(inst));
+        starts.push(encoder.here());
+    }
     encoder.relax();
-    encoder.finish()
+    hints.starts.iter_mut().zip(starts).for_each(|(start, place)| *start = encoder.offset(place));
+    encoder.finish(hints)
 }
 
 impl Encoder {
@@ -239,8 +245,9 @@ impl Encoder {
         }
     }
 
-    fn finish(self) -> (Encoded, Vec<u32>) {
+    fn finish(self, hints: Hints) -> (Encoded, Vec<u32>) {
         let (mut out, mut paddings) = (Encoded::default(), Vec::new());
+        out.hints = hints;
         out.bytes.reserve_exact(self.offset(self.here()) as usize);
         let mut copied = 0;
         for gap in &self.gaps {

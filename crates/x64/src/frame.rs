@@ -6,6 +6,7 @@
 //! run without one.
 
 use floey_base::IdSet;
+use floey_object::Hints;
 use floey_rtl::{
     Base, BlockId, Class, Convention, Function, Instr, Intrinsic, Kind, Machine, Reg, RegSet,
 };
@@ -106,6 +107,16 @@ impl Frame {
     /// The bytes from the stack pointer up to the return address.
     pub(crate) fn size(&self) -> i32 {
         self.locals + 8 * self.pushed.len() as i32
+    }
+
+    /// What a checker is told about it.
+    pub(crate) fn hints(&self) -> Hints {
+        let mut hints = Hints::default();
+        (hints.frame, hints.slots, hints.area) = (self.size(), self.slots, self.area);
+        if let Some(homes) = &self.homes {
+            (hints.given, hints.taken) = (homes.given.clone(), homes.taken.clone());
+        }
+        hints
     }
 
     /// Where a slot or stack argument is, from inside the frame or outside it.

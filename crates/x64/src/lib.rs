@@ -17,7 +17,7 @@ mod results;
 mod start;
 
 use floey_base::Sources;
-use floey_object::{Architecture, Encoded, Listing, Start, Unwind};
+use floey_object::{Architecture, Encoded, Hints, Listing, Start, Unwind};
 #[cfg(target_os = "linux")]
 pub use floey_object::{Image, Libraries, LoadError};
 pub use floey_object::{ObjectError, ObjectOptions};
@@ -61,12 +61,12 @@ impl Architecture for X86_64 {
     }
 
     fn function(function: &Function, machine: &Machine, listing: Option<&mut Listing>) -> Encoded {
-        let (insts, label_count) = emit::emit(function, machine);
-        assemble(&insts, label_count, listing)
+        let (insts, label_count, hints) = emit::emit(function, machine);
+        assemble(&insts, label_count, hints, listing)
     }
 
     fn main(start: &Start, listing: Option<&mut Listing>) -> Encoded {
-        assemble(&start::main(start), 0, listing)
+        assemble(&start::main(start), 0, Hints::default(), listing)
     }
 
     fn is_relative(relocation: u32) -> bool {
@@ -79,8 +79,13 @@ impl Architecture for X86_64 {
     }
 }
 
-fn assemble(insts: &[Inst], label_count: usize, listing: Option<&mut Listing>) -> Encoded {
-    let (encoded, paddings) = encode::encode(insts, label_count);
+fn assemble(
+    insts: &[Inst],
+    label_count: usize,
+    hints: Hints,
+    listing: Option<&mut Listing>,
+) -> Encoded {
+    let (encoded, paddings) = encode::encode(insts, label_count, hints);
     if let Some(out) = listing {
         listing::list(insts, label_count, &paddings, out);
     }

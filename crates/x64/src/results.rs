@@ -9,10 +9,10 @@ use crate::emit::Emitter;
 use crate::forms;
 use crate::inst::{RSP, Rm, number};
 
-/// The registers of the results, each with its place in the frame.
+/// The registers of the results, each with its distance from the stack pointer.
 pub(crate) struct Homes {
-    given: Vec<(Reg, Rm)>,
-    taken: Vec<(Reg, Rm)>,
+    pub given: Vec<(Reg, i32)>,
+    pub taken: Vec<(Reg, i32)>,
 }
 
 impl Homes {
@@ -30,7 +30,7 @@ impl Homes {
             let registers: RegSet = instrs.map(register).collect();
             let homes = registers.indices().map(|index| {
                 *end += 8;
-                (machine.register(index), Rm::at(RSP, *end - 8))
+                (machine.register(index), *end - 8)
             });
             homes.collect()
         });
@@ -93,11 +93,13 @@ impl Emitter<'_> {
             .for_each(|&home| self.put_away(home));
     }
 
-    fn put_away(&mut self, (reg, home): (Reg, Rm)) {
+    fn put_away(&mut self, (reg, home): (Reg, i32)) {
+        let home = Rm::at(RSP, home);
         self.op([forms::STORE, forms::REAL_STORE][reg.class() as usize], number(reg), home);
     }
 
-    fn fetch(&mut self, (reg, home): (Reg, Rm)) {
+    fn fetch(&mut self, (reg, home): (Reg, i32)) {
+        let home = Rm::at(RSP, home);
         self.op([forms::LOAD, forms::REAL_LOAD][reg.class() as usize], number(reg), home);
     }
 }

@@ -68,8 +68,12 @@ fn the_encoder_agrees_with_the_assembler() {
     let insts = samples();
     let line = |inst| text(inst, &mut |_| unreachable!("no sample has a target")).unwrap() + "\n";
     let text: String = insts.iter().map(line).collect();
-    let bytes: String =
-        encode(&insts, 0).0.bytes.iter().map(|byte| format!(".byte {byte}\n")).collect();
+    let bytes: String = encode(&insts, 0, Default::default())
+        .0
+        .bytes
+        .iter()
+        .map(|byte| format!(".byte {byte}\n"))
+        .collect();
     let (ours, theirs) = (disassembled(&bytes), disassembled(&text));
     assert_eq!((ours.len(), theirs.len()), (insts.len(), insts.len()));
     for (ours, theirs) in ours.iter().zip(&theirs) {
