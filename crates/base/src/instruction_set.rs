@@ -15,8 +15,13 @@ pub struct InstructionSet {
     pub scales: &'static [u8],
     /// Whether arithmetic can read an operand from memory, and add to memory.
     pub has_memory_operands: bool,
-    /// Whether the lesser or greater of two reals takes one instruction, and no branch.
+    /// Whether the lesser or greater of two reals takes one instruction, and any other choice by
+    /// comparing reals needs no branch.
     pub has_real_extremes: bool,
+    /// The size of its largest vectors, which is 16 or 32; zero if it has none.
+    pub vector_bytes: u8,
+    /// Whether it can multiply lanes of four bytes, and compare those of eight as integers.
+    pub has_all_lane_operations: bool,
     /// How many operations and conditional moves together cost no more than one branch.
     pub branch_cost: usize,
     /// From this many ways on, a jump table beats a chain of comparisons.
@@ -31,8 +36,17 @@ impl InstructionSet {
         scales: &[1, 2, 4, 8],
         has_memory_operands: true,
         has_real_extremes: true,
+        vector_bytes: 16,
+        has_all_lane_operations: false,
         branch_cost: 4,
         smallest_table: 5,
+    };
+
+    /// x86-64 with AVX2.
+    pub const X86_64_V3: InstructionSet = InstructionSet {
+        vector_bytes: 32,
+        has_all_lane_operations: true,
+        ..InstructionSet::X86_64
     };
 
     /// A plain load-and-store machine, with short constants and no indexed addresses.
@@ -42,6 +56,8 @@ impl InstructionSet {
         scales: &[],
         has_memory_operands: false,
         has_real_extremes: false,
+        vector_bytes: 0,
+        has_all_lane_operations: false,
         branch_cost: 2,
         smallest_table: 5,
     };

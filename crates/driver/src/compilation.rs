@@ -3,7 +3,7 @@
 use std::fmt;
 
 use floey_base::{Diagnostic, Remark, Span};
-use floey_rtl::Printer;
+use floey_rtl::{Machine, Printer};
 use floey_tree::Budget;
 use floey_verify::Objection;
 
@@ -23,6 +23,19 @@ pub enum Target {
     /// Rtl, after the passes that were asked for.
     Rtl,
     /// Rtl whose registers are allocated, ready to be encoded.
+    Native,
+}
+
+/// The processors that the code must run on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Cpu {
+    /// All those of the target.
+    #[default]
+    Baseline,
+    /// Its later ones: for x86-64, those of level `x86-64-v3`.
+    Extended,
+    /// The one that the compiler runs on.
     Native,
 }
 
@@ -47,8 +60,17 @@ pub struct Options {
     pub budget: Budget,
     /// How many registers of each class may be allocated, if not all.
     pub registers: Option<usize>,
+    /// Which instructions the code may use.
+    pub cpu: Cpu,
     /// Whether to write a [certificate](floey_rtl::certificate) of the passes on Rtl.
     pub certificate: bool,
+}
+
+impl Options {
+    /// The target's machine, as these options narrow or extend it.
+    pub fn machine(&self) -> Machine {
+        backend::machine_for(self.cpu, self.registers)
+    }
 }
 
 /// A pass that has just run.

@@ -20,7 +20,7 @@ mod pipeline;
 mod wasi;
 
 pub use comparison::{Comparison, Difference, compare_programs};
-pub use compilation::{Options, Snapshot, Step, Summary, Target};
+pub use compilation::{Cpu, Options, Snapshot, Step, Summary, Target};
 pub use error::{Error, Reproducer};
 pub use input::{Code, Files, Format, Input};
 pub use pipeline::Pipeline;

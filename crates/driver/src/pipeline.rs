@@ -4,7 +4,7 @@ use floey_base::{Diagnostic, Diagnostics, SourceFile, Span};
 use floey_rtl::Machine;
 use floey_tree::{Dialect, Goal};
 
-use crate::backend::{self, Backend, LOWER, REGALLOC, TRANSLATE};
+use crate::backend::{Backend, LOWER, REGALLOC, TRANSLATE};
 use crate::manager::Watcher;
 use crate::optimizer::{Level, OptimizeError, Optimizer, Request};
 use crate::{Code, Error, Files, Format, Input, Options, Reproducer, Step, Summary, Target};
@@ -92,7 +92,7 @@ impl Pipeline {
     ) -> Result<(Code, Summary), Error> {
         let options =
             &Options { verify: options.verify || options.require_proof, ..options.clone() };
-        let (mut summary, machine) = (Summary::default(), &backend::machine(options.registers));
+        let (mut summary, machine) = (Summary::default(), &options.machine());
         let (on_tree, on_rtl) = self.schedule(&code, target, options)?;
         if let Code::Tree(program) = &mut code {
             let request = request(program.decls.dialect, target, machine, options);

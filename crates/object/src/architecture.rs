@@ -8,6 +8,8 @@ use crate::{Encoded, Listing, Start, Unwind};
 pub trait Architecture: 'static {
     /// Its name in messages.
     const NAME: &'static str;
+    /// The name of its later processors, which have more instructions than all do.
+    const EXTENDED: &'static str;
     /// Whether this process runs on it, and so can call its code.
     const IS_HOST: bool;
     /// Its number in the header of an ELF file.
@@ -24,6 +26,15 @@ pub trait Architecture: 'static {
 
     /// Its registers and conventions, and what its instructions can do: what the passes work from.
     fn machine() -> Machine;
+
+    /// The same for those [later processors](Architecture::EXTENDED). Only its instructions differ.
+    fn extended_machine() -> Machine;
+
+    /// Whether the code of `function` needs one of them.
+    fn is_extended(function: &Function) -> bool;
+
+    /// Whether this process runs on one.
+    fn host_is_extended() -> bool;
 
     /// The code of a function that is well-formed and allocated for `machine`. With a `listing`, the
     /// instructions are also written there as text.

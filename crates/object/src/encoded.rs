@@ -34,6 +34,8 @@ pub struct Hints {
     pub frame: i32,
     /// Where the first slot is.
     pub slots: i32,
+    /// The bytes from one slot to the next: 8, or more if some slot holds a vector.
+    pub slot_size: i32,
     /// Where the area is.
     pub area: i32,
     /// The registers of the further results that wait in the frame after a `give`, and where.

@@ -47,6 +47,9 @@ impl Image {
         if !A::IS_HOST {
             return Err(LoadError::OtherProcessor(A::NAME));
         }
+        if !A::host_is_extended() && crate::start::is_extended::<A>(module.program) {
+            return Err(LoadError::OtherProcessor(A::EXTENDED));
+        }
         let data = module.text.len().next_multiple_of(LINE as usize);
         let imports = (data + module.data.len()).next_multiple_of(8);
         let globals = (imports + 8 * module.imports.len() + 1).next_multiple_of(PAGE);

@@ -121,7 +121,7 @@ impl Listing<'_> {
             self.function(|out| A::function(function, machine, Some(out)))?;
         }
         if let Some((enter, start)) =
-            start::functions(self.program, machine, &globals, self.has_names)
+            start::functions::<A>(self.program, machine, &globals, self.has_names)
         {
             self.function(|out| A::function(&enter, machine, Some(out)))?;
             self.function(|out| A::main(&start, Some(out)))?;

@@ -104,7 +104,7 @@ impl<'a, A: Architecture> Module<'a, A> {
         let mut globals = Globals::new(program);
         let mut references = codes.iter().flat_map(|code| &code.0.references);
         let has_names = references.any(|reference| reference.referent == Referent::Names);
-        let starters = start::functions(program, machine, &globals, has_names);
+        let starters = start::functions::<A>(program, machine, &globals, has_names);
         let starters = starters
             .iter()
             .flat_map(|(enter, start)| [A::function(enter, machine, None), A::main(start, None)]);

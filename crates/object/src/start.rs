@@ -7,8 +7,8 @@ use floey_rtl::{
     Operand, Program, Unary, Width,
 };
 
-use crate::Referent;
 use crate::globals::Globals;
+use crate::{Architecture, Referent};
 
 /// Their symbols. They follow the program's own functions.
 pub(crate) const NAMES: [&str; 2] = ["floey.enter", "main"];
@@ -20,14 +20,15 @@ pub(crate) const NAMES: [&str; 2] = ["floey.enter", "main"];
 pub struct Start {
     /// The function to call back, the main function's record, and the globals.
     pub addresses: [Referent; 3],
-    /// The size of the globals, and flags: 1 if the program calls C, and 2 if it has `names`.
+    /// The size of the globals, and flags: 1 if the program calls C, 2 if it has `names`, and 4 if it
+    /// needs an [extended](Architecture::EXTENDED) processor.
     pub numbers: [i32; 2],
     /// The address for one more word, if the program has [names](Referent::Names).
     pub names: Option<Referent>,
 }
 
 /// The two functions, unless the program is a library.
-pub(crate) fn functions(
+pub(crate) fn functions<A: Architecture>(
     program: &Program,
     machine: &Machine,
     globals: &Globals,
@@ -39,11 +40,17 @@ pub(crate) fn functions(
         addresses: [callback, Referent::Record(None), zeros],
         numbers: [
             globals.zeros as i32,
-            i32::from(!program.externs.is_empty()) | i32::from(has_names) << 1,
+            i32::from(!program.externs.is_empty())
+                | i32::from(has_names) << 1
+                | i32::from(is_extended::<A>(program)) << 2,
         ],
         names: has_names.then_some(Referent::Names),
     };
     Some((enter(program, program.main.as_ref()?, machine), start))
+}
+
+pub(crate) fn is_extended<A: Architecture>(program: &Program) -> bool {
+    program.functions.values().iter().any(A::is_extended)
 }
 
 /// Takes the arguments from an array of words, and gives the result as a word.

@@ -6,7 +6,7 @@ use floey_graph::{Analysis, Direction, SharedSet, solve};
 
 use crate::{
     Base, Block, BlockId, Callee, Class, Cond, Convention, Function, Global, GlobalId, Instr,
-    Intrinsic, Kind, Machine, Mode, Op, Operand, Program, Reg, Scalar, Tie, Type, Width,
+    Intrinsic, Kind, Machine, Mode, Op, Operand, Program, Reg, Scalar, Tie, Type, Width, Widths,
 };
 
 /// A broken rule, and where.
@@ -63,6 +63,9 @@ pub enum Fault {
     /// Allocated code that the machine cannot run.
     #[error("the machine demands {0}")]
     Machine(&'static str),
+    /// A vector where a word must be, a word in place of a vector, or a vector of another size.
+    #[error("operand {0} may not hold a word, or the size of vector, that is needed here")]
+    Vector(usize),
     /// A declaration is wrong.
     #[error("{0}")]
     Declaration(&'static str),
@@ -108,8 +111,9 @@ pub fn check_function(
     if let Some(reg) = pseudo_in_both_classes(function) {
         return Err(in_header(Fault::Register(machine.name(reg))));
     }
-    match checker.unset_read() {
-        Some((block, at, reg)) => Err(in_block(block, at, Fault::Unset(machine.name(reg)))),
+    let unset = checker.unset_read().map(|it| (it.0, it.1, Fault::Unset(machine.name(it.2))));
+    match unset.or_else(|| Widths::new(function).fault) {
+        Some((block, at, fault)) => Err(in_block(block, at, fault)),
         None => Ok(()),
     }
 }

@@ -3,7 +3,9 @@
 use floey_base::{Comparison, Failure, Prim, Sort, Span};
 use smallvec::SmallVec;
 
-use crate::{Class, Convention, DataId, ExternId, FuncId, GlobalId, Intrinsic, Reg, Routine};
+use crate::{
+    Class, Convention, DataId, ExternId, FuncId, GlobalId, Intrinsic, Reg, Routine, Vector,
+};
 
 /// `dest = op(args)`. All operands are read before the result is written.
 #[derive(Clone, Debug, PartialEq)]
@@ -326,6 +328,9 @@ impl Op {
                 Intrinsic::Peek(_) => Conduct::LoadsOrTraps,
                 Intrinsic::Store(_) | Intrinsic::Poke(_) | Intrinsic::Give => Conduct::Stores,
                 Intrinsic::Require | Intrinsic::Trap => Conduct::Fails,
+                Intrinsic::Vector(Vector::Store(_) | Vector::End) => Conduct::Stores,
+                // So no pass reuses a vector after a call or an end.
+                Intrinsic::Vector(_) => Conduct::Loads,
             },
             Op::Nop
             | Op::Move

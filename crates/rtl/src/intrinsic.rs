@@ -5,7 +5,7 @@
 
 use floey_base::{Failure, Prim, Sort};
 
-use crate::{Callee, Convention, Op, Routine};
+use crate::{Callee, Convention, Op, Routine, Vector};
 
 /// What an intrinsic does. An address is the sum of the last two operands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,6 +33,8 @@ pub enum Intrinsic {
     /// The further result with this number, of the latest call by Floey's convention. It is some
     /// word or other if the callee gave none.
     Take,
+    /// An operation on vectors.
+    Vector(Vector),
 }
 
 impl Intrinsic {
@@ -62,6 +64,12 @@ impl Op {
     #[inline]
     pub const fn intrinsic(self) -> Option<Intrinsic> {
         if let Op::Call(Callee::Routine(routine), _) = self { routine.intrinsic() } else { None }
+    }
+
+    /// What it does, if it is an operation on vectors.
+    #[inline]
+    pub const fn vector(self) -> Option<Vector> {
+        if let Some(Intrinsic::Vector(vector)) = self.intrinsic() { Some(vector) } else { None }
     }
 
     /// As [`Op::call`], but `None` for an intrinsic.

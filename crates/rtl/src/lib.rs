@@ -12,6 +12,8 @@ mod print;
 mod program;
 mod reg;
 mod routine;
+mod vector;
+mod widths;
 mod witness;
 mod x86_64;
 
@@ -29,6 +31,8 @@ pub use program::{
 };
 pub use reg::{Class, Kind, Reg, RegSet};
 pub use routine::Routine;
+pub use vector::{Lanewise, Vector};
+pub use widths::Widths;
 pub use witness::Witness;
 
 // The crates that the signatures use, so that this one is the only dependency that a user needs.

@@ -2,7 +2,7 @@
 
 use floey_base::Prim;
 
-use crate::{Class, Intrinsic};
+use crate::{Class, Intrinsic, Lanewise as L, Vector as V};
 
 macro_rules! routines {
     (
@@ -219,4 +219,62 @@ routines! {
     RealGive      "fgive"      (Real, Int)           = Give;
     Take          "take"       (Int) -> Int          = Take;
     RealTake      "ftake"      (Int) -> Real         = Take;
+
+    VLoad16       "vload16"     (Int, Int) -> Real         = Vector(V::Load(16));
+    VLoad32       "vload32"     (Int, Int) -> Real         = Vector(V::Load(32));
+    VStore16      "vstore16"    (Real, Int, Int)           = Vector(V::Store(16));
+    VStore32      "vstore32"    (Real, Int, Int)           = Vector(V::Store(32));
+    VSplat8       "vsplat8"     (Real, Int) -> Real        = Vector(V::Splat(1));
+    VSplat16      "vsplat16"    (Real, Int) -> Real        = Vector(V::Splat(2));
+    VSplat32      "vsplat32"    (Real, Int) -> Real        = Vector(V::Splat(4));
+    VSplat64      "vsplat64"    (Real, Int) -> Real        = Vector(V::Splat(8));
+    VJoin32       "vjoin32"     (Real, Real) -> Real       = Vector(V::Join(4));
+    VJoin64       "vjoin64"     (Real, Real) -> Real       = Vector(V::Join(8));
+    VJoin128      "vjoin128"    (Real, Real) -> Real       = Vector(V::Join(16));
+    VLane32       "vlane32"     (Real, Int) -> Int         = Vector(V::Lane(4));
+    VLane64       "vlane64"     (Real, Int) -> Int         = Vector(V::Lane(8));
+    VSelect       "vselect"     (Real, Real, Real) -> Real = Vector(V::Select);
+    VEnd          "vend"        ()                         = Vector(V::End);
+    VAdd8         "vadd8"       (Real, Real) -> Real       = Vector(V::Each(L::Add, 1));
+    VAdd16        "vadd16"      (Real, Real) -> Real       = Vector(V::Each(L::Add, 2));
+    VAdd32        "vadd32"      (Real, Real) -> Real       = Vector(V::Each(L::Add, 4));
+    VAdd64        "vadd64"      (Real, Real) -> Real       = Vector(V::Each(L::Add, 8));
+    VSub8         "vsub8"       (Real, Real) -> Real       = Vector(V::Each(L::Sub, 1));
+    VSub16        "vsub16"      (Real, Real) -> Real       = Vector(V::Each(L::Sub, 2));
+    VSub32        "vsub32"      (Real, Real) -> Real       = Vector(V::Each(L::Sub, 4));
+    VSub64        "vsub64"      (Real, Real) -> Real       = Vector(V::Each(L::Sub, 8));
+    VMul32        "vmul32"      (Real, Real) -> Real       = Vector(V::Each(L::Mul, 4));
+    VMulHalves    "vmulhalves"  (Real, Real) -> Real       = Vector(V::Each(L::MulHalves, 8));
+    VAnd          "vand"        (Real, Real) -> Real       = Vector(V::Each(L::And, 8));
+    VOr           "vor"         (Real, Real) -> Real       = Vector(V::Each(L::Or, 8));
+    VXor          "vxor"        (Real, Real) -> Real       = Vector(V::Each(L::Xor, 8));
+    VShl32        "vshl32"      (Real, Int) -> Real        = Vector(V::Each(L::Shl, 4));
+    VShl64        "vshl64"      (Real, Int) -> Real        = Vector(V::Each(L::Shl, 8));
+    VShr32        "vshr32"      (Real, Int) -> Real        = Vector(V::Each(L::Shr, 4));
+    VUShr32       "vushr32"     (Real, Int) -> Real        = Vector(V::Each(L::UnsignedShr, 4));
+    VUShr64       "vushr64"     (Real, Int) -> Real        = Vector(V::Each(L::UnsignedShr, 8));
+    VEq32         "veq32"       (Real, Real) -> Real       = Vector(V::Each(L::Equal, 4));
+    VEq64         "veq64"       (Real, Real) -> Real       = Vector(V::Each(L::Equal, 8));
+    VGt32         "vgt32"       (Real, Real) -> Real       = Vector(V::Each(L::Greater, 4));
+    VGt64         "vgt64"       (Real, Real) -> Real       = Vector(V::Each(L::Greater, 8));
+    VFAdd64       "vfadd64"     (Real, Real) -> Real       = Vector(V::Each(L::Real(RealAdd), 8));
+    VFSub64       "vfsub64"     (Real, Real) -> Real       = Vector(V::Each(L::Real(RealSub), 8));
+    VFMul64       "vfmul64"     (Real, Real) -> Real       = Vector(V::Each(L::Real(RealMul), 8));
+    VFDiv64       "vfdiv64"     (Real, Real) -> Real       = Vector(V::Each(L::Real(RealDiv), 8));
+    VFSqrt64      "vfsqrt64"    (Real) -> Real             = Vector(V::Each(L::Real(Sqrt), 8));
+    VFEq64        "vfeq64"      (Real, Real) -> Real       = Vector(V::Each(L::Real(RealEq), 8));
+    VFNe64        "vfne64"      (Real, Real) -> Real       = Vector(V::Each(L::Real(RealNe), 8));
+    VFLt64        "vflt64"      (Real, Real) -> Real       = Vector(V::Each(L::Real(RealLt), 8));
+    VFLe64        "vfle64"      (Real, Real) -> Real       = Vector(V::Each(L::Real(RealLe), 8));
+    VFLeast64     "vfleast64"   (Real, Real) -> Real       = Vector(V::Each(L::Least, 8));
+    VFGreatest64  "vfgreatest64" (Real, Real) -> Real       = Vector(V::Each(L::Greatest, 8));
+    VFAdd32       "vfadd32"     (Real, Real) -> Real       = Vector(V::Each(L::Real(Real32Add), 4));
+    VFSub32       "vfsub32"     (Real, Real) -> Real       = Vector(V::Each(L::Real(Real32Sub), 4));
+    VFMul32       "vfmul32"     (Real, Real) -> Real       = Vector(V::Each(L::Real(Real32Mul), 4));
+    VFDiv32       "vfdiv32"     (Real, Real) -> Real       = Vector(V::Each(L::Real(Real32Div), 4));
+    VFSqrt32      "vfsqrt32"    (Real) -> Real             = Vector(V::Each(L::Real(Real32Sqrt), 4));
+    VFEq32        "vfeq32"      (Real, Real) -> Real       = Vector(V::Each(L::Real(Real32Eq), 4));
+    VFNe32        "vfne32"      (Real, Real) -> Real       = Vector(V::Each(L::Real(Real32Ne), 4));
+    VFLt32        "vflt32"      (Real, Real) -> Real       = Vector(V::Each(L::Real(Real32Lt), 4));
+    VFLe32        "vfle32"      (Real, Real) -> Real       = Vector(V::Each(L::Real(Real32Le), 4));
 }

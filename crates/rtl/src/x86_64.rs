@@ -5,7 +5,7 @@ use floey_base::{Comparison, InstructionSet};
 use crate::machine::{int, real};
 use crate::{
     Base, Binary, CallRules, Callee, Class, Cond, Constraints, Instr, Intrinsic, Machine, Op,
-    Operand, Reg, RegSet, Routine, Tie, Unary,
+    Operand, Reg, RegSet, Routine, Tie, Unary, Vector,
 };
 
 const RAX: Reg = int(0);
@@ -114,7 +114,12 @@ fn intrinsic_demands(routine: Routine, instr: &Instr) -> Constraints {
             let result = routine.result().and_then(further);
             Constraints { result, clobbers: result.into_iter().collect(), ..Constraints::default() }
         }
-        _ if matches!(routine.intrinsic(), Some(Intrinsic::Primitive(_))) => {
+        VSelect => plain(Tie::Prefers(1), 0),
+        _ if matches!(
+            routine.intrinsic(),
+            Some(Intrinsic::Vector(Vector::Each(..) | Vector::Join(_)) | Intrinsic::Primitive(_))
+        ) =>
+        {
             plain(Tie::Prefers(0), 0)
         }
         _ => Constraints::default(),

@@ -12,6 +12,7 @@ use crate::emit::Emitter;
 use crate::forms::{self, Field, Form};
 use crate::inst::{Cc, Inst, Label, REAL_SCRATCH, Rm, SCRATCH, number};
 use crate::reals::{DOUBLE, Precision, SINGLE};
+use crate::vectors::predicate;
 
 /// The forms that compare with zero, with an immediate, a register with anything, and memory with a
 /// register.
@@ -196,6 +197,14 @@ impl Emitter<'_> {
             copy(self, number(dest), Rm::Reg(to));
             return;
         }
+        if let Cond::Real(comparison) = cond
+            && dest.class() == Class::Real
+            && number(dest) != REAL_SCRATCH
+            && args[2] != args[3]
+            && args.iter().all(|&arg| matches!(self.rm(arg), Rm::Reg(_)))
+        {
+            return self.select_by_mask(comparison, dest, args);
+        }
         let holds = self.compare(cond, args);
         let (cc, chosen, otherwise) = match args[2] == dest.into() {
             true => (holds.not(), args[3], args[2]),
@@ -216,5 +225,26 @@ impl Emitter<'_> {
             self.copy(dest, chosen);
             self.insts.push(Inst::Label(done));
         }
+    }
+
+    /// `dest = other ^ ((chosen ^ other) & mask)`, with everything in registers.
+    fn select_by_mask(&mut self, comparison: Comparison, dest: Reg, args: &[Operand]) {
+        /// Turns an immediate of `cmpsd` into that for the opposite test.
+        const OPPOSITE: i32 = 4;
+        let (a, b, imm) = match predicate(comparison) {
+            Some(imm) => (args[0], args[1], imm),
+            None => (args[1], args[0], predicate(comparison.swapped()).unwrap_or(0)),
+        };
+        let (chosen, other, imm) = match args[3] == dest.into() {
+            true => (args[3], args[2], imm ^ OPPOSITE),
+            false => (args[2], args[3], imm),
+        };
+        self.op(forms::REAL_COPY, REAL_SCRATCH, self.rm(a));
+        let (form, rm) = (forms::REAL_MASK, self.rm(b));
+        self.insts.push(Inst::Plain { form, reg: REAL_SCRATCH, rm, imm, cc: Cc(0) });
+        self.copy(dest, chosen);
+        self.op(forms::REAL_XOR, number(dest), self.rm(other));
+        self.op(forms::REAL_AND, number(dest), Rm::Reg(REAL_SCRATCH));
+        self.op(forms::REAL_XOR, number(dest), self.rm(other));
     }
 }

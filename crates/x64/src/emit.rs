@@ -6,6 +6,7 @@ use floey_base::{Id, Span};
 use floey_object::{Hints, Import, Referent, Unwind};
 use floey_rtl::{
     Block, BlockId, Callee, Class, Convention, Function, Instr, Machine, Op, Operand, Routine,
+    Widths,
 };
 
 use crate::conditions::is_tested_next;
@@ -15,13 +16,15 @@ use crate::frame::{Frame, stack_bytes};
 use crate::inst::{
     Cc, Inst, Label, Number, RAX, REAL_SCRATCH, RSI, RSP, Rm, SCRATCH, dwarf_number, number,
 };
+use crate::vectors::{needs_avx2, use_vex};
 
 /// The smallest guard that a stack can have.
 const PAGE: i32 = 4096;
 
 /// One function's instructions, how many labels they use, and hints whose starts count instructions.
 pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize, Hints) {
-    let frame = Frame::new(function, machine);
+    let widths = Widths::new(function);
+    let frame = Frame::new(function, machine, &widths);
     let length: usize = function.blocks.values().iter().map(|block| block.instrs.len() + 1).sum();
     let mut hints = frame.hints();
     hints.starts.reserve(length);
@@ -38,6 +41,8 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize,
         answer: None,
         deferred: None,
         tables: HashMap::new(),
+        width: 0,
+        has_avx2: needs_avx2(function),
     };
     emitter.source(function.span);
     let loop_ends = innermost_loops(function);
@@ -56,6 +61,7 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize,
         for (at, instr) in block.instrs.iter().enumerate() {
             hints.starts.push(emitter.insts.len() as u32);
             emitter.source(instr.span);
+            emitter.width = widths.at(id, at);
             if emitter.defer(&block.instrs[at..], machine) {
                 continue;
             }
@@ -79,6 +85,9 @@ pub(crate) fn emit(function: &Function, machine: &Machine) -> (Vec<Inst>, usize,
         emitter.describe_frame(false);
     }
     emitter.insts.append(&mut emitter.aside);
+    if emitter.has_avx2 {
+        use_vex(&mut emitter.insts);
+    }
     (emitter.insts, emitter.label_count as usize, hints)
 }
 
@@ -116,6 +125,9 @@ pub(crate) struct Emitter<'a> {
     pub deferred: Option<Deferred>,
     /// The jump tables so far, by their entries.
     tables: HashMap<Vec<Label>, Label>,
+    /// The bytes of the present instruction's vectors.
+    pub width: u8,
+    pub has_avx2: bool,
 }
 
 impl Emitter<'_> {

@@ -84,7 +84,19 @@ impl Encoder {
     fn inst(&mut self, inst: &Inst) {
         let at = self.fixed.len() as u32;
         match *inst {
-            Inst::Plain { form, reg, rm, imm, cc } => self.plain(form, reg, rm, imm, cc),
+            Inst::Plain { form, reg, rm, imm, cc } => self.plain(form, reg, rm, imm, cc, None),
+            Inst::Vex { form, reg, first, rm, imm, is_long } => {
+                let first = if form.has_first_operand() { first } else { 0 };
+                self.plain(
+                    form,
+                    reg,
+                    rm,
+                    imm,
+                    Cc(0),
+                    Some((!first & 15) << 3 | u8::from(is_long) << 2),
+                )
+            }
+            Inst::ClearUpperHalves => self.fixed.extend([0xC5, 0xF8, 0x77]),
             Inst::Constant(reg, word) => {
                 match (u32::try_from(word), i32::try_from(word.cast_signed())) {
                     (Ok(half), _) => {
@@ -92,7 +104,7 @@ impl Encoder {
                         self.fixed.extend(half.to_le_bytes());
                     }
                     (_, Ok(negative)) => {
-                        self.plain(crate::forms::STORE_I, 0, Rm::Reg(reg), negative, Cc(0))
+                        self.plain(crate::forms::STORE_I, 0, Rm::Reg(reg), negative, Cc(0), None)
                     }
                     _ => {
                         self.fixed.extend([0x48 | reg >> 3, 0xB8 | reg & 7]);
@@ -142,7 +154,22 @@ impl Encoder {
         self.fixed.extend([0; 4]);
     }
 
-    fn plain(&mut self, form: &Form, reg: Number, rm: Rm, imm: i32, cc: Cc) {
+    /// The VEX prefix, which stands for all that comes before the last byte of the opcode.
+    fn vex_prefix(&mut self, form: &Form, rex: u8, operand_and_length: u8) {
+        let prefixes = [None, Some(0x66), Some(0xF3), Some(0xF2)];
+        let last = operand_and_length
+            | prefixes.iter().position(|&it| it == form.prefix).unwrap_or(0) as u8;
+        match (form.opcode >> 8, rex) {
+            (0x0F, 0 | 4) => self.fixed.extend([0xC5, (!rex & 4) << 5 | last]),
+            (escape, _) => {
+                let map = [0x0F, 0x38, 0x3A].iter().position(|&it| it == escape).unwrap_or(0) as u8;
+                self.fixed.extend([0xC4, (!rex & 7) << 5 | (map + 1), (rex & 8) << 4 | last]);
+            }
+        }
+    }
+
+    /// `vex` has the bits of a VEX prefix for the first operand and the length, if there is to be one.
+    fn plain(&mut self, form: &Form, reg: Number, rm: Rm, imm: i32, cc: Cc, vex: Option<u8>) {
         let (reg, names_byte) = match form.field {
             Field::Digit(digit) => (digit, false),
             Field::Dest(size) | Field::Source(size) => (reg, size == Size::Byte && reg >= 4),
@@ -154,7 +181,7 @@ impl Encoder {
             Rm::Linear { base, index, offset, wraps } => {
                 self.fixed.push(GS);
                 self.fixed.extend(wraps.then_some(SHORT_ADDRESS));
-                return self.plain(form, reg, Rm::Memory { base, index, offset }, imm, cc);
+                return self.plain(form, reg, Rm::Memory { base, index, offset }, imm, cc, vex);
             }
         };
         let rex = u8::from(form.wide) << 3 | (reg >> 3) << 2 | (index >> 3) << 1 | base >> 3;
@@ -168,9 +195,13 @@ impl Encoder {
             Immediate::Shortest if i8::try_from(imm).is_ok() => (2, 1),
             Immediate::Half | Immediate::Shortest => (0, 4),
         };
-        self.fixed.extend(form.prefix);
-        self.fixed.extend(needs_rex.then_some(0x40 | rex));
-        self.fixed.extend((form.opcode > 0xFF).then_some(0x0F));
+        if let Some(bits) = vex {
+            self.vex_prefix(form, rex, bits);
+        } else {
+            self.fixed.extend(form.prefix);
+            self.fixed.extend(needs_rex.then_some(0x40 | rex));
+            self.fixed.extend((form.opcode > 0xFF).then_some(0x0F));
+        }
         self.fixed.push(form.opcode as u8 + shortened + cc.0);
 
         let modrm = |mode: u8, rm: u8| mode << 6 | (reg & 7) << 3 | rm & 7;

@@ -1,7 +1,7 @@
 //! The instruction forms in use: each row gives both the encoding and the assembly text.
 
 use self::Field::{Dest, Digit, Source};
-use self::Size::{Byte, Half, Quarter, Real, Word};
+use self::Size::{Byte, Half, Quarter, Real, Vector, Word};
 
 /// What kind of register an operand is, if it is one.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -11,6 +11,8 @@ pub(crate) enum Size {
     Half,
     Word,
     Real,
+    /// As `Real`, but of 32 bytes in an instruction that is long.
+    Vector,
 }
 
 /// What the `reg` field of the ModRM byte is.
@@ -41,7 +43,8 @@ pub(crate) struct Form {
     pub prefix: Option<u8>,
     /// Whether it has REX.W.
     pub wide: bool,
-    /// One byte, or `0x0F` and one. A condition code is added to the last.
+    /// One byte, or `0x0F` and one. A condition code is added to the last. After `0x38` or `0x3A`, which
+    /// stand for `0x0F` and that, the form is used only with a VEX prefix.
     pub opcode: u16,
     pub field: Field,
     pub rm: Size,
@@ -49,6 +52,18 @@ pub(crate) struct Form {
 }
 
 impl Form {
+    /// Whether it works on the registers of reals and vectors.
+    pub(crate) fn is_sse(&self) -> bool {
+        matches!(self.rm, Real | Vector) || matches!(self.field, Dest(Real) | Source(Real))
+    }
+
+    /// Whether such a form reads the register that it sets, for which a VEX prefix can name another.
+    pub(crate) fn has_first_operand(&self) -> bool {
+        let is_copy = matches!(self.opcode, 0x0F10 | 0x0F11 | 0x0F28 | 0x0F6E | 0x0F70 | 0x0F7E);
+        let has_one_source = matches!(self.opcode, 0x0F2C..=0x0F2E | 0x3858..=0x3879 | 0x3A39);
+        !is_copy && !has_one_source && (self.opcode, self.rm) != (0x0F51, Vector)
+    }
+
     /// Whether it is `add`, `or`, `and`, `sub` or `xor` of four or eight bytes, into a register or with an immediate.
     pub(crate) fn sets_zero_flag(&self) -> bool {
         matches!(
@@ -212,4 +227,56 @@ forms! {
     SINGLE_TO_INT     "cvttss2si " 0xF3 1 0x0F2C Dest(Word),      Real None;
     SINGLE_TO_NEAREST "cvtss2si "  0xF3 1 0x0F2D Dest(Word),      Real None;
     WIDEN             "cvtss2sd "  0xF3 0 0x0F5A Dest(Real),      Real None;
+
+    VECTOR_COPY       "movaps "      0    0 0x0F28 Dest(Vector),    Vector None;
+    VECTOR_LOAD       "movups "      0    0 0x0F10 Dest(Vector),    Vector None;
+    VECTOR_STORE      "movups "      0    0 0x0F11 Source(Vector),  Vector None;
+    LANES_ADD_8       "paddb "       0x66 0 0x0FFC Dest(Vector),    Vector None;
+    LANES_ADD_16      "paddw "       0x66 0 0x0FFD Dest(Vector),    Vector None;
+    LANES_ADD_32      "paddd "       0x66 0 0x0FFE Dest(Vector),    Vector None;
+    LANES_ADD_64      "paddq "       0x66 0 0x0FD4 Dest(Vector),    Vector None;
+    LANES_SUB_8       "psubb "       0x66 0 0x0FF8 Dest(Vector),    Vector None;
+    LANES_SUB_16      "psubw "       0x66 0 0x0FF9 Dest(Vector),    Vector None;
+    LANES_SUB_32      "psubd "       0x66 0 0x0FFA Dest(Vector),    Vector None;
+    LANES_SUB_64      "psubq "       0x66 0 0x0FFB Dest(Vector),    Vector None;
+    LANES_MUL_HALVES  "pmuludq "     0x66 0 0x0FF4 Dest(Vector),    Vector None;
+    LANES_AND         "pand "        0x66 0 0x0FDB Dest(Vector),    Vector None;
+    LANES_OR          "por "         0x66 0 0x0FEB Dest(Vector),    Vector None;
+    LANES_XOR         "pxor "        0x66 0 0x0FEF Dest(Vector),    Vector None;
+    LANES_EQUAL_32    "pcmpeqd "     0x66 0 0x0F76 Dest(Vector),    Vector None;
+    LANES_GREATER_32  "pcmpgtd "     0x66 0 0x0F66 Dest(Vector),    Vector None;
+    LANES_MUL_32      "pmulld "      0x66 0 0x3840 Dest(Vector),    Vector None;
+    LANES_EQUAL_64    "pcmpeqq "     0x66 0 0x3829 Dest(Vector),    Vector None;
+    LANES_GREATER_64  "pcmpgtq "     0x66 0 0x3837 Dest(Vector),    Vector None;
+    LANES_SHL_32      "pslld "       0x66 0 0x0F72 Digit(6),        Vector Byte;
+    LANES_SHR_32      "psrld "       0x66 0 0x0F72 Digit(2),        Vector Byte;
+    LANES_SAR_32      "psrad "       0x66 0 0x0F72 Digit(4),        Vector Byte;
+    LANES_SHL_64      "psllq "       0x66 0 0x0F73 Digit(6),        Vector Byte;
+    LANES_SHR_64      "psrlq "       0x66 0 0x0F73 Digit(2),        Vector Byte;
+    REALS_ADD         "addpd "       0x66 0 0x0F58 Dest(Vector),    Vector None;
+    REALS_MUL         "mulpd "       0x66 0 0x0F59 Dest(Vector),    Vector None;
+    REALS_SUB         "subpd "       0x66 0 0x0F5C Dest(Vector),    Vector None;
+    REALS_DIV         "divpd "       0x66 0 0x0F5E Dest(Vector),    Vector None;
+    REALS_SQRT        "sqrtpd "      0x66 0 0x0F51 Dest(Vector),    Vector None;
+    REALS_MIN         "minpd "       0x66 0 0x0F5D Dest(Vector),    Vector None;
+    REALS_MAX         "maxpd "       0x66 0 0x0F5F Dest(Vector),    Vector None;
+    REALS_MASK        "cmppd "       0x66 0 0x0FC2 Dest(Vector),    Vector Byte;
+    SINGLES_ADD       "addps "       0    0 0x0F58 Dest(Vector),    Vector None;
+    SINGLES_MUL       "mulps "       0    0 0x0F59 Dest(Vector),    Vector None;
+    SINGLES_SUB       "subps "       0    0 0x0F5C Dest(Vector),    Vector None;
+    SINGLES_DIV       "divps "       0    0 0x0F5E Dest(Vector),    Vector None;
+    SINGLES_SQRT      "sqrtps "      0    0 0x0F51 Dest(Vector),    Vector None;
+    SINGLES_MASK      "cmpps "       0    0 0x0FC2 Dest(Vector),    Vector Byte;
+    ZIP_8             "punpcklbw "   0x66 0 0x0F60 Dest(Vector),    Vector None;
+    ZIP_32            "punpckldq "   0x66 0 0x0F62 Dest(Vector),    Vector None;
+    ZIP_64            "punpcklqdq "  0x66 0 0x0F6C Dest(Vector),    Vector None;
+    SHUFFLE_16        "pshuflw "     0xF2 0 0x0F70 Dest(Vector),    Vector Byte;
+    SHUFFLE_32        "pshufd "      0x66 0 0x0F70 Dest(Vector),    Vector Byte;
+    SPLAT_8           "pbroadcastb " 0x66 0 0x3878 Dest(Vector),    Real None;
+    SPLAT_16          "pbroadcastw " 0x66 0 0x3879 Dest(Vector),    Real None;
+    SPLAT_32          "pbroadcastd " 0x66 0 0x3858 Dest(Vector),    Real None;
+    SPLAT_64          "pbroadcastq " 0x66 0 0x3859 Dest(Vector),    Real None;
+    INSERT_UPPER      "inserti128 "  0x66 0 0x3A38 Dest(Vector),    Real Byte;
+    EXTRACT_UPPER     "extracti128 " 0x66 0 0x3A39 Source(Vector),  Real Byte;
+    LANE_TO_HALF      "movd "        0x66 0 0x0F7E Source(Real),    Half None;
 }

@@ -9,6 +9,7 @@ use floey_base::IdSet;
 use floey_object::Hints;
 use floey_rtl::{
     Base, BlockId, Class, Convention, Function, Instr, Intrinsic, Kind, Machine, Reg, RegSet,
+    Widths,
 };
 
 use crate::inst::{RSP, Rm};
@@ -29,6 +30,8 @@ pub(crate) struct Frame {
     /// `None` if further results stay in their registers.
     pub homes: Option<Homes>,
     slots: i32,
+    /// A word, unless some slot holds a vector.
+    slot_size: i32,
     area: i32,
     pub is_framed: IdSet<BlockId>,
     /// Whether a block is framed and can be entered from outside the frame.
@@ -41,7 +44,7 @@ pub(crate) fn stack_bytes(places: impl Iterator<Item = Reg>) -> i32 {
 }
 
 impl Frame {
-    pub(crate) fn new(function: &Function, machine: &Machine) -> Frame {
+    pub(crate) fn new(function: &Function, machine: &Machine, widths: &Widths) -> Frame {
         let volatile =
             machine.convention(function.convention).clobbers | RegSet::from_iter(machine.scratch);
         let results = machine.convention(function.convention).results;
@@ -69,11 +72,15 @@ impl Frame {
             is_call || uses_stack || !(writes - volatile).is_empty()
         };
         let mut is_framed = IdSet::new(function.blocks.len());
+        let mut slot_size = 8;
         for (id, block) in function.blocks.iter() {
             is_framed.set(id, block.instrs.iter().fold(false, |any, it| any | needs_frame(it)));
+            let stores =
+                block.instrs.iter().enumerate().filter(|it| it.1.dest.is_some_and(Reg::in_memory));
+            slot_size = stores.fold(slot_size, |most, (at, _)| most.max(widths.at(id, at).into()));
         }
         let slots_start = 8 * outgoing.next_multiple_of(2) as i32;
-        let area = slots_start + 8 * slots as i32;
+        let area = slots_start + slot_size * slots as i32;
         let mut stored_start = area + function.area.next_multiple_of(8) as i32;
         let homes = has_further_results
             .then(|| Homes::if_needed(function, machine, &mut stored_start))
@@ -98,6 +105,7 @@ impl Frame {
             popped,
             homes,
             slots: slots_start,
+            slot_size,
             area,
             is_framed,
             has_prologue,
@@ -113,6 +121,7 @@ impl Frame {
     pub(crate) fn hints(&self) -> Hints {
         let mut hints = Hints::default();
         (hints.frame, hints.slots, hints.area) = (self.size(), self.slots, self.area);
+        hints.slot_size = self.slot_size;
         if let Some(homes) = &self.homes {
             (hints.given, hints.taken) = (homes.given.clone(), homes.taken.clone());
         }
@@ -124,7 +133,7 @@ impl Frame {
         let start = match place.kind() {
             Kind::Incoming if framed => self.size() + 8,
             Kind::Incoming => 8,
-            Kind::Slot => self.slots,
+            Kind::Slot => return Rm::at(RSP, self.slots + self.slot_size * place.index() as i32),
             _ => 0,
         };
         Rm::at(RSP, start + 8 * place.index() as i32)

@@ -116,6 +116,19 @@ pub(crate) enum Inst {
         imm: i32,
         cc: Cc,
     },
+    /// The same with a VEX prefix, as in AVX.
+    Vex {
+        form: &'static Form,
+        reg: Number,
+        /// The [first operand](Form::has_first_operand). Where `reg` does not count, it is the result.
+        first: Number,
+        rm: Rm,
+        imm: i32,
+        /// Whether its vectors have 32 bytes.
+        is_long: bool,
+    },
+    /// `vzeroupper`.
+    ClearUpperHalves,
     Constant(Number, u64),
     Push(Number),
     Pop(Number),

@@ -36,6 +36,7 @@ impl Emitter<'_> {
             }
             (Intrinsic::Give, _) => self.give(instr),
             (Intrinsic::Take, _) => self.take(instr),
+            (Intrinsic::Vector(vector), _) => self.vector(vector, instr),
             _ => unreachable!("the intrinsic {intrinsic:?} has no code"),
         }
     }
@@ -54,7 +55,7 @@ impl Emitter<'_> {
     }
 
     /// The sum of two operands, as an address.
-    fn sum(&mut self, operands: &[Operand]) -> Rm {
+    pub(crate) fn sum(&mut self, operands: &[Operand]) -> Rm {
         match (operands[0], operands[1]) {
             (Operand::Reg(base), Operand::Reg(index)) => {
                 Rm::sum(Some(number(base)), Some(number(index)), 0)

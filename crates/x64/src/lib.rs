@@ -15,8 +15,9 @@ mod reals;
 mod relocation;
 mod results;
 mod start;
+mod vectors;
 
-use floey_base::Sources;
+use floey_base::{InstructionSet, Sources};
 use floey_object::{Architecture, Encoded, Hints, Listing, Start, Unwind};
 #[cfg(target_os = "linux")]
 pub use floey_object::{Image, Libraries, LoadError};
@@ -46,6 +47,7 @@ pub struct X86_64;
 
 impl Architecture for X86_64 {
     const NAME: &'static str = "x86-64 Linux";
+    const EXTENDED: &'static str = "x86-64-v3";
     const IS_HOST: bool = cfg!(all(target_arch = "x86_64", target_os = "linux"));
     const ELF_MACHINE: u16 = 62;
     const DATA_RELOCATIONS: [u32; 3] =
@@ -58,6 +60,23 @@ impl Architecture for X86_64 {
 
     fn machine() -> Machine {
         Machine::x86_64()
+    }
+
+    fn extended_machine() -> Machine {
+        let mut machine = Machine::x86_64();
+        machine.instructions = InstructionSet::X86_64_V3;
+        machine
+    }
+
+    fn is_extended(function: &Function) -> bool {
+        vectors::needs_avx2(function)
+    }
+
+    fn host_is_extended() -> bool {
+        #[cfg(target_arch = "x86_64")]
+        return std::arch::is_x86_feature_detected!("avx2");
+        #[cfg(not(target_arch = "x86_64"))]
+        return false;
     }
 
     fn function(function: &Function, machine: &Machine, listing: Option<&mut Listing>) -> Encoded {

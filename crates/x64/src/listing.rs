@@ -3,7 +3,7 @@
 use floey_object::{Listing, Referent};
 
 use crate::encode::LINE;
-use crate::forms::{Field, Immediate, Size};
+use crate::forms::{Field, Form, Immediate, Size};
 use crate::inst::{Inst, Number, Rm, Target};
 
 /// Writes one function. `paddings` has the most that each of its aligned loops is worth.
@@ -47,16 +47,13 @@ fn name(target: Target, out: &mut Listing) -> String {
 fn text(inst: &Inst, names: &mut dyn FnMut(Target) -> String) -> Option<String> {
     Some(match *inst {
         Inst::Plain { form, reg, rm, imm, cc } => {
-            let (rm, mut text) = (operand(rm, form.rm, names), form.text.replace('?', cc.name()));
-            if form.immediate != Immediate::None {
-                text += &format!("${imm}, ");
-            }
-            match form.field {
-                Field::Dest(size) => format!("{text}{rm}, {}", register(reg, size)),
-                Field::Source(size) => format!("{text}{}, {rm}", register(reg, size)),
-                Field::Digit(_) => text + &rm,
-            }
+            form.text.replace('?', cc.name()) + &operands(form, (reg, None, rm), imm, false, names)
         }
+        Inst::Vex { form, reg, first, rm, imm, is_long } => {
+            let first = form.has_first_operand().then_some(first);
+            format!("v{}{}", form.text, operands(form, (reg, first, rm), imm, is_long, names))
+        }
+        Inst::ClearUpperHalves => "vzeroupper".into(),
         Inst::Constant(reg, word) if word <= u32::MAX.into() => {
             format!("movl ${word}, {}", register(reg, Size::Half))
         }
@@ -84,6 +81,25 @@ fn text(inst: &Inst, names: &mut dyn FnMut(Target) -> String) -> Option<String> 
         Inst::Unwind(change) => change.to_string(),
         Inst::Label(_) | Inst::AlignLoop(_) | Inst::Source(_) => return None,
     })
+}
+
+fn operands(
+    form: &Form,
+    (reg, first, rm): (Number, Option<Number>, Rm),
+    imm: i32,
+    is_long: bool,
+    names: &mut dyn FnMut(Target) -> String,
+) -> String {
+    let sized = |size: Size| if size == Size::Vector && !is_long { Size::Real } else { size };
+    let first = first.map(|first| register(first, sized(Size::Vector)));
+    let imm = (form.immediate != Immediate::None).then(|| format!("${imm}"));
+    let rm = Some(operand(rm, sized(form.rm), names));
+    let all = match form.field {
+        Field::Dest(size) => [imm, rm, first, Some(register(reg, sized(size)))],
+        Field::Source(size) => [imm, Some(register(reg, sized(size))), rm, None],
+        Field::Digit(_) => [imm, rm, first, None],
+    };
+    all.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
 fn operand(rm: Rm, size: Size, names: &mut dyn FnMut(Target) -> String) -> String {
@@ -118,6 +134,7 @@ fn register(number: Number, size: Size) -> String {
     let stem = ["ax", "cx", "dx", "bx", "sp", "bp", "si", "di"].get(usize::from(number));
     match (size, stem) {
         (Size::Real, _) => format!("%xmm{number}"),
+        (Size::Vector, _) => format!("%ymm{number}"),
         (Size::Word, Some(stem)) => format!("%r{stem}"),
         (Size::Half, Some(stem)) => format!("%e{stem}"),
         (Size::Quarter, Some(stem)) => format!("%{stem}"),

@@ -30,6 +30,7 @@ impl Emitter<'_> {
                 let fail = self.failure(failure, instr.span);
                 self.jump_if(cond, args, true, fail);
             }
+            (Op::Move, Some(dest)) if self.width > 0 => self.copy_vector(dest, args[0]),
             (Op::Move, Some(dest)) => self.copy(dest, args[0]),
             (Op::Const(word), Some(dest)) => self.constant(dest, word),
             (Op::Address(mode), Some(dest)) => {

@@ -108,7 +108,12 @@ impl Emitter<'_> {
     }
 
     /// Has `compute` work in `to`, or in the scratch register if `to` holds what it still reads.
-    fn by_way_of(&mut self, to: Number, is_read: bool, compute: impl FnOnce(&mut Self, Number)) {
+    pub(crate) fn by_way_of(
+        &mut self,
+        to: Number,
+        is_read: bool,
+        compute: impl FnOnce(&mut Self, Number),
+    ) {
         compute(self, if is_read { REAL_SCRATCH } else { to });
         if is_read {
             self.op(forms::REAL_COPY, to, Rm::Reg(REAL_SCRATCH));

@@ -17,6 +17,7 @@ use floey_rtl::{Function, Machine, Printer, Program};
 pub use self::link::Linking;
 pub use self::native::Native;
 pub use self::pass::RtlPass;
+use crate::Cpu;
 pub use crate::comparison::compare_rtl;
 use crate::manager::{Catalogue, Heading};
 use crate::optimizer::{Level, UnknownPass};
@@ -166,8 +167,19 @@ fn is_lowering(name: &str) -> bool {
 
 /// The target's machine, allocating from so many registers of each class, or from all.
 pub fn machine(registers: Option<usize>) -> Machine {
-    Chosen::machine().with_registers(registers.unwrap_or(usize::MAX))
+    machine_for(Cpu::Baseline, registers)
 }
+
+pub(crate) fn machine_for(cpu: Cpu, registers: Option<usize>) -> Machine {
+    let is_extended = cpu == Cpu::Extended || cpu == Cpu::Native && Chosen::host_is_extended();
+    let machine = if is_extended { Chosen::extended_machine() } else { Chosen::machine() };
+    machine.with_registers(registers.unwrap_or(usize::MAX))
+}
+
+/// The names that `--cpu` takes.
+#[cfg(feature = "cli")]
+pub(crate) const CPUS: [(&str, Cpu); 3] =
+    [("baseline", Cpu::Baseline), (Chosen::EXTENDED, Cpu::Extended), ("native", Cpu::Native)];
 
 /// The control-flow graph of each function for Graphviz and, unless it is allocated, its coloured
 /// interference graph.

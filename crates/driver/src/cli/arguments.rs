@@ -83,6 +83,9 @@ pub(super) struct Compile {
     /// Allocate from only N registers of each class
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(4..))]
     pub(super) registers: Option<u8>,
+    /// The processors that the code must run on [default: native for `run`, else baseline]
+    #[arg(long, value_name = "CPU", value_parser = super::compile::cpu())]
+    pub(super) cpu: Option<crate::Cpu>,
     /// Report the time in each pass
     #[arg(long)]
     pub(super) time_passes: bool,

@@ -2,16 +2,17 @@
 
 use std::path::Path;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use floey_base::{Diagnostic, Span};
 use floey_tree::Budget;
 
 use super::arguments::Compile;
 use super::trace::Watch;
 use super::{Session, say};
-use crate::backend::LOWER;
+use crate::backend::{CPUS, LOWER};
 use crate::manager::Watcher;
 use crate::optimizer::Level;
-use crate::{Code, Error, Input, Options, Step, Summary, Target};
+use crate::{Code, Cpu, Error, Input, Options, Step, Summary, Target};
 
 impl Compile {
     pub(super) fn options(&self) -> Options {
@@ -27,6 +28,7 @@ impl Compile {
             remarks: self.remarks,
             budget: self.budget.unwrap_or_default(),
             registers: self.registers.map(usize::from),
+            cpu: self.cpu.unwrap_or_default(),
             certificate: false,
         }
     }
@@ -38,6 +40,11 @@ pub(super) fn level(number: u8) -> Level {
 
 pub(super) fn pass_list(text: &str) -> Vec<String> {
     text.split(',').map(str::trim).filter(|name| !name.is_empty()).map(String::from).collect()
+}
+
+pub(super) fn cpu() -> impl TypedValueParser<Value = Cpu> {
+    let named = |name: String| CPUS.into_iter().find(|row| row.0 == name).unwrap_or_default().1;
+    PossibleValuesParser::new(CPUS.map(|row| row.0)).map(named)
 }
 
 pub(super) fn budget(text: &str) -> Result<Budget, &'static str> {

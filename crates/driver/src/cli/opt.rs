@@ -38,9 +38,7 @@ impl Session<'_> {
             }
             (Code::Tree(program), Form::Bril) => floey_bril::export(&program)?.to_string(),
             (Code::Tree(program), _) => floey_bril::export(&program)?.json().to_string(),
-            (Code::Rtl(program), _) => {
-                backend::dot(&program, &backend::machine(opt.compile.options().registers))
-            }
+            (Code::Rtl(program), _) => backend::dot(&program, &opt.compile.options().machine()),
         };
         output::write(opt.output.as_deref(), text.as_bytes())
     }

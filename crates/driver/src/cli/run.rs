@@ -14,7 +14,7 @@ use super::output::Waiting;
 use super::trace::Watch;
 use super::{Session, module, prompt_output, say};
 use crate::backend::Native;
-use crate::{Code, Error, Snapshot, Target, wasi};
+use crate::{Code, Cpu, Error, Options, Snapshot, Target, wasi};
 
 impl Session<'_> {
     /// Gives the exit status.
@@ -27,7 +27,9 @@ impl Session<'_> {
         let (interprets, lowers) =
             (run.interp || run.count || !Native::IS_SUPPORTED, self.names_rtl_pass(&run.compile));
         let mut functions = module::Functions::default();
-        let code = self.compile(file.as_ref(), &run.compile, |input| {
+        let options =
+            Options { cpu: run.compile.cpu.unwrap_or(Cpu::Native), ..run.compile.options() };
+        let (code, _) = self.compile_with(file.as_ref(), &run.compile, &options, |input| {
             let (has_main, is_rtl) = match &input.code {
                 Code::Tree(program) => (program.main.is_some(), lowers),
                 Code::Rtl(program) => (program.main.is_some(), true),

@@ -54,7 +54,7 @@ impl Module {
             source,
             &floey_wasm::Options::default(),
             &Pipeline::default(),
-            &Options::default(),
+            &super::program::for_this_host(),
         )
     }
 

@@ -9,7 +9,7 @@ use floey_rtl::Class;
 use floey_tree::{LinearMemory, Outcome, TypeId};
 
 use super::{Signature, Type};
-use crate::{Code, Error, Files, Options, Pipeline, Target};
+use crate::{Code, Cpu, Error, Files, Options, Pipeline, Target};
 
 /// A compiled program or library. Any number of [instances](Program::instantiate) can be made of
 /// it, on any thread.
@@ -46,12 +46,12 @@ impl Program {
             .map_err(|error| Error::Refused(error.into()));
         let input = added.and_then(|()| pipeline.read(&mut files));
         let code = input.map_err(|error| BuildError::new(error, files.sources()))?.code;
-        Program::compile(code, files.sources(), &pipeline, &Options::default())
+        Program::compile(code, files.sources(), &pipeline, &for_this_host())
     }
 
     /// Checks a Tree, such as a [`Builder`](floey_tree::Builder) makes, and compiles it at `-O2`.
     pub fn from_tree(tree: floey_tree::Program) -> Result<Program, BuildError> {
-        let (pipeline, options) = (Pipeline::default(), Options::default());
+        let (pipeline, options) = (Pipeline::default(), for_this_host());
         Program::compile(Code::Tree(tree.into()), &Sources::default(), &pipeline, &options)
     }
 
@@ -186,4 +186,9 @@ impl BuildError {
     pub fn error(&self) -> &Error {
         &self.error
     }
+}
+
+/// The default for code that never leaves this process.
+pub(super) fn for_this_host() -> Options {
+    Options { cpu: Cpu::Native, ..Options::default() }
 }

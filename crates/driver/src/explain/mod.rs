@@ -12,7 +12,7 @@ use floey_tree::FuncId;
 use serde_json::{Value, json};
 
 use self::steps::{Recorder, Version};
-use crate::backend::{self, Native};
+use crate::backend::Native;
 use crate::{Code, Error, Options, Pipeline, Snapshot, Step, Target};
 
 /// Of a longer text, the page has only this many lines.
@@ -40,7 +40,7 @@ pub(crate) fn explain(
         drawings.extend(decision_trees(optimized, "Decision tree after the passes", only));
     }
     if let Some(program) = &recorder.last_unallocated {
-        let machine = backend::machine(options.registers);
+        let machine = options.machine();
         for function in
             drawn(Snapshot::Rtl(program), only).map(|at| &program.functions.values()[at])
         {

@@ -11,6 +11,7 @@ mod signatures;
 mod stages;
 mod streams;
 mod traps;
+mod vectors;
 mod wasi;
 mod wasm;
 

@@ -7,6 +7,7 @@ use floey_rtl::{
 };
 
 use super::memory::Memory;
+use super::vectors::Vectors;
 use super::{RtlInterpreter, routines, values};
 use crate::{Call, Fault, Host, Outcome, Run, Stop};
 
@@ -69,6 +70,7 @@ pub(super) struct Execution<'a, 'host> {
     pub linear: u64,
     callers: Vec<Frame>,
     registers: Vec<Option<u64>>,
+    vectors: Vectors,
     /// The operands of the instruction that is running.
     pub args: Vec<u64>,
     span: Span,
@@ -90,6 +92,7 @@ impl<'a, 'host> Execution<'a, 'host> {
             linear: 0,
             callers: Vec::new(),
             registers: Vec::new(),
+            vectors: Vectors::default(),
             args: Vec::new(),
             span: Span::NONE,
             executed: 0,
@@ -297,7 +300,10 @@ impl<'a, 'host> Execution<'a, 'host> {
         let address = op.mode().map_or(0, |mode| self.address(mode, frame));
         let (args, memory) = (&self.args, &mut self.memory);
         Ok(Some(match op {
-            Op::Move => args[0],
+            Op::Move => {
+                self.vectors.copy(instr);
+                args[0]
+            }
             Op::Const(word) => word,
             Op::Address(_) => address,
             Op::Unary(op) => op.eval(args[0]),
@@ -319,6 +325,9 @@ impl<'a, 'host> Execution<'a, 'host> {
                 return match routine.intrinsic() {
                     Some(Intrinsic::Give | Intrinsic::Take) => {
                         Ok(self.further_result(instr, frame)?)
+                    }
+                    Some(Intrinsic::Vector(vector)) => {
+                        Ok(self.vectors.run(vector, instr, args, memory)?)
                     }
                     Some(intrinsic) => routines::intrinsic(self, intrinsic),
                     None => routines::call(self, routine),

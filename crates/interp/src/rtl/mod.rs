@@ -7,6 +7,7 @@ mod execute;
 mod memory;
 mod routines;
 pub(crate) mod values;
+mod vectors;
 
 use std::io::Write;
 

@@ -145,6 +145,18 @@ impl Arm {
     }
 }
 
+/// The constant that the branch at the end of `block` compares a real with, and its register.
+fn compared_real(block: &Block, registers: &Registers) -> Option<(Reg, u64)> {
+    block.instrs.iter().rev().find_map(|instr| match (instr.op, instr.dest) {
+        (Op::Const(word), Some(dest))
+            if dest.class() == Class::Real && registers[dest].is_set_once() =>
+        {
+            block.end().args.contains(&dest.into()).then_some((dest, word))
+        }
+        _ => None,
+    })
+}
+
 /// `None` if the branch that ends `id` should stay.
 fn convert(
     function: &mut Function,
@@ -170,9 +182,15 @@ fn convert(
             .then_some(Value::Reg(reg))
     };
     let only_in_no = no.results.iter().filter(|result| yes.result(result.0).is_none());
+    // With a constant that is compared named by its register, `x < 1.0 ? 1.0 : x` is seen to be a maximum.
+    let threshold = compared_real(&function[id], registers);
+    let named = |value: Value, class: Class| match threshold {
+        Some((reg, word)) if value == Value::Word(word) && class == Class::Real => Value::Reg(reg),
+        _ => value,
+    };
     let choices = yes.results.iter().chain(only_in_no).map(|&(dest, _)| {
         let [ours, theirs] = [&yes, &no].map(|arm| arm.result(dest).or_else(|| old_value(dest)));
-        Some((dest, [ours?, theirs?]))
+        Some((dest, [ours?, theirs?].map(|value| named(value, dest.class()))))
     });
     let choices: Vec<(Reg, [Value; 2])> = choices.collect::<Option<_>>()?;
 
@@ -180,14 +198,15 @@ fn convert(
     let operations = yes.work.iter().chain(&no.work).filter(|instr| !instr.is_constant()).count();
     let is_extreme = |values: [Value; 2]| {
         let [a, b] = [0, 1].map(|at| branch.args[at].reg().map(Value::Reg));
-        target.has_real_extremes
-            && matches!(cond, Cond::Real(Comparison::Lt | Comparison::Gt))
+        matches!(cond, Cond::Real(Comparison::Lt | Comparison::Gt))
             && [[a, b], [b, a]].contains(&values.map(Some))
     };
+    let is_cheap = |&(dest, values): &(Reg, [Value; 2])| {
+        dest.class() == Class::Int
+            || target.has_real_extremes && (threshold.is_some() || is_extreme(values))
+    };
     if operations + differing.clone().count() > target.branch_cost
-        || !differing
-            .clone()
-            .all(|&(dest, values)| dest.class() == Class::Int || is_extreme(values))
+        || !differing.clone().all(is_cheap)
     {
         return None;
     }

@@ -1,6 +1,7 @@
 //! The start and end of a run: its arguments, its result, and failures.
 
 use core::arch::naked_asm;
+use core::arch::x86_64::{__cpuid, __cpuid_count, _xgetbv};
 use core::ffi::{CStr, c_char};
 use core::fmt::{self, Write};
 
@@ -20,12 +21,13 @@ pub(crate) struct Program {
     main: Record,
     globals: usize,
     globals_size: usize,
-    /// [`CALLS_C`] and [`HAS_NAMES`]. With the second, a word for the table of names follows.
+    /// [`CALLS_C`], [`HAS_NAMES`] and [`NEEDS_AVX2`]. With the second, a word for the table of names follows.
     flags: usize,
 }
 
 const CALLS_C: usize = 1;
 const HAS_NAMES: usize = 2;
+const NEEDS_AVX2: usize = 4;
 
 struct Run<'a> {
     program: &'a Program,
@@ -54,6 +56,12 @@ routines! {
         let run = unsafe { Run::new(count, words, program) };
         memory::prefer_huge_pages(run.program.globals, run.program.globals_size);
         if_embedded!(_call => return main(&run));
+        if run.program.flags & NEEDS_AVX2 != 0 && !has_avx2() {
+            let message = "error: this program needs x86-64-v3, and this processor has no AVX2\n\
+                help: build it with `--cpu baseline`\n";
+            _ = Errors.write_str(message);
+            return FAILED;
+        }
         let is_alone = run.program.flags & CALLS_C == 0;
         output::set_owner(if is_alone { Owner::ProgramAlone } else { Owner::ProgramWithC });
         let start = || signals::catching(|| stack::run_on_large(&run, main));
@@ -82,6 +90,17 @@ routines! {
             sym fail_with_text
         )
     }
+}
+
+/// Whether the processor has those instructions, and the system keeps their registers.
+fn has_avx2() -> bool {
+    const SAVES_STATE: u32 = 1 << 27;
+    const VECTOR_STATE: u64 = 0b110;
+    const AVX2: u32 = 1 << 5;
+    // SAFETY: the flag before it says that `xgetbv` may be used. Whatever keeps that state has leaf 7.
+    __cpuid(1).ecx & SAVES_STATE != 0
+        && unsafe { _xgetbv(0) } & VECTOR_STATE == VECTOR_STATE
+        && __cpuid_count(7, 0).ebx & AVX2 != 0
 }
 
 unsafe extern "C" fn fail_with_text(message: *const c_char) -> ! {

@@ -36,11 +36,26 @@ fn samples() -> Vec<Inst> {
                     false
                 }
                 Rm::Reg(_) => true,
+                _ if form.is_sse() && matches!(form.field, Field::Digit(_)) => false,
                 _ => form != forms::BITS_TO_REAL && form != forms::REAL_TO_BITS,
             };
-            if exists {
-                let reg = (turn * 7 % 16) as Number;
-                insts.push(Inst::Plain { form, reg, rm, imm: immediates[turn % 3], cc });
+            let (reg, imm) = ((turn * 7 % 16) as Number, immediates[turn % 3]);
+            if exists && form.opcode < 0x3800 {
+                insts.push(Inst::Plain { form, reg, rm, imm, cc });
+            }
+            let is_merge =
+                form.rm == Size::Real && matches!((form.opcode, rm), (0x0F10 | 0x0F11, Rm::Reg(_)));
+            if exists && form.is_sse() && !is_merge {
+                let has_vectors = form.rm == Size::Vector || form.opcode >= 0x3800;
+                let is_long = has_vectors && turn % 2 == 0 || form.opcode >= 0x3A00;
+                insts.push(Inst::Vex {
+                    form,
+                    reg,
+                    first: (turn * 5 % 16) as Number,
+                    rm,
+                    imm,
+                    is_long,
+                });
             }
         }
     }
@@ -49,7 +64,7 @@ fn samples() -> Vec<Inst> {
         insts.extend(words.map(|word| Inst::Constant(reg, word)));
         insts.extend([Inst::Push(reg), Inst::Pop(reg), Inst::Return(u16::from(reg) * 48)]);
     }
-    insts.extend([Inst::SignExtend, Inst::SignExtendHalf]);
+    insts.extend([Inst::SignExtend, Inst::SignExtendHalf, Inst::ClearUpperHalves]);
     insts
 }
 
