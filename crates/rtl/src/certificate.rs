@@ -65,7 +65,10 @@ fn write_witness(
     witness: &Witness,
 ) -> fmt::Result {
     match witness {
-        Witness::SameBlocks | Witness::SameValues | Witness::OutOfBudget => Ok(()),
+        Witness::SameBlocks
+        | Witness::SameValues
+        | Witness::OutOfBudget
+        | Witness::Shortcuts(_) => Ok(()),
         Witness::Origins(origins) => {
             write!(out, "origins")?;
             for origin in origins {

@@ -33,7 +33,7 @@ pub use reg::{Class, Kind, Reg, RegSet};
 pub use routine::Routine;
 pub use vector::{Lanewise, Vector};
 pub use widths::Widths;
-pub use witness::Witness;
+pub use witness::{Shortcut, Witness};
 
 // The crates that the signatures use, so that this one is the only dependency that a user needs.
 pub use {floey_base, floey_graph, smallvec};

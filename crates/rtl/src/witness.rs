@@ -2,7 +2,7 @@
 
 use floey_graph::Facts;
 
-use crate::{BlockId, Instr};
+use crate::{BlockId, Instr, Reg};
 
 /// How a function relates to what it was before a pass.
 #[derive(Clone, Debug, Default)]
@@ -31,4 +31,32 @@ pub enum Witness {
     /// more than once, but may compute them another way. A block may have absorbed the two arms of
     /// its branch, or the last block that it jumped to.
     SameValues,
+    /// The old blocks are as they were, but some ways into loops go through these first.
+    Shortcuts(Vec<Shortcut>),
+}
+
+/// New blocks that do several rounds of a loop at a time, for as long as some tests pass. They then go to
+/// the loop's header, or to a later shortcut of the same loop.
+///
+/// The first target of each of their branches goes on, and the second gives up or leaves a loop.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Shortcut {
+    /// The old blocks of a round, from the header on: all of them, or those before an inner loop.
+    pub before: Vec<BlockId>,
+    /// Those of one round of the inner loop, if there is one.
+    pub inner: Vec<BlockId>,
+    /// Those after it.
+    pub after: Vec<BlockId>,
+    /// How many rounds are done at a time.
+    pub rounds: usize,
+    /// The bytes of a lane, if there are vectors.
+    pub lane_size: u8,
+    /// The first of the new blocks.
+    pub entry: Option<BlockId>,
+    /// The header of the new loop: that for the inner one, if there is one.
+    pub repeat: Option<BlockId>,
+    /// The new registers that carry a running result round it. Each stands for an old register, in the
+    /// round with this number, and if it is a vector in the next ones too.
+    pub carried: Vec<(Reg, Reg, usize)>,
 }

@@ -34,6 +34,16 @@ impl Default for Budget {
     }
 }
 
+impl Budget {
+    /// How many operations may be added to a function that has so many.
+    pub fn allowance(self, size: usize) -> usize {
+        match self {
+            Budget::Percent(percent) => (600 + size / 2) * percent as usize / 100,
+            Budget::Unlimited => usize::MAX,
+        }
+    }
+}
+
 /// The choices that steer every pass.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -136,10 +146,12 @@ impl<'a> Context<'a> {
 
     /// How many more operations `function` may grow by.
     pub fn allowance(&self, function: &mut Function) -> usize {
-        let Budget::Percent(percent) = self.settings.budget else { return usize::MAX };
+        if self.settings.budget == Budget::Unlimited {
+            return usize::MAX;
+        }
         let size = function.growth.size.unwrap_or_else(|| function.size());
         function.growth.size = Some(size);
-        ((600 + size / 2) * percent as usize / 100).saturating_sub(function.growth.spent)
+        self.settings.budget.allowance(size).saturating_sub(function.growth.spent)
     }
 
     /// A limit on the work of a search, which an unlimited budget lifts.

@@ -8,8 +8,6 @@ mod native;
 mod pass;
 mod run;
 
-use std::sync::Arc;
-
 use floey_dataflow::{Colouring, Interference, allocate_with};
 use floey_object::Architecture;
 use floey_rtl::{Function, Machine, Printer, Program};
@@ -19,7 +17,7 @@ pub use self::native::Native;
 pub use self::pass::RtlPass;
 use crate::Cpu;
 pub use crate::comparison::compare_rtl;
-use crate::manager::{Catalogue, Heading};
+use crate::manager::Catalogue;
 use crate::optimizer::{Level, UnknownPass};
 
 /// The target. No other line of the driver, and no pass, names one.
@@ -33,10 +31,11 @@ pub const TRANSLATE: &str = "lower.translate";
 /// The name of the pass that allocates registers. [`Backend::replace`] it to swap the allocator.
 pub const REGALLOC: &str = "regalloc";
 
-const UNOPTIMIZED: &[&str] = &[REGALLOC, "layout"];
-const OPTIMIZED: &[&str] = &["constprop", "cse", "deadcode", REGALLOC, "layout", "dispatch"];
+const O0: &[&str] = &[REGALLOC, "layout"];
+const O1: &[&str] = &["constprop", "cse", "deadcode", REGALLOC, "layout", "dispatch"];
+const O2: &[&str] = &["vectorize", "constprop", "cse", "deadcode", REGALLOC, "layout", "dispatch"];
 /// Of the built-in passes, those that gain nothing on code that another compiler has optimized.
-const REDUNDANT: &[&str] = &["constprop", "cse", "deadcode"];
+const REDUNDANT: &[&str] = &["vectorize", "constprop", "cse", "deadcode"];
 
 fn built_in() -> Vec<RtlPass> {
     use floey_dataflow::*;
@@ -45,6 +44,14 @@ fn built_in() -> Vec<RtlPass> {
     });
     lowering
         .chain([
+            RtlPass::with_work(
+                "vectorize",
+                "do several rounds of a loop at once: in vectors, side by side, or unrolled",
+                |function, machine, budget| {
+                    let allowance = budget.allowance(function.instrs().count());
+                    Ok(floey_vectorize::vectorize(function, &machine.instructions, allowance))
+                },
+            ),
             RtlPass::new(
                 "constprop",
                 "find constants, and use them for cheaper instructions and fewer branches",
@@ -61,13 +68,11 @@ fn built_in() -> Vec<RtlPass> {
                 remove_dead_code,
             ),
             RtlPass::allocator(allocate),
-            RtlPass {
-                heading: Heading::new(
-                    "scan",
-                    "allocate registers as `regalloc` does in a large function",
-                ),
-                work: Arc::new(allocate_by_scan),
-            },
+            RtlPass::with_work(
+                "scan",
+                "allocate registers as `regalloc` does in a large function",
+                |function, machine, _| allocate_by_scan(function, machine),
+            ),
             RtlPass::built_in(
                 "layout",
                 "order the blocks, with loops together and rare paths last",
@@ -93,7 +98,7 @@ pub struct Backend {
 
 impl Default for Backend {
     fn default() -> Backend {
-        let catalogue = Catalogue::new(built_in(), [UNOPTIMIZED, OPTIMIZED, OPTIMIZED]);
+        let catalogue = Catalogue::new(built_in(), [O0, O1, O2]);
         Backend { lowering: None, catalogue }
     }
 }

@@ -6,10 +6,12 @@ use std::sync::Arc;
 
 use floey_dataflow::AllocationError;
 use floey_rtl::{Function, Machine, Witness};
+use floey_tree::Budget;
 
 use crate::manager::{Heading, Pass, Reach};
 
-type Work = dyn Fn(&mut Function, &Machine) -> Result<Witness, AllocationError> + Send + Sync;
+type Work =
+    dyn Fn(&mut Function, &Machine, Budget) -> Result<Witness, AllocationError> + Send + Sync;
 
 /// A pass on Rtl. It works on one function at a time, perhaps on several at once.
 #[derive(Clone)]
@@ -25,9 +27,18 @@ impl RtlPass {
         summary: impl Into<Cow<'static, str>>,
         work: impl Fn(&mut Function, &Machine) -> Witness + Send + Sync + 'static,
     ) -> RtlPass {
-        let work =
-            Arc::new(move |function: &mut Function, machine: &Machine| Ok(work(function, machine)));
-        RtlPass { heading: Heading::new(name, summary), work }
+        RtlPass::with_work(name, summary, move |function, machine, _| Ok(work(function, machine)))
+    }
+
+    pub(super) fn with_work(
+        name: impl Into<Cow<'static, str>>,
+        summary: impl Into<Cow<'static, str>>,
+        work: impl Fn(&mut Function, &Machine, Budget) -> Result<Witness, AllocationError>
+        + Send
+        + Sync
+        + 'static,
+    ) -> RtlPass {
+        RtlPass { heading: Heading::new(name, summary), work: Arc::new(work) }
     }
 
     pub(super) fn built_in(
@@ -44,13 +55,10 @@ impl RtlPass {
         + Sync
         + 'static,
     ) -> RtlPass {
-        RtlPass {
-            heading: Heading::new(
-                super::REGALLOC,
-                "allocate registers, and spill what does not fit",
-            ),
-            work: Arc::new(allocate),
-        }
+        let summary = "allocate registers, and spill what does not fit";
+        RtlPass::with_work(super::REGALLOC, summary, move |function, machine, _| {
+            allocate(function, machine)
+        })
     }
 
     /// The name by which `--passes` and `--dump-after` know it.

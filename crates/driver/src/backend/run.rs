@@ -183,7 +183,7 @@ impl Surroundings<'_> {
         outcome: &mut Outcome,
     ) -> Result<(), Objection> {
         let machine = self.machine;
-        let witness = timed(pass.name(), || (pass.work)(function, machine))
+        let witness = timed(pass.name(), || (pass.work)(function, machine, self.options.budget))
             .map_err(|error| Objection::new("its colouring", function.span, error.to_string()))?;
         outcome.changed.push(id.index());
         let gave_up = matches!(witness, Witness::OutOfBudget)

@@ -1,11 +1,12 @@
 //! Checks a pass on Rtl: does this function still behave as it did, on every input?
 //!
-//! There are four methods, and a pass's [`Witness`] says which to use. Each takes about as long as
+//! There are several methods, and a pass's [`Witness`] says which to use. Each takes about as long as
 //! the pass did.
 
 mod available;
 mod constants;
 mod equations;
+mod shortcuts;
 mod simulate;
 mod values;
 
@@ -45,6 +46,7 @@ pub fn check_pass(
     let proof = match witness {
         Witness::Origins(origins) => simulate::check(before, after, origins, machine),
         Witness::SameValues => values::check(before, after),
+        Witness::Shortcuts(shortcuts) => shortcuts::check(before, after, shortcuts),
         Witness::Constants(facts) => constants::check(before, after, facts),
         Witness::Available { equations, holding } => {
             available::check(before, after, equations, holding)
