@@ -9,6 +9,7 @@ mod dot;
 mod layout;
 mod liveness;
 mod regalloc;
+mod regions;
 mod shape;
 
 pub use analysis::{InstrAnalysis, Point, Results};
@@ -26,6 +27,7 @@ pub use liveness::Liveness;
 pub use regalloc::{
     AllocationError, Colouring, Interference, allocate, allocate_by_scan, allocate_with, colour,
 };
+pub use regions::localize_regions;
 
 // The crates that the signatures use, so that this one is the only dependency that a user needs.
 pub use {floey_base, floey_graph, floey_rtl};

@@ -1,6 +1,7 @@
 //! `cargo xtask fuzz`: tries random programs for as long as asked, and shrinks each that fails.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -8,14 +9,14 @@ use std::time::Instant;
 
 use clap::Parser;
 use floey_fuzz::{Depth, Trial, try_native, try_passes};
-use floey_testgen::{Choices, Features, Sample, bril_program, floey_program, shrink};
+use floey_testgen::{Choices, Features, Sample, bril_program, floey_program, loop_program, shrink};
 
 /// Tries random programs: Floey for even seeds, Bril for odd ones.
 #[derive(Parser)]
 struct Options {
     /// How many programs to try.
     #[arg(long, default_value_t = 1000)]
-    programs: u64,
+    programs: usize,
     /// Stop after this long, even with programs left.
     #[arg(long)]
     seconds: Option<u64>,
@@ -25,6 +26,9 @@ struct Options {
     /// Also interpret and print the result of every pass, which takes longer.
     #[arg(long)]
     each_pass: bool,
+    /// Try only every Nth seed. With 4, from the seed 2, those are the programs of counted loops.
+    #[arg(long, default_value = "1", value_name = "N")]
+    every: NonZeroUsize,
     /// Make only one of the two trials.
     #[arg(long)]
     only: Option<Half>,
@@ -55,7 +59,8 @@ fn main() -> ExitCode {
         |_: &u64| options.seconds.is_none_or(|seconds| start.elapsed().as_secs() < seconds);
     let mut kinds: BTreeMap<String, usize> = BTreeMap::new();
     let mut tried = 0;
-    for seed in (options.seed..options.seed.saturating_add(options.programs)).take_while(in_time) {
+    let seeds = (options.seed..u64::MAX).step_by(options.every.get()).take(options.programs);
+    for seed in seeds.take_while(in_time) {
         tried += 1;
         let mut choices = Choices::seeded(seed);
         let outcome = if options.wasm {
@@ -77,10 +82,10 @@ fn main() -> ExitCode {
 }
 
 fn generate(seed: u64, choices: &mut Choices) -> Sample {
-    if seed.is_multiple_of(2) {
-        floey_program(choices, Features::ALL)
-    } else {
-        bril_program(choices)
+    match seed % 4 {
+        0 => floey_program(choices, Features::ALL),
+        2 => loop_program(choices),
+        _ => bril_program(choices),
     }
 }
 

@@ -27,8 +27,9 @@ pub fn try_native(sample: &Sample, fuzzer: &Path) -> Trial {
     let file = source_file(&sample.text).map_err(|error| error.to_string())?;
     let ending =
         sample.runs.iter().zip(&expected).filter(|(_, run)| run.outcome != Outcome::OutOfFuel);
-    let ways: [&[&str]; 5] = [
+    let ways: [&[&str]; 6] = [
         &["-O2"],
+        &["-O2", "--cpu", "baseline"],
         &["-O1"],
         &["-O0"],
         &["-O2", "--registers", "4"],

@@ -1,9 +1,13 @@
 #![doc = include_str!("../README.md")]
 
+mod closed_form;
 mod induction;
+mod recurrence;
 mod rotate;
+mod trip_count;
 mod unroll;
 
+pub use closed_form::close_loops;
 pub use induction::induction;
 pub use rotate::rotate;
 pub use unroll::unroll;

@@ -68,7 +68,8 @@ fn write_witness(
         Witness::SameBlocks
         | Witness::SameValues
         | Witness::OutOfBudget
-        | Witness::Shortcuts(_) => Ok(()),
+        | Witness::Shortcuts(_)
+        | Witness::Regions(_) => Ok(()),
         Witness::Origins(origins) => {
             write!(out, "origins")?;
             for origin in origins {

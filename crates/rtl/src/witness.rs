@@ -33,6 +33,8 @@ pub enum Witness {
     SameValues,
     /// The old blocks are as they were, but some ways into loops go through these first.
     Shortcuts(Vec<Shortcut>),
+    /// The regions whose addresses these registers got are now in the area, or are gone with their stores.
+    Regions(Vec<Reg>),
 }
 
 /// New blocks that do several rounds of a loop at a time, for as long as some tests pass. They then go to

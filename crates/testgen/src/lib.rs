@@ -3,11 +3,13 @@
 mod bril;
 mod choices;
 mod floey;
+mod loops;
 mod rtl;
 
 pub use bril::bril_program;
 pub use choices::{Choices, shrink};
 pub use floey::{Features, floey_program};
+pub use loops::loop_program;
 pub use rtl::rtl_program;
 
 /// A program and inputs for it.

@@ -59,6 +59,8 @@ pub struct Witness {
     /// copy of all the callee's variables and nodes, then for an assignment a node for what follows
     /// it, and a variable for each tail call that is none any more. Origins refer to the source so extended.
     pub unfolded: Vec<CallSite>,
+    /// The headers of the source's loops that have no effect and end, and of which only the last round is left.
+    pub closed_loops: Vec<NodeId>,
     /// The target loop parameter that holds what is still to be added to, or multiplied with, the
     /// result of the source's current recursive call.
     pub accumulator: Option<(Prim, Var)>,
@@ -91,6 +93,7 @@ impl Witness {
             dead_stores: Vec::new(),
             passed_traps: Vec::new(),
             unfolded: Vec::new(),
+            closed_loops: Vec::new(),
             accumulator: None,
             dropped_params: Vec::new(),
         }

@@ -33,9 +33,10 @@ pub const REGALLOC: &str = "regalloc";
 
 const O0: &[&str] = &[REGALLOC, "layout"];
 const O1: &[&str] = &["constprop", "cse", "deadcode", REGALLOC, "layout", "dispatch"];
-const O2: &[&str] = &["vectorize", "constprop", "cse", "deadcode", REGALLOC, "layout", "dispatch"];
+const O2: &[&str] =
+    &["regions", "vectorize", "constprop", "cse", "deadcode", REGALLOC, "layout", "dispatch"];
 /// Of the built-in passes, those that gain nothing on code that another compiler has optimized.
-const REDUNDANT: &[&str] = &["vectorize", "constprop", "cse", "deadcode"];
+const REDUNDANT: &[&str] = &["regions", "vectorize", "constprop", "cse", "deadcode"];
 
 fn built_in() -> Vec<RtlPass> {
     use floey_dataflow::*;
@@ -44,6 +45,11 @@ fn built_in() -> Vec<RtlPass> {
     });
     lowering
         .chain([
+            RtlPass::built_in(
+                "regions",
+                "move small regions from the heap to the frame",
+                localize_regions,
+            ),
             RtlPass::with_work(
                 "vectorize",
                 "do several rounds of a loop at once: in vectors, side by side, or unrolled",

@@ -17,7 +17,7 @@ pub(super) const O2: &[&str] = &[
     "normalize", "recursion", "normalize", "inline", "prune", "normalize", "arguments", "normalize",
     "inline-values", "normalize", "recursion", "normalize", "simplify", "sink", "factor", "normalize",
     // Nothing sinks from here on, which would put code between a loop's test and its jump back.
-    "unroll", "normalize", "rotate", "normalize", "split", "normalize", "loops", "cells",
+    "unroll", "normalize", "rotate", "normalize", "split", "normalize", "loops", "closed-forms", "cells",
     "unfold", "normalize", "simplify", "dead-stores", "induction", "normalize", "hoist", "ranges", "normalize",
 ];
 
@@ -48,6 +48,14 @@ const LOOPS: Group = Group {
     again_after: &["unswitch", "peel"],
     rounds: 2,
     closing: &["repeat", "normalize"],
+};
+
+/// Each round removes one level of a nest.
+const CLOSED_FORMS: Group = Group {
+    members: &["close-loops", "normalize"],
+    again_after: &["close-loops"],
+    rounds: 6,
+    closing: &[],
 };
 
 pub(super) fn built_in() -> Vec<TreePass> {
@@ -152,9 +160,15 @@ pub(super) fn built_in() -> Vec<TreePass> {
             "replace a value such as `i * 12` by a variable that grows by 12",
             floey_loops::induction,
         ),
+        Pass::on_functions(
+            "close-loops",
+            "replace a loop that has no effect by a formula for its result",
+            floey_loops::close_loops,
+        ),
         Pass::group("reduce", "remove repeated and needless work, in rounds", REDUCE),
         Pass::group("invariant", "move work out of loops, where no run gets longer", INVARIANT),
         Pass::group("simplify", "simplify arithmetic and reuse results, in rounds", SIMPLIFY),
         Pass::group("loops", "move work out of loops, where that is usually faster", LOOPS),
+        Pass::group("closed-forms", "replace loops by formulas, from the inside out", CLOSED_FORMS),
     ]
 }

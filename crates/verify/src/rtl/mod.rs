@@ -6,6 +6,7 @@
 mod available;
 mod constants;
 mod equations;
+mod regions;
 mod shortcuts;
 mod simulate;
 mod values;
@@ -31,10 +32,11 @@ pub fn check_pass(
         let reason = format!("ill-formed: {}", fault.fault);
         return Verdict::Refuted(Objection::new(fault.place, fault.span, reason));
     }
-    let outline = |it: &Function| (it.convention, it.exported, it.result, it.area, it.params.len());
+    let outline = |it: &Function| (it.convention, it.exported, it.result, it.params.len());
     let mut params = before.params.iter().zip(&after.params);
     if outline(before) != outline(after)
         || before.name != after.name
+        || before.area != after.area && !matches!(witness, Witness::Regions(_))
         || params.any(|(a, b)| a.class() != b.class())
     {
         return Verdict::Refuted(Objection::new(
@@ -47,6 +49,7 @@ pub fn check_pass(
         Witness::Origins(origins) => simulate::check(before, after, origins, machine),
         Witness::SameValues => values::check(before, after),
         Witness::Shortcuts(shortcuts) => shortcuts::check(before, after, shortcuts),
+        Witness::Regions(roots) => regions::check(before, after, roots),
         Witness::Constants(facts) => constants::check(before, after, facts),
         Witness::Available { equations, holding } => {
             available::check(before, after, equations, holding)

@@ -11,6 +11,7 @@ mod equality;
 mod hints;
 mod identities;
 mod integer_identities;
+mod last_round;
 mod meeting;
 mod memory;
 mod places;
@@ -192,6 +193,7 @@ impl<'a> PassCheck<'a> {
             ));
         }
         let outcome = unfold::calls(self.before, source, &witness.unfolded)
+            .and_then(|source| last_round::keep(source, self.effects, &witness.closed_loops))
             .map_err(|stop| (NodeId::ROOT, stop))
             .and_then(|source| {
                 self.forbid_new_recursion(id, &source, target)?;
