@@ -18,8 +18,8 @@ const TOOLS: [(&str, &str); 5] = [
 ];
 const LIBRARY: [&str; 3] = ["-Q", ".", "Floey"];
 /// In the order in which they use each other. Coq writes the first two.
-const CHECKER: &str = "proved.mli proved.ml numbers.ml intrinsics.ml operations.ml reader.ml \
-    certificate.ml memory.ml runner.ml main.ml";
+const CHECKER: &str = "proved.mli proved.ml numbers.ml intrinsics.ml vectors.ml operations.ml \
+    reader.ml certificate.ml memory.ml runner.ml main.ml";
 
 /// With no arguments it does all. `theories` stops before the trials, and any other arguments are
 /// for the trials alone.

@@ -1,7 +1,9 @@
 //! Faults of the kinds that passes on Rtl make.
 
 use floey_base::Id;
-use floey_rtl::{Binary, Block, BlockId, Class, Cond, Function, Instr, Kind, Op, Operand, Reg};
+use floey_rtl::{
+    Binary, Block, BlockId, Callee, Class, Cond, Function, Instr, Kind, Op, Operand, Reg, Routine,
+};
 use floey_testgen::Choices;
 
 /// Puts one fault into `function`, sometimes beside a harmless rewrite. `None` if the chosen kind
@@ -48,12 +50,24 @@ fn change_code(
         (1, _) => *instr.args.get_mut(operand)? = other.into(),
         (2, _) => *instr.dest.as_mut()? = other,
         (3, Op::Const(word)) => *word ^= 1 << choices.below(64),
+        (3, _) if let Some(Operand::Imm(number)) = instr.args.get_mut(operand) => {
+            *number = number.wrapping_add(choices.pick(&[1, -1, 8, -8]));
+        }
         (3, _) => *instr.args.get_mut(operand)? = Operand::Imm(choices.below(4) as i32 - 1),
         (4, _) => drop(block.instrs.remove(index)),
         // Keeps the number of instructions, which the checks with facts rely on.
         (5, _) => *instr = Instr::new(Op::Nop, None, &[], instr.span),
         (6, _) => block.instrs.get_mut(index..index + 2)?.swap(0, 1),
         (7, Op::Binary(op)) => *op = choices.pick(Binary::ALL),
+        (7, Op::Call(Callee::Routine(routine), _)) if routine.intrinsic().is_some() => {
+            let is_alike =
+                |it: &Routine| (it.params(), it.result()) == (routine.params(), routine.result());
+            *routine = choices
+                .pick(&Routine::INTRINSICS.iter().copied().filter(is_alike).collect::<Vec<_>>());
+        }
+        (7, Op::Branch(Cond::Signed(order) | Cond::Unsigned(order))) if choices.one_in(2) => {
+            *order = order.swapped().negated();
+        }
         (7, Op::Set(cond) | Op::Select(cond) | Op::Branch(cond) | Op::Fail(_, cond)) => {
             *cond = if let Cond::Signed(it) = *cond { Cond::Unsigned(it) } else { cond.swapped() };
         }

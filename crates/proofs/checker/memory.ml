@@ -49,7 +49,7 @@ let is_inside (count : int) (at : word) (m : regions) : bool =
 
 let rec length : nat -> int = function O -> 0 | S n -> 1 + length n
 
-let load (count : nat) (at : word) (m : regions) : word option =
+let load_scalar (count : nat) (at : word) (m : regions) : word option =
   let byte offset = Option.value (Hashtbl.find_opt linear_bytes offset) ~default:0L in
   match (in_linear at, offset_from further_integers 128 at) with
   | Some offset, _ when is_inside (length count) at m ->
@@ -61,7 +61,7 @@ let load (count : nat) (at : word) (m : regions) : word option =
       Option.map find !(snd (Stack.top frames))
   | _ -> load_bytes count at m
 
-let store (count : nat) (at : word) (w : word) (m : regions) : regions option =
+let store_scalar (count : nat) (at : word) (w : word) (m : regions) : regions option =
   match (in_linear at, offset_from further_integers 128 at) with
   | Some offset, _ when is_inside (length count) at m ->
       for n = 0 to length count - 1 do
@@ -71,6 +71,19 @@ let store (count : nat) (at : word) (w : word) (m : regions) : regions option =
   | Some _, _ -> None
   | _, Some _ -> Hashtbl.replace (fst (Stack.top frames)) (bits at) w; Some m
   | _ -> store_bytes count at w m
+
+(* More than a word is a vector. *)
+let load (count : nat) (at : word) (m : regions) : word option =
+  if length count <= 8 then load_scalar count at m
+  else
+    let words = List.init (length count / 8) (fun n -> load_scalar (natural 8) (plus at (8 * n)) m) in
+    if List.mem None words then None
+    else Some (word (Vectors.of_lanes 8 (List.map (fun w -> bits (must w)) words)))
+
+let store (count : nat) (at : word) (w : word) (m : regions) : regions option =
+  let put (at, m) lane = (plus at 8, Option.bind m (store_scalar (natural 8) at (word lane))) in
+  if length count <= 8 then store_scalar count at w m
+  else snd (List.fold_left put (at, Some m) (Vectors.lanes 8 (bits w)))
 
 (* Each call reserves its area as it starts, and releases it as it ends. *)
 let extended (world : (regions, 'event) world) : (regions, 'event) world =

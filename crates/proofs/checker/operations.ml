@@ -34,6 +34,7 @@ let total_operations : (string * (word list -> word)) list =
     ("fdiv", on_reals ( /. )) ]
   @ List.map (fun (text, f) -> (text, unary (fun a -> word (f (bits a))))) Intrinsics.unary
   @ List.map (fun (text, f) -> (text, on_bits f)) Intrinsics.binary
+  @ Vectors.operations
 
 let real_conditions : (string * (float -> float -> bool)) list =
   [ ("feq", ( = )); ("fne", ( <> )); ("flt", ( < )); ("fle", ( <= )); ("fgt", ( > ));

@@ -164,8 +164,8 @@ let memory_intrinsic (mnemonic : string) (values : string list) =
   in
   let size () = natural (snd (with_number mnemonic)) and linear = Symbol (name "linear memory") in
   match (mnemonic, values) with
-  | "load2", [ _; _ ] -> Some (Load (size (), sum NoBase), values)
-  | "store2", [ _; _; _ ] -> Some (Store (size (), sum NoBase), values)
+  | ("load2" | "vload16" | "vload32"), [ _; _ ] -> Some (Load (size (), sum NoBase), values)
+  | ("store2" | "vstore16" | "vstore32"), [ _; _; _ ] -> Some (Store (size (), sum NoBase), values)
   | ("peek1" | "peek2" | "peek4" | "peek8" | "fpeek4" | "fpeek8"), _ ->
       Some (Load (size (), sum linear), values)
   | ("poke1" | "poke2" | "poke4" | "poke8" | "fpoke4" | "fpoke8"), _ ->
@@ -181,7 +181,7 @@ let instr (declared : string -> signature) (line : string list) : instr =
   let make op values = { op; dest = Option.map fst result; args = List.map operand values } in
   let result = Option.map snd result and condition = Operations.condition in
   match text with
-  | [ "nop" ] -> make Nop []
+  | [ ("nop" | "vend") ] -> make Nop []
   | [ "jump"; l ] -> make (Jump (label l)) []
   | [ "branch"; c; x; y; "->"; yes; no ] ->
       make (Branch (condition c, label yes, label no)) [ x; y ]

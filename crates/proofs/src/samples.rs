@@ -3,26 +3,30 @@
 use std::path::Path;
 
 use floey::optimizer::Level;
-use floey::{Code, Files, Options, Pipeline, Summary, Target};
+use floey::{Code, Cpu, Files, Options, Pipeline, Summary, Target};
 use floey_interp::{Outcome, RtlInterpreter};
 use floey_rtl::{Machine, Program};
-use floey_testgen::{Choices, Features, Sample, bril_program, floey_program, rtl_program};
+use floey_testgen::{
+    Choices, Features, Sample, bril_program, floey_program, loop_program, rtl_program,
+};
 
 use crate::Result;
 
-/// Each level, and the highest with four registers.
+/// Each level, and the highest with four registers and the widest vectors.
 pub(crate) fn ways() -> [Options; 4] {
     [(Level::O0, None), (Level::O1, None), (Level::O2, None), (Level::O2, Some(4))].map(|way| {
         let mut options = Options::default();
         (options.level, options.registers) = way;
+        options.cpu = if way.1.is_some() { Cpu::Extended } else { Cpu::Baseline };
         options
     })
 }
 
-/// Floey, Bril and Rtl in turn.
+/// Floey, Bril and Rtl in turn, and now and then counted loops.
 pub(crate) fn random(seed: u64) -> Sample {
     let choices = &mut Choices::seeded(seed);
     match seed % 3 {
+        _ if seed % 13 == 12 => loop_program(choices),
         0 => without_string_argument(floey_program(choices, Features::ALL)),
         1 => bril_program(choices),
         _ => rtl_program(choices),

@@ -4,6 +4,7 @@ mod aliasing;
 mod claims;
 mod identities;
 mod insertions;
+mod loops;
 mod mutants;
 mod mutation;
 mod oracle;

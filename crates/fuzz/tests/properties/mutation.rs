@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use floey::optimizer::{Level, Optimizer, Request};
 use floey_base::Remarks;
 use floey_fuzz::{Behaviour, read};
-use floey_testgen::{Choices, Features, bril_program, floey_program};
+use floey_testgen::{Choices, Features, bril_program, floey_program, loop_program};
 use floey_tree::{Access, Effects, Flow, Op, Program, Settings};
 use floey_verify::Verdict;
 use floey_verify::tree::PassCheck;
@@ -14,7 +14,7 @@ use crate::insertions::{INSERTIONS, Site, disguise};
 use crate::mutants::FAULTS;
 
 /// The result of one pass, with its witness.
-fn rerun(pass: &str, before: &Program, settings: Settings) -> Program {
+pub(crate) fn rerun(pass: &str, before: &Program, settings: Settings) -> Program {
     let (mut after, remarks) = (before.clone(), &mut Remarks::default());
     after.functions.iter_mut().for_each(|(id, function)| function.start_witness(id));
     let on_function = match pass {
@@ -43,6 +43,7 @@ fn rerun(pass: &str, before: &Program, settings: Settings) -> Program {
         "rotate" => floey_loops::rotate,
         "unroll" => floey_loops::unroll,
         "induction" => floey_loops::induction,
+        "close-loops" => floey_loops::close_loops,
         _ => panic!("the pass `{pass}` needs mutants too"),
     };
     after.each_function(settings, remarks, on_function);
@@ -56,7 +57,7 @@ pub(crate) fn is_proved(before: &Program, after: &Program) -> bool {
 }
 
 /// Each pass of `level` that changes the program, with the program before it.
-fn steps(source: &Program, level: Level, settings: Settings) -> Vec<(String, Program)> {
+pub(crate) fn steps(source: &Program, level: Level, settings: Settings) -> Vec<(String, Program)> {
     let (optimizer, mut request) = (Optimizer::default(), Request::default());
     request.settings = settings;
     let is_group = |name: &str| {
@@ -106,6 +107,8 @@ fn no_faulty_result_is_proved() {
         let mut choices = Choices::seeded(seed);
         let sample = if seed % 10 == 9 {
             bril_program(&mut choices)
+        } else if seed % 10 == 8 {
+            loop_program(&mut choices)
         } else {
             floey_program(&mut choices, Features::ALL)
         };

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use floey_base::Prim;
 use floey_fuzz::{Behaviour, Depth, read, try_native, try_passes};
-use floey_testgen::{Choices, Features, Sample, bril_program, floey_program};
+use floey_testgen::{Choices, Features, Sample, bril_program, floey_program, loop_program};
 use floey_tree::Op;
 
 fn floey(seed: u64) -> Sample {
@@ -13,6 +13,10 @@ fn floey(seed: u64) -> Sample {
 
 fn bril(seed: u64) -> Sample {
     bril_program(&mut Choices::seeded(seed))
+}
+
+fn loops(seed: u64) -> Sample {
+    loop_program(&mut Choices::seeded(seed))
 }
 
 fn each(
@@ -68,4 +72,5 @@ fn machine_code_does_what_the_interpreter_does() {
     let fuzzer = std::path::Path::new(env!("CARGO_BIN_EXE_floey-fuzz"));
     each(100..160, floey, |sample| try_native(sample, fuzzer));
     each(100..160, bril, |sample| try_native(sample, fuzzer));
+    each(100..160, loops, |sample| try_native(sample, fuzzer));
 }
