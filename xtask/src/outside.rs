@@ -34,12 +34,11 @@ pub(crate) fn each_crate_alone() -> Result {
     };
     there("check --offline --workspace --keep-going")?;
     for Package { name, .. } in &published {
-        if matches!(Kind::of(name), Kind::Stage | Kind::Judge) {
+        if let kind @ (Kind::Stage | Kind::Judge | Kind::CodeJudge) = Kind::of(name) {
             let tree = there(&format!("tree --offline --prefix none --package uses-{name}"))?;
             let mut pulled = (tree.lines().filter_map(|line| line.split(' ').next()))
                 .filter(|used| used.starts_with("floey"));
-            if let Some(other) =
-                pulled.find(|&used| used != name && !Kind::Stage.may_use(Kind::of(used)))
+            if let Some(other) = pulled.find(|&used| used != name && !kind.may_use(Kind::of(used)))
             {
                 return Err(format!("{name} pulls in {other}").into());
             }

@@ -15,6 +15,8 @@ pub(crate) enum Kind {
     Object,
     Stage,
     Judge,
+    /// A judge of one target's machine code, which reads what all targets share.
+    CodeJudge,
     Runtime,
     /// The driver, and the tools that test it.
     Top,
@@ -28,6 +30,7 @@ impl Kind {
             "ast" | "tree" | "rtl" => Kind::Data,
             "object" => Kind::Object,
             "interp" | "verify" => Kind::Judge,
+            name if name.starts_with("verify-") => Kind::CodeJudge,
             "runtime" => Kind::Runtime,
             "floey" | "fuzz" | "proofs" | "testgen" | "testsuite" | "xtask" => Kind::Top,
             _ => Kind::Stage,
@@ -40,6 +43,7 @@ impl Kind {
             Kind::Data => other == Kind::Foundation,
             Kind::Object | Kind::Judge => matches!(other, Kind::Foundation | Kind::Data),
             Kind::Stage => matches!(other, Kind::Foundation | Kind::Data | Kind::Object),
+            Kind::CodeJudge => Kind::Stage.may_use(other) || other == Kind::Judge,
             Kind::Top => true,
         }
     }

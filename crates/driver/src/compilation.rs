@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use floey_base::{Diagnostic, Remark, Span};
-use floey_rtl::{Machine, Printer};
+use floey_base::{Diagnostic, Id, Remark, Span};
+use floey_rtl::{FuncId, Function, Machine, Printer};
 use floey_tree::Budget;
 use floey_verify::Objection;
 
@@ -50,7 +50,8 @@ pub struct Options {
     /// Whether `-O2` runs all its passes even on code that [another compiler has
     /// optimized](floey_tree::Declarations::is_optimized).
     pub reoptimize: bool,
-    /// Whether to check the result of each pass.
+    /// Whether to check the result of each pass, and in [`Native::checked`](backend::Native::checked) the
+    /// machine code.
     pub verify: bool,
     /// Whether to check each pass, and fail unless every function is proved.
     pub require_proof: bool,
@@ -158,9 +159,7 @@ impl Snapshot<'_> {
         let texts =
             (0..self.function_count()).filter(|&at| self.is_called(at, name)).map(
                 |at| match self {
-                    Snapshot::Tree(program) => {
-                        floey_tree::print_function(program, floey_base::Id::new(at))
-                    }
+                    Snapshot::Tree(program) => floey_tree::print_function(program, Id::new(at)),
                     Snapshot::Rtl(program) => Printer::new(program, &machine)
                         .function(&program.functions.values()[at])
                         .to_string(),
@@ -196,23 +195,44 @@ pub struct Summary {
     pub doubts: Vec<(String, Objection)>,
     /// The [certificate](floey_rtl::certificate), if one was asked for and the target is Rtl.
     pub certificate: Option<String>,
+    /// Whether the assurances are for the functions of a Tree, which has since been lowered.
+    pub(crate) is_lowered: bool,
+    /// Whether that Tree is a [module](floey_tree::Declarations::is_module).
+    pub(crate) is_module: bool,
 }
 
 impl Summary {
     /// This summary of the passes on Tree, with that of the passes that gave `program`.
     pub(crate) fn followed_by(mut self, later: Summary, program: &floey_rtl::Program) -> Summary {
         for (function, assurance) in program.functions.values().iter().zip(later.assurances) {
-            // A function without an origin serves them all.
-            let served = match function.origin {
-                _ if assurance == Assurance::Proved => continue,
-                Some(at) if at < self.assurances.len() => &mut self.assurances[at..=at],
-                _ => &mut self.assurances,
-            };
-            served.iter_mut().for_each(|it| *it = assurance.min(*it));
+            self.limit(function.origin, assurance);
         }
         self.remarks.extend(later.remarks);
         self.doubts.extend(later.doubts);
-        Summary { certificate: later.certificate, ..self }
+        Summary { certificate: later.certificate, is_lowered: true, ..self }
+    }
+
+    /// Takes in that `step` is not proved for a function of the Rtl.
+    pub(crate) fn doubt_code(
+        &mut self,
+        id: FuncId,
+        function: &Function,
+        step: &str,
+        why: Objection,
+    ) {
+        let origin = if self.is_lowered { function.origin } else { Some(id.index()) };
+        self.limit(origin, Assurance::Unknown);
+        self.doubts.push((step.into(), why));
+    }
+
+    /// Lowers the assurance at `origin` to `most`. A function without an origin serves them all.
+    fn limit(&mut self, origin: Option<usize>, most: Assurance) {
+        let served = match origin {
+            _ if most == Assurance::Proved => return,
+            Some(at) if at < self.assurances.len() => &mut self.assurances[at..=at],
+            _ => &mut self.assurances,
+        };
+        served.iter_mut().for_each(|it| *it = most.min(*it));
     }
 
     /// Fails, with the first doubt, unless every function is proved.

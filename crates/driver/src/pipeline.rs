@@ -100,6 +100,7 @@ impl Pipeline {
                 self.optimizer.run_watched(program, &on_tree, request, watcher.as_deref_mut())?;
             (summary.remarks, summary.doubts) = (report.remarks, report.doubts);
             summary.assurances = report.assurances.into_values();
+            summary.is_module = program.decls.is_module;
         }
         if !matches!(target, Target::Tree | Target::Bril) {
             let was_tree = matches!(code, Code::Tree(_));

@@ -72,7 +72,7 @@ pub fn try_wasm(bytes: &[u8], choices: &mut Choices) -> Trial<usize> {
     if choices.one_in(4) {
         options.passes = Some(["scan", "layout", "dispatch"].map(String::from).into());
     }
-    (options.registers, options.verify) = (choices.one_in(4).then_some(4), true);
+    (options.registers, options.require_proof) = (choices.one_in(4).then_some(4), true);
     let module =
         Module::compile("random.wasm", bytes, &Default::default(), &Pipeline::default(), &options);
     let ours = module.map_err(|error| format!("compiling: {error}"))?.instantiate(Host::new());

@@ -5,7 +5,7 @@ use std::ops::Range;
 use floey_base::Sources;
 use floey_rtl::Program;
 
-use crate::{Hints, Link, Module, Part};
+use crate::{Architecture, Hints, Link, Module, Part, start};
 
 /// All that goes from a [`Module`] into an object or into memory, and where each thing is.
 #[derive(Clone, Debug)]
@@ -31,9 +31,11 @@ pub struct Layout<'a> {
     pub imports: &'a [String],
     /// Where the text has the table of [names](crate::Referent::Names).
     pub names: Option<usize>,
+    /// Whether it is known to need an [extended](Architecture::EXTENDED) processor.
+    pub is_extended: bool,
 }
 
-impl<A> Module<'_, A> {
+impl<A: Architecture> Module<'_, A> {
     /// Its bytes, and what is where in them.
     pub fn layout(&self) -> Layout<'_> {
         let own = self.functions.iter().take(self.program.functions.len());
@@ -48,6 +50,7 @@ impl<A> Module<'_, A> {
             records: &self.records,
             imports: &self.imports,
             names: self.names,
+            is_extended: start::is_extended::<A>(self.program),
         }
     }
 }

@@ -89,6 +89,8 @@ pub struct Declarations {
     pub memory: Option<LinearMemory>,
     /// Whether another compiler has optimized the code, so that most passes would find nothing to do.
     pub is_optimized: bool,
+    /// Whether it is a WebAssembly module, whose code must be seen to stay inside its memory.
+    pub is_module: bool,
     /// How many functions have been taken as values.
     function_values: u64,
 }

@@ -35,6 +35,7 @@ pub fn translate(file: &SourceFile, options: &Options) -> Result<Translation, Di
     let module = decode::module(&source)?;
     imports::check(&module)?;
     let mut program = Program::default();
+    program.decls.is_module = true;
     program.decls.is_optimized = module.is_optimized();
     let mut state = State::declare(&module, &mut program)?;
     let imports = imports::define(&mut state, &mut program);

@@ -21,7 +21,7 @@ impl Native<'_> {
         let libraries = self.libraries(linking)?;
         let resolve =
             |symbol: &str| floey_runtime::address(symbol).or_else(|| libraries.address(symbol));
-        Image::new(&self.module(), resolve)
+        self.with_module(|module| Image::new(module, resolve))
     }
 
     pub(crate) fn libraries(&self, linking: &Linking) -> Result<Libraries, LoadError> {

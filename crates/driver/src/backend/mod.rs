@@ -1,5 +1,6 @@
 //! The back end: lowering, the passes on Rtl, and machine code.
 
+mod checking;
 pub(crate) mod link;
 #[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "generated code is mapped here")]
@@ -12,6 +13,7 @@ use floey_dataflow::{Colouring, Interference, allocate_with};
 use floey_object::Architecture;
 use floey_rtl::{Function, Machine, Printer, Program};
 
+pub(crate) use self::checking::ENCODE;
 pub use self::link::Linking;
 pub use self::native::Native;
 pub use self::pass::RtlPass;
@@ -20,8 +22,9 @@ pub use crate::comparison::compare_rtl;
 use crate::manager::Catalogue;
 use crate::optimizer::{Level, UnknownPass};
 
-/// The target. No other line of the driver, and no pass, names one.
+/// The target, and the checker of its code. No other line of the driver, and no pass, names one.
 type Chosen = floey_x64::X86_64;
+type ChosenChecker<'a> = floey_verify_x64::Checker<'a>;
 
 /// The name of the step from Tree to Rtl. It runs [`TRANSLATE`], and then each of the passes whose
 /// names start with `lower.`.

@@ -8,7 +8,8 @@ use floey_rtl::{Machine, Program};
 use rayon::prelude::*;
 
 use super::Chosen;
-use crate::Error;
+use super::checking::{ENCODE, check_code};
+use crate::{Error, Options, Summary};
 
 /// An allocated program, ready to become machine code.
 pub struct Native<'a> {
@@ -16,6 +17,8 @@ pub struct Native<'a> {
     sources: &'a Sources,
     machine: Machine,
     debug: bool,
+    /// The code that has been checked, which is then the code that is written or run.
+    checked: Option<Module<'a, Chosen>>,
 }
 
 impl<'a> Native<'a> {
@@ -26,7 +29,13 @@ impl<'a> Native<'a> {
     /// their places in `sources`.
     pub fn new(program: &'a Program, sources: &'a Sources) -> Result<Native<'a>, Error> {
         match program.functions.values().iter().find(|function| !function.allocated) {
-            None => Ok(Native { program, sources, machine: Chosen::machine(), debug: false }),
+            None => Ok(Native {
+                program,
+                sources,
+                machine: Chosen::machine(),
+                debug: false,
+                checked: None,
+            }),
             Some(function) => Err(Error::failed(
                 format!("no pass has allocated the registers of `{}`", function.name),
                 "machine code needs the pass `regalloc`, or one that does its work",
@@ -39,9 +48,31 @@ impl<'a> Native<'a> {
         Native { debug, ..self }
     }
 
+    /// If `options` ask for checks, checks the machine code against the Rtl. `summary` is what the
+    /// compilation gave, and afterwards counts a function as proved only if its code is too.
+    pub fn checked(self, options: &Options, summary: &mut Summary) -> Result<Native<'a>, Error> {
+        if !options.verify && !options.require_proof {
+            return Ok(self);
+        }
+        let module = self.module();
+        check_code(&module, &self.machine, summary)?;
+        if options.require_proof {
+            summary.require_proof()?;
+        }
+        Ok(Native { checked: Some(module), ..self })
+    }
+
+    /// Gives `work` the code that has been checked, if there is any.
+    pub(super) fn with_module<T>(&self, work: impl FnOnce(&Module<'a, Chosen>) -> T) -> T {
+        match &self.checked {
+            Some(module) => work(module),
+            None => work(&self.module()),
+        }
+    }
+
     /// The machine code, laid out.
     pub fn module(&self) -> Module<'a, Chosen> {
-        let _span = tracing::info_span!("pass", name = "encode").entered();
+        let _span = tracing::info_span!("pass", name = ENCODE).entered();
         let (functions, machine) = (self.program.functions.values(), &self.machine);
         let codes = match super::run::is_large(self.program) {
             true => functions.par_iter().map(|function| Code::new(function, machine)).collect(),
@@ -60,7 +91,10 @@ impl<'a> Native<'a> {
         if !Native::IS_SUPPORTED {
             return Err(Native::unsupported());
         }
-        let module = self.module();
+        self.with_module(|module| self.object_of(module))
+    }
+
+    fn object_of(&self, module: &Module<Chosen>) -> Result<Vec<u8>, Error> {
         let _span = tracing::info_span!("pass", name = "object").entered();
         let directory = self.debug.then(|| std::env::current_dir().unwrap_or_default());
         let directory = directory.as_deref().map(Path::to_string_lossy);

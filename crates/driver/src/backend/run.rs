@@ -53,7 +53,10 @@ impl Backend {
         let Manager { mut form, verdicts: Verdicts { assurances, doubts }, remarks, .. } = manager;
         let certificate =
             form.certificate.take().map(|text| text + &certificate::closing(form.printer()));
-        Ok((form.program, Summary { remarks, assurances, doubts, certificate }))
+        Ok((
+            form.program,
+            Summary { remarks, assurances, doubts, certificate, ..Summary::default() },
+        ))
     }
 
     fn translate(

@@ -7,7 +7,7 @@ use super::output::{Content, Draft};
 use super::protect::Writing;
 use super::run::nothing_to_run;
 use super::{Session, depfile, module};
-use crate::backend::{Linking, Native};
+use crate::backend::Linking;
 use crate::{Code, Error, Input, Options, Target};
 
 impl Libraries {
@@ -43,7 +43,7 @@ impl Session<'_> {
         let mut header = None;
         let options =
             Options { certificate: build.certificate.is_some(), ..build.compile.options() };
-        let (code, summary) = self.compile_with(file, &build.compile, &options, |input| {
+        let (code, mut summary) = self.compile_with(file, &build.compile, &options, |input| {
             if build.emit == Product::Exe && !has_main(input) && build.objects.is_empty() {
                 return Err(nothing_to_run());
             }
@@ -59,7 +59,7 @@ impl Session<'_> {
         let Code::Rtl(program) = code else { unreachable!("the native target gives Rtl") };
         self.protect(&outputs(build), &build.objects)?;
 
-        let native = Native::new(&program, self.files.sources())?.with_debug(build.debug);
+        let native = self.native(&program, &options, &mut summary)?.with_debug(build.debug);
         let (product, content) = match build.emit {
             Product::Asm => (native.assembly().into_bytes(), Content::Text),
             Product::Exe => {

@@ -9,7 +9,7 @@ use floey_tree::Budget;
 use super::arguments::Compile;
 use super::trace::Watch;
 use super::{Session, say};
-use crate::backend::{CPUS, LOWER};
+use crate::backend::{CPUS, LOWER, Native};
 use crate::manager::Watcher;
 use crate::optimizer::Level;
 use crate::{Code, Cpu, Error, Input, Options, Step, Summary, Target};
@@ -65,7 +65,8 @@ impl Session<'_> {
         Ok(self.compile_with(path, compile, &compile.options(), choose)?.0)
     }
 
-    /// The same, for a command that adds to the options or needs the summary.
+    /// The same, for a command that adds to the options or needs the summary. That of native code is
+    /// left to [`Session::native`].
     pub(super) fn compile_with(
         &mut self,
         path: &Path,
@@ -99,8 +100,22 @@ impl Session<'_> {
             self.pipeline.compile_watched(input.code, target, options, watcher)?;
         self.watch.stop_progress();
         self.warn(&dumps.iter().filter_map(|name| self.not_dumped(name, &ran)).collect::<Vec<_>>());
-        self.summarize(&summary, compile.verify || compile.require_proof);
+        if target != Target::Native {
+            self.summarize(&summary, options);
+        }
         Ok((code, summary))
+    }
+
+    /// Takes what [`Session::compile_with`] gave for the native target on to machine code.
+    pub(super) fn native<'a>(
+        &'a self,
+        program: &'a floey_rtl::Program,
+        options: &Options,
+        summary: &mut Summary,
+    ) -> Result<Native<'a>, Error> {
+        let native = Native::new(program, self.files.sources())?.checked(options, summary)?;
+        self.summarize(summary, options);
+        Ok(native)
     }
 
     /// Why `--dump-after name` has printed nothing, given the passes that reported.
@@ -136,7 +151,8 @@ impl Session<'_> {
         names.iter().any(|name| self.pipeline.backend.knows(name))
     }
 
-    fn summarize(&self, summary: &Summary, was_verified: bool) {
+    fn summarize(&self, summary: &Summary, options: &Options) {
+        let was_verified = options.verify || options.require_proof;
         let line = |kind, span, message: String| {
             self.messages.brief(self.files.sources(), kind, span, &message) + "\n"
         };

@@ -32,6 +32,7 @@ use floey_base::{Diagnostic, Diagnostics, Limit, Span};
 use self::arguments::{Arguments, Command, Compile};
 use self::report::MessageFormat;
 use self::trace::Watch;
+use crate::backend::{ENCODE, REGALLOC};
 use crate::{Error, Files, Input, Pipeline, Snapshot};
 
 impl Pipeline {
@@ -126,11 +127,11 @@ impl Session<'_> {
         self.watch.stop_progress();
         if let Error::Fault { diagnostic, reproducer: Some(reproducer) } = &mut error {
             let written = output::keep(reproducer.ending, &reproducer.text).map(|path| {
-                format!(
-                    "to see it again: floey opt --verify --passes {} {}",
-                    reproducer.pass,
-                    path.display()
-                )
+                let command = match reproducer.pass.as_str() {
+                    ENCODE => format!("build --verify --passes {REGALLOC} --emit obj -o again.o"),
+                    pass => format!("opt --verify --passes {pass}"),
+                };
+                format!("to see it again: floey {command} {}", path.display())
             });
             diagnostic.help =
                 Some(written.unwrap_or_else(|error| format!("no reproducer was written: {error}")));

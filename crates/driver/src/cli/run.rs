@@ -29,30 +29,31 @@ impl Session<'_> {
         let mut functions = module::Functions::default();
         let options =
             Options { cpu: run.compile.cpu.unwrap_or(Cpu::Native), ..run.compile.options() };
-        let (code, _) = self.compile_with(file.as_ref(), &run.compile, &options, |input| {
-            let (has_main, is_rtl) = match &input.code {
-                Code::Tree(program) => (program.main.is_some(), lowers),
-                Code::Rtl(program) => (program.main.is_some(), true),
-            };
-            if interprets || run.objects.is_empty() && run.libraries.names.is_empty() {
-                module::require_no_imports(input)?;
-            }
-            if interprets {
-                functions = module::Functions::of(input);
-            }
-            warning.take_if(|_| takes_any_arguments(&input.code));
-            match (has_main, interprets, is_rtl) {
-                (false, ..) => Err(nothing_to_run()),
-                (_, false, _) => Ok(Target::Native),
-                (_, _, true) => Ok(Target::Rtl),
-                _ => Ok(Target::Tree),
-            }
-        })?;
+        let (code, mut summary) =
+            self.compile_with(file.as_ref(), &run.compile, &options, |input| {
+                let (has_main, is_rtl) = match &input.code {
+                    Code::Tree(program) => (program.main.is_some(), lowers),
+                    Code::Rtl(program) => (program.main.is_some(), true),
+                };
+                if interprets || run.objects.is_empty() && run.libraries.names.is_empty() {
+                    module::require_no_imports(input)?;
+                }
+                if interprets {
+                    functions = module::Functions::of(input);
+                }
+                warning.take_if(|_| takes_any_arguments(&input.code));
+                match (has_main, interprets, is_rtl) {
+                    (false, ..) => Err(nothing_to_run()),
+                    (_, false, _) => Ok(Target::Native),
+                    (_, _, true) => Ok(Target::Rtl),
+                    _ => Ok(Target::Tree),
+                }
+            })?;
         self.warn(warning.as_slice());
         let (Code::Rtl(program), false) = (&code, interprets) else {
             return self.interpret(&code, args, run.count, &functions);
         };
-        let native = Native::new(program, self.files.sources())?;
+        let native = self.native(program, &options, &mut summary)?;
         let runnable = native.runnable(&run.libraries.linking(&run.objects))?;
         // The run may never come back here, so the times are printed now.
         self.watch = Watch::default();

@@ -9,6 +9,7 @@ use floey_rtl::Class;
 use floey_tree::{LinearMemory, Outcome, TypeId};
 
 use super::{Signature, Type};
+use crate::backend::Native;
 use crate::{Code, Cpu, Error, Files, Options, Pipeline, Target};
 
 /// A compiled program or library. Any number of [instances](Program::instantiate) can be made of
@@ -72,11 +73,16 @@ impl Program {
             }
             Code::Rtl(rtl) => Interface::of_rtl(rtl),
         };
-        let (Code::Rtl(code), _) =
+        let (Code::Rtl(code), mut summary) =
             pipeline.compile_unwatched(code, Target::Native, options).map_err(refuse)?
         else {
             unreachable!("native code is made from Rtl")
         };
+        if options.verify || options.require_proof {
+            Native::new(&code, sources)
+                .and_then(|it| it.checked(options, &mut summary))
+                .map_err(refuse)?;
+        }
         // Only what the lowering has made callable is an export.
         let exported = code.functions.values().iter().filter(|function| function.exported);
         interface.exports =

@@ -60,7 +60,7 @@ fn agrees(program: &str, ways: &[&str]) -> usize {
     let folder = Folder::with(&[("p.floey", program)]);
     let expected = folder.run("floey run --interp -O0 p.floey");
     for way in ways {
-        let actual = folder.run(&format!("floey run {way} p.floey"));
+        let actual = folder.run(&format!("floey run --require-proof {way} p.floey"));
         for (line, (actual, expected)) in actual.lines().zip(expected.lines()).enumerate() {
             assert_eq!(actual, expected, "{way}: line {line} of the output of\n{program:.300}");
         }

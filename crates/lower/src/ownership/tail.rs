@@ -15,6 +15,6 @@ pub(crate) fn last_call<'a>(function: &Function, node: &'a Node) -> Option<&'a A
 }
 
 /// As [`last_call`], for a value alone.
-pub(super) fn last_application<'a>(function: &Function, node: &'a Node) -> Option<&'a Assign> {
+pub(crate) fn last_application<'a>(function: &Function, node: &'a Node) -> Option<&'a Assign> {
     last_call(function, node).filter(|call| call.op == Op::Prim(Prim::Apply))
 }

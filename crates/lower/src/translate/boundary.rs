@@ -1,4 +1,7 @@
 //! The values that cross from C: which functions it can call, and who tidies what it gives.
+//!
+//! A WebAssembly module also tidies what crosses a call of a function value. Then its machine code
+//! alone shows that each address has 32 bits, whichever function such a call reaches.
 
 use floey_base::{Id, IdSet, IdVec};
 use floey_rtl::{self as rtl, Binary, Builder, Class, Cond, Op, Operand, Reg, Routine, Unary};
@@ -6,6 +9,7 @@ use floey_tree::{FuncId, Outcome, Program, Type, TypeId};
 use hashbrown::{HashMap, HashSet};
 
 use super::export::is_exported;
+use crate::ownership::tail::last_application;
 
 pub(super) struct Boundary {
     /// The function types in the signatures of externs and exports. Their values follow C's convention.
@@ -38,6 +42,12 @@ impl Boundary {
         }
         let calls_back = program.main.is_none() || passed_on.len() > externs.len();
         passed_on.retain(|&ty| calls_back && is_narrow(ty));
+        for function in program.functions.values().iter().filter(|_| program.decls.is_module) {
+            let jumps =
+                function.nodes.values().iter().filter_map(|node| last_application(function, node));
+            passed_on
+                .extend(jumps.map(|call| function.vars[call.var].ty).filter(|&ty| is_narrow(ty)));
+        }
         passed_on.sort_unstable();
         passed_on.dedup();
         Boundary { foreign, passed_on }

@@ -12,9 +12,11 @@ use super::writer::Writer;
 pub(super) fn call(writer: &mut Writer, assign: &Assign) {
     let ((callee, convention), args) = (callee(writer, assign), arguments(writer, assign));
     let (op, ty) = (Op::Call(callee, convention), writer.function.vars[assign.var].ty);
-    let is_from_c = convention == Convention::C || writer.context.boundary.passes_on(ty);
+    let is_raw = convention == Convention::C
+        || callee == Callee::Indirect && writer.context.program.decls.is_module
+        || writer.context.boundary.passes_on(ty);
     match (ty != TypeId::UNIT).then(|| writer.home(assign.var)) {
-        Some(dest) if is_from_c && is_narrow(ty) => {
+        Some(dest) if is_raw && is_narrow(ty) => {
             let raw = writer.out.value(dest.class(), op, &args);
             tidy(&mut writer.out, dest, raw, ty);
         }

@@ -9,6 +9,7 @@ use floey_tree::{self as tree, Atom, End, Flow, FuncId, Node, NodeId, Outcome, T
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
+use super::boundary::{is_narrow, tidy};
 use super::references::References;
 use super::results::{self, Room, Taken};
 use super::switch::{self, dispatch};
@@ -29,7 +30,16 @@ pub(super) fn function(context: &Context, id: FuncId, flow: &Flow, plan: &Plan) 
     let mut out = Builder::new(&context.program.decls.names[function.name], result);
     (out.function.span, out.function.origin) = (function.span, Some(id.index()));
     let mut writer = Writer::new(context, function, flow, plan, out);
-    writer.out.function.params = function.params().iter().map(|&var| writer.home(var)).collect();
+    let is_open = context.program.decls.is_module && function.value.is_some();
+    for &var in function.params() {
+        let (home, ty) = (writer.home(var), function.vars[var].ty);
+        if is_open && is_narrow(ty) {
+            let raw = writer.out.param(home.class());
+            tidy(&mut writer.out, home, raw, ty);
+        } else {
+            writer.out.function.params.push(home);
+        }
+    }
     let stores_results = Room::of(context.machine, function).bytes > 0;
     let results_at = stores_results.then(|| writer.out.param(Class::Int));
     if plan.has_scratch {

@@ -85,8 +85,8 @@ pub(super) fn region(writer: &mut Writer, prim: Prim, var: Var, args: &[Atom]) {
 pub(super) fn linear(writer: &mut Writer, prim: Prim, var: Var, args: &[Atom]) {
     let memory =
         writer.context.data.memory().expect("a well-formed program has the memory that it uses");
-    let word = |at: i32| Op::Load(Width::Word, Mode::at(Base::Global(memory.state), 8 * at));
-    let (start, pages) = (word(0), word(1));
+    let field = |width, offset| Op::Load(width, Mode::at(Base::Global(memory.state), offset));
+    let (start, pages) = (field(Width::Word, 0), field(Width::Half, 8));
     let access = |intrinsic: Intrinsic, class: Class| {
         Op::from(Routine::doing(intrinsic, class).expect("each type of numbers has an access"))
     };
