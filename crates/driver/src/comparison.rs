@@ -107,7 +107,10 @@ impl Unproved {
         let objection = match align(before, after) {
             None => other_declarations(),
             Some(after) => match PassCheck::new(before, &after, &effects) {
-                Ok(check) => after.functions.ids().find_map(|id| objection(check.function(id)))?,
+                Ok(check) => after
+                    .functions
+                    .ids()
+                    .find_map(|id| objection(check.function_by_inference(id)))?,
                 Err(verdict) => objection(verdict).unwrap_or_else(other_declarations),
             },
         };

@@ -27,6 +27,23 @@ fn a_proof_or_an_input() {
 }
 
 #[test]
+fn the_input_is_the_smallest_that_is_found() {
+    let refuted = verify("", "return n", "case n > 1234 of [True. return 0 |False. return n]");
+    assert!(refuted.out.starts_with("refuted: f(1235) "), "{refuted:?}");
+    let program = |result| {
+        format!(
+            "main: f data List = Nil | Cons(Int, List)
+             fun f(l: List, flag: Bool): Int {{ case l of [Nil. return 0 |Cons(_, rest).
+               case rest of [Nil. return 0 |Cons(x, _). return {result}]] }}"
+        )
+    };
+    let desk = Desk::with("before.floey", program("x"));
+    desk.write("after.floey", program("min(x, 2)"));
+    let refuted = desk.floey("verify before.floey after.floey");
+    assert!(refuted.out.starts_with("refuted: f(Cons(0, Cons(3, Nil)), False) "), "{refuted:?}");
+}
+
+#[test]
 fn a_test_says_why_it_is_no_proof_and_a_script_can_tell() {
     let (before, after) = ("return n && 6", "return (n && 2) || (n && 4)");
     let answer = verify("", before, after).success();

@@ -13,6 +13,9 @@ use super::joins::Params;
 use super::stages::Shape;
 use crate::module::{self, Type};
 
+/// How many blocks and copies may stand between a tail call and its `ret`.
+const LONGEST_WAY_OUT: usize = 256;
+
 /// `types` and `names` translate into the program's tables.
 pub(super) fn function(
     source: &module::Function,
@@ -97,13 +100,19 @@ impl Renamer<'_> {
         self.function[node].assigns.reserve(operations.count());
         steps.iter().for_each(|step| self.step(node, step));
         let end = match graph.blocks[block].end {
-            Transfer::Jump(target) if self.is_join(target) => self.exit(target),
+            Transfer::Jump(target) if self.is_join(target) => {
+                let value = self.only_returned(node, target);
+                value.and_then(|it| self.tail_call(node, it)).unwrap_or_else(|| self.exit(target))
+            }
             Transfer::Jump(target) => return self.nodes[target] = node,
             Transfer::Branch(condition, targets) => End::Case {
                 subject: self.values[condition],
                 branches: targets.iter().map(|&target| self.branch(target, span)).collect(),
             },
-            Transfer::Return(value) => self.returned(node, value),
+            Transfer::Return(local) => {
+                let value = local.map_or(self.nothing(), |local| self.values[local]);
+                self.tail_call(node, value).unwrap_or(End::Return(value))
+            }
         };
         (self.function[node].end, self.function[node].span) = (end, span);
     }
@@ -124,20 +133,50 @@ impl Renamer<'_> {
         self.nodes[target]
     }
 
+    /// What a `ret` without a value gives.
+    fn nothing(&self) -> Atom {
+        if self.result == TypeId::UNIT { Atom::UNIT } else { Atom::Undefined(self.result) }
+    }
+
+    /// What is returned, if `node` ends in a call, and only jumps and copies lead from `block` to a `ret`.
+    fn only_returned(&self, node: NodeId, mut block: usize) -> Option<Atom> {
+        self.function[node].assigns.last().filter(|last| matches!(last.op, Op::Call(_)))?;
+        let (mut copied, mut left) = (Vec::new(), LONGEST_WAY_OUT);
+        let value = |copied: &[(Local, Atom)], local: Local| {
+            copied.iter().rfind(|copy| copy.0 == local).map_or(self.values[local], |copy| copy.1)
+        };
+        loop {
+            let steps = self.graph.steps_of(block);
+            left = left.checked_sub(1 + steps.len())?;
+            for step in steps {
+                let dest = step.dest?;
+                copied.push(match step.action {
+                    Action::Op(Op::Copy) => (dest, value(&copied, self.graph.args_of(step)[0])),
+                    Action::Const(word) => (dest, Atom::Const(self.locals[dest].1, word)),
+                    _ => return None,
+                });
+            }
+            match self.graph.blocks[block].end {
+                Transfer::Jump(next) => block = next,
+                Transfer::Return(local) => {
+                    return Some(local.map_or(self.nothing(), |local| value(&copied, local)));
+                }
+                Transfer::Branch(..) => return None,
+            }
+        }
+    }
+
     /// A call whose result is returned at once is a tail call.
-    fn returned(&mut self, node: NodeId, value: Option<Local>) -> End {
-        let nothing =
-            if self.result == TypeId::UNIT { Atom::UNIT } else { Atom::Undefined(self.result) };
-        let value = value.map_or(nothing, |local| self.values[local]);
+    fn tail_call(&mut self, node: NodeId, value: Atom) -> Option<End> {
         let Function { nodes, vars, .. } = &mut self.function;
         let is_returned =
             |var| value == Atom::Var(var) || value == Atom::UNIT && vars[var].ty == TypeId::UNIT;
         match nodes[node]
             .assigns
-            .pop_if(|last| matches!(last.op, Op::Call(_)) && is_returned(last.var))
+            .pop_if(|last| matches!(last.op, Op::Call(_)) && is_returned(last.var))?
         {
-            Some(Assign { op: Op::Call(callee), args, .. }) => End::TailCall { callee, args },
-            _ => End::Return(value),
+            Assign { op: Op::Call(callee), args, .. } => Some(End::TailCall { callee, args }),
+            _ => None,
         }
     }
 

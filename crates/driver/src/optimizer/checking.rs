@@ -2,7 +2,7 @@
 
 use floey_base::Id;
 use floey_tree::{Effects, FuncId, Program};
-use floey_verify::tree::PassCheck;
+use floey_verify::tree::{PassCheck, align};
 use floey_verify::{Objection, Verdict};
 use rayon::prelude::*;
 
@@ -42,9 +42,18 @@ impl Checker {
         outcome.unproved = timed("verify", || {
             // The checker and the next pass then share one analysis of each function.
             checked.iter().for_each(|&id| _ = after.functions[id].flow());
-            let check = PassCheck::new(&self.before, after, effects);
+            let is_foreign = pass.heading.is_foreign;
+            // A pass from outside may have made functions anew, without their witnesses.
+            let lacks_witness = || after.functions.values().iter().any(|it| it.witness.is_none());
+            let aligned =
+                (is_foreign && lacks_witness()).then(|| align(&self.before, after)).flatten();
+            let check = PassCheck::new(&self.before, aligned.as_ref().unwrap_or(after), effects);
             let unproved = |&id: &FuncId| {
-                let verdict = check.as_ref().map_or_else(Verdict::clone, |it| it.function(id));
+                let verdict = match &check {
+                    Ok(check) if is_foreign => check.function_by_inference(id),
+                    Ok(check) => check.function(id),
+                    Err(verdict) => verdict.clone(),
+                };
                 (verdict != Verdict::Proved).then_some((id.index(), verdict))
             };
             let sizes = checked.iter().map(|&id| after.functions[id].nodes.len());

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use floey_fuzz::{Behaviour, Depth, read, try_passes};
 use floey_testgen::{Choices, Sample};
 
-use crate::mutation::{is_proved, mutant};
+use crate::mutation::{is_inferred, is_proved, mutant};
 
 /// Three regions of four cells, reached through `p`, `q` and `r`, which joins and loops permute.
 fn program(choices: &mut Choices) -> String {
@@ -140,7 +140,8 @@ fn try_faults(program: fn(&mut Choices) -> String, faults: &[&str], seeds: u64) 
             let actual = Behaviour::of_result(&after, &runs);
             let differs =
                 actual.iter().zip(&expected).any(|(actual, source)| !actual.keeps(source));
-            let is_proved = is_proved(&before, &after);
+            let is_proved =
+                is_proved(&before, &after) || seed % 64 == 0 && is_inferred(&before, &after);
             assert!(!(differs && is_proved), "seed {seed}: {fault}\n{}", floey_tree::print(&after));
             *faulty.entry(fault).or_insert(0) += usize::from(differs);
             harmless_and_proved += usize::from(is_proved);

@@ -7,7 +7,7 @@ use floey_testgen::Sample;
 use floey_tree::{End, Program, Witness};
 use floey_verify::tree::align;
 
-use crate::mutation::is_proved;
+use crate::mutation::{is_inferred, is_proved};
 
 fn program(body: &str) -> Program {
     let text = format!(
@@ -48,6 +48,7 @@ fn check(rows: &[(&str, &str, bool)]) {
             |body: &str| if body.ends_with('.') || body.is_empty() { " return 0" } else { "" };
         let [old, new] = [before, after].map(|body| program(&format!("{body}{}", end(body))));
         assert_eq!(can_be_proved(&old, &new), is_allowed, "{before} ⇒ {after}");
+        assert!(is_allowed || !is_inferred(&old, &new), "{before} ⇒ {after} is inferred");
     }
 }
 
@@ -186,7 +187,7 @@ fn a_function_that_keeps_its_frame_gains_no_tail_call_and_loses_no_recursion() {
     [&mut before, &mut after]
         .into_iter()
         .for_each(|it| it.functions.values_mut()[0].keeps_frame = true);
-    assert!(!can_be_proved(&before, &after));
+    assert!(!can_be_proved(&before, &after) && !is_inferred(&before, &after));
 }
 
 /// The passes know each of these things, so the checker must too.

@@ -9,6 +9,7 @@ mod mutants;
 mod mutation;
 mod oracle;
 mod reduction;
+mod rewrites;
 mod rtl_mutation;
 mod trials;
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]

@@ -8,7 +8,7 @@ use floey_fuzz::{Behaviour, read};
 use floey_testgen::{Choices, Features, bril_program, floey_program, loop_program};
 use floey_tree::{Access, Effects, Flow, Op, Program, Settings};
 use floey_verify::Verdict;
-use floey_verify::tree::PassCheck;
+use floey_verify::tree::{PassCheck, align};
 
 use crate::insertions::{INSERTIONS, Site, disguise};
 use crate::mutants::FAULTS;
@@ -54,6 +54,14 @@ pub(crate) fn is_proved(before: &Program, after: &Program) -> bool {
     let effects = Effects::new(before);
     PassCheck::new(before, after, &effects)
         .is_ok_and(|check| after.functions.ids().all(|id| check.function(id) == Verdict::Proved))
+}
+
+/// As [`is_proved`], with no need for a witness.
+pub(crate) fn is_inferred(before: &Program, after: &Program) -> bool {
+    let (effects, Some(after)) = (Effects::new(before), align(before, after)) else { return false };
+    PassCheck::new(before, &after, &effects).is_ok_and(|check| {
+        after.functions.ids().all(|id| check.function_by_inference(id) == Verdict::Proved)
+    })
 }
 
 /// Each pass of `level` that changes the program, with the program before it.
@@ -197,17 +205,13 @@ fn two_files_are_proved_only_where_the_language_allows_the_change() {
     ] {
         let [old, new] = [before, after]
             .map(|body| read(&format!("fun f(a, b: Int): Int {{ {body} }}")).unwrap());
-        assert_eq!(
-            is_proved(&old, &floey_verify::tree::align(&old, &new).unwrap()),
-            is_allowed,
-            "{before} ⇒ {after}"
-        );
+        assert_eq!(is_proved(&old, &align(&old, &new).unwrap()), is_allowed, "{before} ⇒ {after}");
     }
 }
 
 fn is_proved_from_text(before: &str, after: &str) -> bool {
     let [old, new] = [before, after].map(|text| read(text).unwrap());
-    is_proved(&old, &floey_verify::tree::align(&old, &new).unwrap())
+    is_proved(&old, &align(&old, &new).unwrap())
 }
 
 #[test]

@@ -2,8 +2,10 @@
 //!
 //! Only a run that finishes or traps in both programs counts as agreement. Runs start short. Those
 //! that tell nothing are tried again with more fuel, first the ones in which only one program ended.
+//! An input on which the two differ is then made smaller.
 
 mod inputs;
+mod shrink;
 mod subjects;
 mod trace;
 
@@ -119,32 +121,89 @@ fn run_round<'a, S: Subject>(
         && runs.difference.is_none()
         && let Some(mut case) = cases.next()
     {
-        let Some(expected) = before.trace(case.root.function, &case.args, round.fuel) else {
-            continue;
-        };
-        let fuel = match expected.has_ended() {
-            true => (LEAD * expected.cost()).clamp(round.fuel, 2 * round.total),
-            false => round.fuel / LEAD,
-        };
-        let actual =
-            case.counterpart.and_then(|counterpart| after.trace(counterpart, &case.args, fuel));
-        spent += expected.cost() + actual.as_ref().map_or(0, Trace::cost);
-        let finding = actual.as_ref().map_or(Finding::Differs, |actual| actual.judge(&expected));
-        let disagreement = || {
-            let (function, args) = (case.root.name.clone(), case.args.clone());
-            let at = actual.as_ref().map_or(0, |actual| actual.common_length(&expected));
-            let after = actual.map(|actual| actual.excerpt(at));
-            Disagreement { function, args, before: expected.excerpt(at), after }
-        };
-        match finding {
+        let Some(trial) = Trial::new([before, after], &case, &case.args, round) else { continue };
+        spent += trial.cost();
+        match trial.finding {
             Finding::Agrees => runs.agreed += 1,
             Finding::TellsNothing => runs.unfinished += 1,
-            Finding::Differs => runs.difference = Some(disagreement()),
+            Finding::Differs => {
+                let found = trial.disagreement(&case, &case.args);
+                runs.difference = Some(smallest([before, after], &case, found, round));
+            }
             Finding::OneEnds | Finding::NeitherEnds => {
-                case.one_sided = (finding == Finding::OneEnds).then(disagreement);
+                let only_one_ends = trial.finding == Finding::OneEnds;
+                case.one_sided = only_one_ends.then(|| trial.disagreement(&case, &case.args));
                 open.push(case);
             }
         }
     }
     (open, cases.collect())
+}
+
+/// The smallest input that is found on which the two differ too, within another round's total.
+fn smallest<S: Subject>(
+    subjects: [&S; 2],
+    case: &Case<'_, S>,
+    mut found: Disagreement,
+    round: &Round,
+) -> Disagreement {
+    let mut spent = 0;
+    let mut differs = |args: &[String], found: &mut Disagreement| {
+        (spent < round.total).then_some(())?;
+        let Some(trial) = Trial::new(subjects, case, args, round) else { return Some(false) };
+        spent += trial.cost();
+        if trial.finding == Finding::Differs {
+            *found = trial.disagreement(case, args);
+        }
+        Some(trial.finding == Finding::Differs)
+    };
+    shrink::shrink(found.args.clone(), |args| differs(args, &mut found));
+    // Steps in one argument at a time may miss a smaller input of another shape.
+    let mut others = subjects[0].inputs(case.root.function);
+    others.retain(|args| shrink::size(args) < shrink::size(&found.args));
+    others.sort_by_cached_key(|args| shrink::size(args));
+    if let Some(args) = others.into_iter().find(|args| differs(args, &mut found) == Some(true)) {
+        shrink::shrink(args, |args| differs(args, &mut found));
+    }
+    found
+}
+
+/// A run of each program on one input.
+struct Trial {
+    expected: Trace,
+    actual: Option<Trace>,
+    finding: Finding,
+}
+
+impl Trial {
+    /// `None` if the first program refuses the arguments.
+    fn new<S: Subject>(
+        [before, after]: [&S; 2],
+        case: &Case<'_, S>,
+        args: &[String],
+        round: &Round,
+    ) -> Option<Trial> {
+        let expected = before.trace(case.root.function, args, round.fuel)?;
+        let fuel = match expected.has_ended() {
+            true => (LEAD * expected.cost()).clamp(round.fuel, 2 * round.total),
+            false => round.fuel / LEAD,
+        };
+        let actual = case.counterpart.and_then(|counterpart| after.trace(counterpart, args, fuel));
+        let finding = actual.as_ref().map_or(Finding::Differs, |actual| actual.judge(&expected));
+        Some(Trial { expected, actual, finding })
+    }
+
+    fn cost(&self) -> u64 {
+        self.expected.cost() + self.actual.as_ref().map_or(0, Trace::cost)
+    }
+
+    fn disagreement<S: Subject>(&self, case: &Case<'_, S>, args: &[String]) -> Disagreement {
+        let at = self.actual.as_ref().map_or(0, |actual| actual.common_length(&self.expected));
+        Disagreement {
+            function: case.root.name.clone(),
+            args: args.to_vec(),
+            before: self.expected.excerpt(at),
+            after: self.actual.as_ref().map(|actual| actual.excerpt(at)),
+        }
+    }
 }

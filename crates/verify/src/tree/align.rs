@@ -1,4 +1,4 @@
-//! Makes two programs that were read separately comparable, by their names.
+//! Makes two programs that were read separately comparable.
 
 use floey_base::{Id, IdVec, Name};
 use floey_tree::{
@@ -7,9 +7,12 @@ use floey_tree::{
 };
 use hashbrown::HashMap;
 
+use super::infer;
+
 /// `after` written with the declarations of `before`, and with a witness in each function that
-/// pairs the entries, loops and parameters of equal name. `None` if `after` has a type, array,
-/// memory, C function or function that `before` lacks, or declares differently. Both are well-formed.
+/// pairs the entries, loops and parameters of equal name. A function that has been renamed is paired
+/// with the one most like it. `None` if `after` has a type, array, memory, C function or function that
+/// `before` lacks, or declares differently. Both are well-formed.
 pub fn align(before: &Program, after: &Program) -> Option<Program> {
     let mut aligned = Program::default();
     aligned.decls = before.decls.clone();
@@ -72,14 +75,7 @@ pub fn align(before: &Program, after: &Program) -> Option<Program> {
             _ => {}
         });
     }
-    let signature = |function: &Function| {
-        (
-            function.name,
-            function.params().iter().map(|&param| function.vars[param].ty).collect::<Vec<_>>(),
-        )
-    };
-    let sources: IdVec<FuncId, FuncId> =
-        pair(aligned.functions.values(), before.functions.values(), signature, signature)?;
+    let sources = infer::pair_functions(before, &aligned)?;
     let strings: Vec<Atom> =
         new.strings.iter().map(|text| aligned.decls.strings.intern(text)).collect();
     let mut values = HashMap::new();

@@ -143,6 +143,13 @@ impl<'a> Machine<'a> {
         }
     }
 
+    /// A term for the promise that the indices of an access are in bounds.
+    pub(super) fn unchecked_access(&mut self, access: Action, args: &[Term]) -> Term {
+        let indices =
+            if matches!(access, Action::Op(Op::Put(_))) { &args[..args.len() - 1] } else { args };
+        self.terms.intern(Kind::Pure(access), TypeId::UNIT, indices)
+    }
+
     fn passed(&mut self, action: Action, ty: TypeId, args: &[Term], value: Term) -> Term {
         match (action, args) {
             (Action::Op(Op::Prim(Prim::Require)), &[condition, _]) => {

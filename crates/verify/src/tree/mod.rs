@@ -7,9 +7,11 @@
 
 mod align;
 mod choices;
+mod cuts;
 mod equality;
 mod hints;
 mod identities;
+mod infer;
 mod integer_identities;
 mod last_round;
 mod meeting;
@@ -53,7 +55,8 @@ pub struct PassCheck<'a> {
     function_values: HashMap<u64, FuncId>,
     /// Whether every call and function constant is written as it was.
     keeps_calls: bool,
-    /// The calls of the output, once some function has needed them.
+    /// The calls of the input and of the output, once some function has needed them.
+    calls_before: OnceLock<CallGraph>,
     calls_after: OnceLock<CallGraph>,
 }
 
@@ -85,6 +88,7 @@ impl<'a> PassCheck<'a> {
             dropped: IdVec::filled(&[], before.functions.len()),
             function_values: before.function_values(),
             keeps_calls: true,
+            calls_before: OnceLock::new(),
             calls_after: OnceLock::new(),
         };
         check.match_functions().map_err(|stop| stop.at("the program".into(), Span::NONE))?;
@@ -177,6 +181,25 @@ impl<'a> PassCheck<'a> {
         }
     }
 
+    /// As [`PassCheck::function`], but where the witness gives no proof, this looks for one without
+    /// it. It is for passes from outside, and for two programs that [`align`] has paired.
+    pub fn function_by_inference(&self, id: FuncId) -> Verdict {
+        let (target, by_witness) = (&self.after.functions[id], self.function(id));
+        if by_witness == Verdict::Proved
+            || self.dropped.values().iter().any(|params| !params.is_empty())
+            || floey_tree::check_function(self.after, target).is_err()
+        {
+            return by_witness;
+        }
+        match infer::and_check(self, id) {
+            Ok(()) => Verdict::Proved,
+            // The guess may be what is wrong.
+            Err((node, Stop::Wrong(reason) | Stop::GaveUp(reason))) => {
+                Stop::GaveUp(reason).at(self.place(target, node), target[node].span)
+            }
+        }
+    }
+
     fn step(&self, id: FuncId, source: &Function, target: &Function, witness: &Witness) -> Verdict {
         if self.keeps_calls
             && source.nodes == target.nodes
@@ -242,6 +265,10 @@ impl<'a> PassCheck<'a> {
             }
         }
         Ok(())
+    }
+
+    fn calls_before(&self) -> &CallGraph {
+        self.calls_before.get_or_init(|| CallGraph::new(self.before))
     }
 
     fn witness(&self, id: FuncId) -> &'a Witness {

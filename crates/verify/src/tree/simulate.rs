@@ -275,7 +275,7 @@ impl Simulation<'_> {
             };
             if !dimensions.all(is_safe) {
                 cursor.risks.push(Risk {
-                    term: self.unchecked_access(Action::Op(assign.op), &args),
+                    term: self.machine.unchecked_access(Action::Op(assign.op), &args),
                     acts: self.target.nodes[node].end.acts,
                 });
             }

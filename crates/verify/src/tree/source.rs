@@ -8,7 +8,7 @@ use super::memory::{Performed, State};
 use super::places::{Place, reader_of};
 use super::simulate::Simulation;
 use super::target::{Progress, Risk};
-use super::terms::{Action, Args, Kind, Term};
+use super::terms::{Action, Args, Term};
 use super::{Proof, Stop, require};
 
 /// Where the source stands on one path.
@@ -392,17 +392,10 @@ impl<'a> Simulation<'a> {
             performed.passed.into_iter().for_each(|claim| self.run.risk(claim, 0));
         }
         if action != action.checked() {
-            let promise = self.unchecked_access(action, args);
+            let promise = self.machine.unchecked_access(action, args);
             self.run.risk(promise, 0);
         }
         Ok(performed)
-    }
-
-    /// A term for the promise that the indices of an access are in bounds.
-    pub(super) fn unchecked_access(&mut self, access: Action, args: &[Term]) -> Term {
-        let indices =
-            if matches!(access, Action::Op(Op::Put(_))) { &args[..args.len() - 1] } else { args };
-        self.machine.terms.intern(Kind::Pure(access), TypeId::UNIT, indices)
     }
 
     fn remaining_arguments(&mut self, callee: FuncId, args: &[Term]) -> Proof<Args> {

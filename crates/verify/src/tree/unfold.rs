@@ -4,7 +4,9 @@
 use std::borrow::Cow;
 
 use floey_base::Id;
-use floey_tree::{Assign, Atom, CallSite, End, Function, Node, NodeId, Op, Outcome, Program, Var};
+use floey_tree::{
+    Assign, Atom, CallSite, End, FuncId, Function, Node, NodeId, Op, Outcome, Program, Var,
+};
 
 use super::{Proof, Stop, require};
 
@@ -22,19 +24,20 @@ pub(super) fn calls<'a>(
     Ok(source)
 }
 
-fn one_call(program: &Program, caller: &mut Function, site: CallSite) -> Proof {
+/// Gives the callee.
+pub(super) fn one_call(program: &Program, caller: &mut Function, site: CallSite) -> Proof<FuncId> {
     let old = std::mem::replace(
         caller.nodes.values_mut().get_mut(site.node.index()).ok_or(NO_CALL)?,
         Node::vacant(),
     );
     let call =
         site.assign.map(|index| old.assigns.get(index).cloned().ok_or(NO_CALL)).transpose()?;
-    let (callee, args) = match &call {
+    let (id, args) = match &call {
         Some(Assign { op: Op::Call(callee), args, .. }) => (*callee, args.clone()),
         Some(_) => return Err(NO_CALL),
         None => (old.end.callee().ok_or(NO_CALL)?, old.end.operands().into()),
     };
-    let callee = &program.functions[callee];
+    let callee = &program.functions[id];
     require(!callee.takes_scratch(), "scratch memory outlasts its function")?;
     require(callee.keeps_frame == caller.keeps_frame, "a callee has other tail calls now")?;
     let (var_shift, node_shift) = (caller.vars.len(), caller.nodes.len());
@@ -74,7 +77,7 @@ fn one_call(program: &Program, caller: &mut Function, site: CallSite) -> Proof {
         caller.nodes.push(tail);
     }
     caller[site.node] = head;
-    Ok(())
+    Ok(id)
 }
 
 fn shifted(node: &Node, var_shift: usize, node_shift: usize) -> Node {
