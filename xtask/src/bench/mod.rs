@@ -2,6 +2,7 @@
 //!
 //! Every figure is a ratio of two shortest times, taken in turn so that both meet the same noise.
 
+mod fastest;
 mod growth;
 mod modules;
 mod programs;
@@ -18,7 +19,10 @@ use crate::{Result, cargo, output, root, run};
 const ROUNDS: usize = 5;
 
 /// Without arguments, our own programs and then growth; otherwise each folder named, or `growth`.
+/// After `--fastest`, both sides use all that this processor has.
 pub(crate) fn bench(args: &[String]) -> Result {
+    let is_fastest = args.first().is_some_and(|first| first == "--fastest");
+    let args = &args[usize::from(is_fastest)..];
     let floey = match env::var_os("FLOEY") {
         Some(built) => built.into(),
         None => {
@@ -29,15 +33,18 @@ pub(crate) fn bench(args: &[String]) -> Result {
         }
     };
     let bench = Bench { floey, scratch: tempfile::tempdir()? };
-    println!("peer: {}", output(peer().arg("--version"))?.lines().next().unwrap_or_default());
+    for mut peer in if is_fastest { fastest::peers().into() } else { vec![peer()] } {
+        println!("peer: {}", output(peer.arg("--version"))?.lines().next().unwrap_or_default());
+    }
     let own = ["bril", "data", "arrays", "memory", "examples"]
         .map(|it| root().join("xtask/programs").join(it));
-    let own = own.into_iter().chain(["growth".into()]).collect();
+    let own = own.into_iter().chain((!is_fastest).then(|| "growth".into())).collect();
     let folders: Vec<PathBuf> =
         if args.is_empty() { own } else { args.iter().map(PathBuf::from).collect() };
     folders.iter().try_for_each(|folder| match () {
         () if folder == "growth" => growth::report(&bench),
         () if folder.join("modules.txt").exists() => modules::report(&bench, folder),
+        () if is_fastest => fastest::report(&bench, folder),
         () => bench.report(folder),
     })
 }
@@ -53,9 +60,23 @@ fn median(ratios: &[f64]) -> f64 {
     geometric_mean(&sorted[outer..sorted.len() - outer])
 }
 
-/// The C compiler, with Floey's rules for overflow and rounding.
+fn worst(ratios: &[f64]) -> f64 {
+    ratios.iter().copied().fold(0.0, f64::max)
+}
+
+type Summary = fn(&[f64]) -> f64;
+
+/// The rows below a table of ratios.
+const SUMMARIES: [(&str, Summary); 3] =
+    [("geometric mean", geometric_mean), ("median", median), ("worst", worst)];
+
 fn peer() -> Command {
-    let mut command = Command::new(env::var_os("PEER_CC").unwrap_or("cc".into()));
+    c_compiler("PEER_CC", "cc")
+}
+
+/// The C compiler that `variable` names, with Floey's rules for overflow and rounding.
+fn c_compiler(variable: &str, default: &str) -> Command {
+    let mut command = Command::new(env::var_os(variable).unwrap_or(default.into()));
     command.args(["-w", "-fwrapv", "-ffp-contract=off"]);
     command
 }
@@ -103,11 +124,8 @@ impl Bench {
             println!("{:12.2}{:9.3}{:9.2}", 1e3 * compiling.0, ratios[1], ratios[2]);
             columns.iter_mut().zip(ratios).for_each(|(column, ratio)| column.push(ratio));
         }
-        let means = columns.each_ref().map(|column| geometric_mean(column));
-        let medians = columns.each_ref().map(|column| median(column));
-        for (name, [running, compiling, verifying]) in
-            [("geometric mean", means), ("median", medians)]
-        {
+        for (name, summary) in SUMMARIES {
+            let [running, compiling, verifying] = columns.each_ref().map(|column| summary(column));
             println!("{name:40}{running:8.2}{compiling:30.3}{verifying:9.2}");
         }
         Ok(())
@@ -115,17 +133,10 @@ impl Bench {
 
     /// Seconds to run and to compile, ours and the peer's; and to compile with and without `--verify`.
     fn measure(&self, program: &Benchmark) -> Result<[(f64, f64); 3]> {
-        let (source, in_c) = (&program.source, program.in_c.clone().unwrap_or(self.file("peer.c")));
-        if program.in_c.is_none() {
-            fs::write(&in_c, to_c::translate(&fs::read_to_string(source)?)?)?;
-        }
-        fs::write(self.file("input"), &program.input)?;
+        let (source, in_c) = (&program.source, self.prepare(program)?);
         output(&mut self.build(source, "exe", "ours"))?;
-        output(peer().arg("-O2").arg(&in_c).arg("-o").arg(self.file("peer")))?;
+        self.build_peer(peer().arg("-O2").arg(&in_c), "peer", program)?;
         let runner = |name| self.runner(name, program);
-        if output(&mut runner("ours")?)? != output(&mut runner("peer")?)? {
-            return Err("the two programs print different things".into());
-        }
         let object = || self.build(source, "obj", "ours.o");
         let (mut peer_object, mut verified) = (peer(), object());
         peer_object.args(["-O2", "-c"]).arg(&in_c).arg("-o").arg(self.file("peer.o"));
@@ -135,6 +146,25 @@ impl Bench {
             race(|| seconds(&mut object()), || seconds(&mut peer_object))?,
             race(|| seconds(&mut verified), || seconds(&mut object()))?,
         ])
+    }
+
+    /// Writes the program's input, and gives its version in C.
+    fn prepare(&self, program: &Benchmark) -> Result<PathBuf> {
+        fs::write(self.file("input"), &program.input)?;
+        if program.in_c.is_none() {
+            fs::write(self.file("peer.c"), to_c::translate(&fs::read_to_string(&program.source)?)?)?;
+        }
+        Ok(program.in_c.clone().unwrap_or(self.file("peer.c")))
+    }
+
+    /// Has `compiler` write the executable `name`, which must print the same as ours.
+    fn build_peer(&self, compiler: &mut Command, name: &str, program: &Benchmark) -> Result {
+        output(compiler.arg("-o").arg(self.file(name)))?;
+        let printed = |name| output(&mut self.runner(name, program)?);
+        if printed("ours")? != printed(name)? {
+            return Err("the two programs print different things".into());
+        }
+        Ok(())
     }
 
     /// One run of an executable, which reads the input from its start.

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use super::{Bench, ROUNDS, geometric_mean, median, seconds};
+use super::{Bench, ROUNDS, SUMMARIES, seconds};
 use crate::{Result, output};
 
 /// Prints the processor seconds that Wasmtime takes to compile a module, and the seconds that it runs.
@@ -67,12 +67,7 @@ pub(super) fn report(bench: &Bench, folder: &Path) -> Result {
         );
         columns.iter_mut().zip(ratios).for_each(|(column, ratio)| column.push(ratio));
     }
-    let worst = |ratios: &[f64]| ratios.iter().copied().fold(0.0, f64::max);
-    for (name, summary) in [
-        ("geometric mean", geometric_mean as fn(&[f64]) -> f64),
-        ("median", median),
-        ("worst", worst),
-    ] {
+    for (name, summary) in SUMMARIES {
         println!("{name:40}{:8.2}{:29.2}", summary(&columns[0]), summary(&columns[1]));
     }
     Ok(())
