@@ -25,6 +25,7 @@ usage: cargo xtask COMMAND
   freeze NUMBER COMMIT   write that client for a new release
   package                package every crate, install the command from git, and run it elsewhere
   bench [FOLDER|growth…] run time, compile time and growth, against a C compiler
+  bench --fastest [FOLDER…]          run time against gcc and clang at -O3 -march=native
   fuzz [ARG…]            compare the interpreter and machine code on random programs
   fuzz-parsers [SECONDS] [TARGET…]   run cargo-fuzz on the parsers; needs a nightly toolchain";
 

@@ -33,6 +33,8 @@ fn a_certificate_leads_from_the_input_to_what_is_encoded() {
     assert_eq!(
         steps.lines().filter(|line| !is_code(line)).collect::<Vec<_>>(),
         [
+            "pass regions @f unchanged",
+            "pass vectorize @f unchanged",
             "pass constprop @f",
             "constants b0:",
             "constants b1 from b0: r1 = 4",
