@@ -20,7 +20,7 @@ pub struct InstructionSet {
     pub has_real_extremes: bool,
     /// The size of its largest vectors, which is 16 or 32; zero if it has none.
     pub vector_bytes: u8,
-    /// Whether it can multiply lanes of four bytes, and compare those of eight as integers.
+    /// Whether it can multiply lanes of four bytes, and blend those of eight and compare them as integers.
     pub has_all_lane_operations: bool,
     /// How many operations and conditional moves together cost no more than one branch.
     pub branch_cost: usize,

@@ -75,11 +75,15 @@ let select : int64 list -> int64 = function
       Int64.(each 8 logxor [ no; each 8 logand [ mask; each 8 logxor [ yes; no ] ] ])
   | _ -> wrong_operands ()
 
+let blend : int64 list -> int64 = function
+  | [ mask; yes; no ] -> select [ each 8 (fun a _ -> Int64.shift_right a 63) [ mask ]; yes; no ]
+  | _ -> wrong_operands ()
+
 let operations : (string * (Proved.word list -> Proved.word)) list =
   List.concat_map sized [ 1; 2; 4; 8 ]
   @ [ ("vand", each 8 Int64.logand); ("vor", each 8 Int64.logor); ("vxor", each 8 Int64.logxor);
       ("vmulhalves", each 8 (fun a b -> Int64.mul (Intrinsics.low a) (Intrinsics.low b)));
-      ("vselect", select);
+      ("vselect", select); ("vblend64", blend);
       ("vjoin32", two (fun a b -> number (low_bytes 4 a ^ low_bytes 4 b)));
       ("vjoin64", two (fun a b -> of_lanes 8 [ a; b ]));
       ("vjoin128", two (fun a b -> vector (bytes_of a ^ bytes_of b))) ]

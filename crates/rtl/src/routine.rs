@@ -234,6 +234,7 @@ routines! {
     VLane32       "vlane32"     (Real, Int) -> Int         = Vector(V::Lane(4));
     VLane64       "vlane64"     (Real, Int) -> Int         = Vector(V::Lane(8));
     VSelect       "vselect"     (Real, Real, Real) -> Real = Vector(V::Select);
+    VBlend64      "vblend64"    (Real, Real, Real) -> Real = Vector(V::Blend);
     VEnd          "vend"        ()                         = Vector(V::End);
     VAdd8         "vadd8"       (Real, Real) -> Real       = Vector(V::Each(L::Add, 1));
     VAdd16        "vadd16"      (Real, Real) -> Real       = Vector(V::Each(L::Add, 2));

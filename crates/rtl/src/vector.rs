@@ -24,6 +24,8 @@ pub enum Vector {
     Each(Lanewise, u8),
     /// The bits of the second operand where the first has ones, and of the third elsewhere.
     Select,
+    /// In each lane of eight bytes, the second operand if the first is negative, and otherwise the third.
+    Blend,
     /// Ends the life of every vector. Code that goes on without them is slow on some processors until then.
     End,
 }
@@ -123,7 +125,7 @@ impl Vector {
             Vector::Each(op, _) if op.shifts() => 1,
             Vector::Each(Lanewise::Real(prim), _) => prim.params().len(),
             Vector::Join(_) | Vector::Each(..) => 2,
-            Vector::Select => 3,
+            Vector::Select | Vector::Blend => 3,
         }
     }
 }

@@ -108,7 +108,7 @@ fn step(instr: &Instr, held: &mut Held) {
         Some(Vector::Load(bytes)) => (Some(bytes), true),
         Some(Vector::Splat(_)) => (instr.args[1].word().map(|bytes| bytes as u8), true),
         Some(Vector::Join(bytes @ 8..)) => (Some(2 * bytes), true),
-        Some(Vector::Each(..) | Vector::Select) => (size(first, held), true),
+        Some(Vector::Each(..) | Vector::Select | Vector::Blend) => (size(first, held), true),
         _ => (None, false),
     };
     if instr.op.calls_and_returns() || instr.op.vector() == Some(Vector::End) {

@@ -114,7 +114,7 @@ fn intrinsic_demands(routine: Routine, instr: &Instr) -> Constraints {
             let result = routine.result().and_then(further);
             Constraints { result, clobbers: result.into_iter().collect(), ..Constraints::default() }
         }
-        VSelect => plain(Tie::Prefers(1), 0),
+        VSelect | VBlend64 => plain(Tie::Prefers(1), 0),
         _ if matches!(
             routine.intrinsic(),
             Some(Intrinsic::Vector(Vector::Each(..) | Vector::Join(_)) | Intrinsic::Primitive(_))

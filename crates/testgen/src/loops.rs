@@ -206,10 +206,43 @@ impl Writer<'_> {
             4..6 => this.running(),
             _ => this.running() + &format!("store(offset(c, m), to{}(s)). ", this.cell),
         };
-        let body: String = (0..1 + self.choices.below(4) / 3).map(|_| statement(self)).collect();
+        let forks = self.choices.one_in(3);
+        let count = usize::from(!forks) + self.choices.below(4) / 3;
+        let body: String = (0..count).map(|_| statement(self)).collect();
+        let end = if forks { self.fork() } else { "exit met(s)".into() };
         format!(
-            "  loop l(i <- {first}, s <- x) {{ case {test} of\n  [True. {body}exit l({next}, s)\n  |False. return s] }}"
+            "  loop l(i <- {first}, s <- x) {{ case {test} of\n  [True. {body}{end}\n  |False. return s]\n  \
+             entry met(s: {}) {{ exit l({next}, s) }} }}",
+            self.word
         )
+    }
+
+    /// A decision whose arms mostly load and store at the same places, and then meet.
+    fn fork(&mut self) -> String {
+        self.indices = &self.indices[..1 + self.choices.below(2) * 4];
+        let (tested, load, store) = (self.load(), self.load(), self.store("W"));
+        self.leaves.push("u".into());
+        let sums: &[&str] = if self.choices.one_in(3) { &["s", "s + u", "s + w"] } else { &["s"] };
+        let arms = [(); 3].map(|()| {
+            let (load, leaf) = (
+                if self.choices.one_in(8) { self.load() } else { load.clone() },
+                self.choices.pick(&self.leaves),
+            );
+            let value = self
+                .choices
+                .pick(&["L + F", "L * F", "F - L", "L"])
+                .replace('F', &leaf)
+                .replace('L', &load);
+            let stored =
+                if self.choices.one_in(8) { self.store("w") } else { store.replace('W', "w") };
+            format!("w <- {value}. {stored}exit met({})", self.choices.pick(sums))
+        });
+        let relation = self.choices.pick(&["<", ">", "<=", "==", "!="]);
+        let second = match self.choices.one_in(2) {
+            true => format!("case u > 3 of [True. {} |False. {}]", arms[1], arms[2]),
+            false => arms[1].clone(),
+        };
+        format!("u <- {tested}. case u {relation} x of [True. {} |False. {second}]", arms[0])
     }
 
     fn nest(&mut self) -> String {

@@ -1,17 +1,17 @@
 //! Computes the values of a round for several rounds at once: each in a register of its own, or as the
 //! lanes of vectors.
 
-use floey_base::{Comparison, IdVec, Order, Prim, Sort};
+use floey_base::{IdVec, Prim, Sort};
 use floey_rtl::{
-    Binary, Class, Cond, Intrinsic, Lanewise, Op, Operand, Operands, Reg, Routine, Unary, Vector,
+    Binary, Class, Intrinsic, Lanewise, Op, Operand, Operands, Reg, Routine, Unary, Vector,
 };
 use hashbrown::HashMap;
 
 use crate::body::{Body, Node, Value};
+use crate::choices;
 use crate::code::{Code, Part};
 use crate::linear::{Forms, Linear};
 use crate::plan::Shape;
-use crate::reduction::extreme;
 use crate::sum::Sum;
 
 pub(crate) struct Lanes<'a> {
@@ -91,7 +91,7 @@ impl Lanes<'_> {
     }
 
     /// The low bytes of `value`, in the lanes of one copy. `None` if the target cannot compute them.
-    fn vector(&mut self, value: Value, copy: usize) -> Option<Reg> {
+    pub(crate) fn vector(&mut self, value: Value, copy: usize) -> Option<Reg> {
         if self.is_uniform[value] {
             let word = self.word(value, 0)?;
             return self.splat(word);
@@ -176,7 +176,7 @@ impl Lanes<'_> {
     fn compute(&mut self, op: Op, args: &[Value], copy: usize) -> Option<Reg> {
         use Prim::*;
         let prim = match (op, op.intrinsic()) {
-            (Op::Select(_) | Op::Set(_), _) => return self.choose(op, args, copy),
+            (Op::Select(_) | Op::Set(_), _) => return choices::choose(self, op, args, copy),
             (Op::Binary(Binary::UnsignedShr), _) => IntUShr,
             (Op::Binary(op), _) => op.prim()?,
             (Op::Unary(op), _) => op.prim()?,
@@ -214,6 +214,7 @@ impl Lanes<'_> {
 
             _ if size < width || prim.relation().is_some() => return None,
             Int32Shr => return self.each(Lanewise::Shr, a, shift?),
+            Shr => return self.shift_in_sign(a, count? as i32),
             IntUShr | Int32UShr => return self.each(Lanewise::UnsignedShr, a, shift?),
             RealNeg | Real32Neg => (Lanewise::Xor, Some(self.constant(sign)?)),
             RealAbs | Real32Abs => (Lanewise::And, Some(self.constant(sign - 1)?)),
@@ -224,6 +225,20 @@ impl Lanes<'_> {
         };
         let b = b.or_else(|| self.vector(*args.get(1)?, copy))?;
         self.each(op, a, b)
+    }
+
+    /// No target does that to lanes of eight bytes. So zeros are shifted in, and the sign's weight is taken away.
+    fn shift_in_sign(&mut self, a: Reg, count: i32) -> Option<Reg> {
+        let sign = self.each(Lanewise::UnsignedShr, a, Operand::Imm(63))?;
+        let (kept, weight) = match count {
+            0 => return None,
+            63 => (self.constant(0)?, sign),
+            _ => (
+                self.each(Lanewise::UnsignedShr, a, Operand::Imm(count))?,
+                self.each(Lanewise::Shl, sign, Operand::Imm(64 - count))?,
+            ),
+        };
+        self.each(Lanewise::Sub, kept, weight)
     }
 
     fn multiply(&mut self, args: &[Value], width: u8, copy: usize) -> Option<Reg> {
@@ -254,60 +269,5 @@ impl Lanes<'_> {
             self.each(Lanewise::MulHalves, a, b)?,
         );
         self.each(Lanewise::Add, lower, middle)
-    }
-
-    fn choose(&mut self, op: Op, args: &[Value], copy: usize) -> Option<Reg> {
-        let (Op::Select(cond) | Op::Set(cond)) = op else { return None };
-        let (order, comparison, size, compared) = match (cond, &self.body.nodes[args[0]]) {
-            (Cond::Signed(Comparison::Ne), Node::Compute(test, compared))
-                if let Some(Intrinsic::Primitive(prim)) = test.intrinsic()
-                    && let Some((order, comparison)) = prim.relation()
-                    && self.body.word(args[1]) == Some(0) =>
-            {
-                (
-                    if order == Order::Unsigned { return None } else { prim.params()[0] },
-                    comparison,
-                    4,
-                    &compared[..],
-                )
-            }
-            (Cond::Signed(comparison), _) => (Sort::Int, comparison, 8, args),
-            (Cond::Real(comparison), _) => (Sort::Real, comparison, 8, args),
-            _ => return None,
-        };
-        (size == self.shape.lane_size).then_some(())?;
-        let compared = [self.vector(compared[0], copy)?, self.vector(compared[1], copy)?];
-        let [yes, no] = match *args {
-            [_, _, yes, no] => [self.vector(yes, copy)?, self.vector(no, copy)?],
-            _ => [self.constant(1)?, self.constant(0)?],
-        };
-        match extreme(op, args).filter(|_| order == Sort::Real) {
-            Some(Comparison::Lt) => self.each(Lanewise::Least, yes, no),
-            Some(_) => self.each(Lanewise::Greatest, yes, no),
-            None => self.select(order, comparison, compared, [yes, no]),
-        }
-    }
-
-    /// In each lane `yes` if `a` and `b`, which are of this sort, compare so, and otherwise `no`.
-    pub(crate) fn select(
-        &mut self,
-        sort: Sort,
-        comparison: Comparison,
-        [a, b]: [Reg; 2],
-        [yes, no]: [Reg; 2],
-    ) -> Option<Reg> {
-        use Comparison::*;
-        let mask = match (matches!(sort, Sort::Real | Sort::Real32), comparison) {
-            (true, Gt | Ge) | (false, Lt) => {
-                return self.select(sort, comparison.swapped(), [b, a], [yes, no]);
-            }
-            (true, _) => self.each(Lanewise::Real(Prim::comparing(sort, comparison)?), a, b)?,
-            (false, Ne | Le | Ge) => {
-                return self.select(sort, comparison.negated(), [a, b], [no, yes]);
-            }
-            (false, Eq) => self.each(Lanewise::Equal, a, b)?,
-            (false, Gt) => self.each(Lanewise::Greater, a, b)?,
-        };
-        self.apply(Vector::Select, &[mask, yes, no].map(Operand::Reg))
     }
 }

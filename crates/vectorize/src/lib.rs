@@ -1,12 +1,14 @@
 #![doc = include_str!("../README.md")]
 
 mod body;
+mod choices;
 mod code;
 mod guards;
 mod lanes;
 mod linear;
 mod path;
 mod plan;
+mod reader;
 mod reduction;
 mod rounds;
 mod sum;

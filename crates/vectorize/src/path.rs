@@ -7,6 +7,8 @@ use smallvec::SmallVec;
 
 /// Longer rounds are not looked at.
 const MOST_INSTRUCTIONS: usize = 72;
+/// The most blocks from a fork to where its arms meet.
+const LONGEST_ARM: usize = 8;
 
 /// The blocks of one round, as a [`Shortcut`](floey_rtl::Shortcut) has them.
 #[derive(Clone, Default)]
@@ -14,6 +16,8 @@ pub(crate) struct Path {
     pub before: Vec<BlockId>,
     pub inner: Vec<BlockId>,
     pub after: Vec<BlockId>,
+    /// The blocks between a *fork*, which is a branch that stays in the loop, and where its arms meet again.
+    pub arms: Vec<BlockId>,
 }
 
 impl Path {
@@ -63,10 +67,40 @@ impl Loops {
         self.setters[reg.index()].iter().any(|&block| !self.contains(header, block))
     }
 
-    /// The path of a loop that holds no other, and does not branch but to leave.
+    /// The path of a loop that holds no other.
     pub(crate) fn plain_path(&self, function: &Function, header: BlockId) -> Option<Path> {
-        let before = self.walk(function, header, (header, header), |_| true)?;
-        Some(Path { before, ..Path::default() })
+        let mut arms = Vec::new();
+        let join = |&[yes, no]: &[BlockId; 2]| {
+            let ahead =
+                std::iter::successors(Some(yes), |&it| function[it].targets.first().copied());
+            ahead.skip(1).take(LONGEST_ARM).filter(|&it| it != no).find(|&join| {
+                let found = self.arms(function, header, vec![yes, no], join);
+                found.map(|found| arms.extend(found)).is_some()
+            })
+        };
+        let before = self.walk(function, header, (header, header), join)?;
+        Some(Path { before, arms, ..Path::default() })
+    }
+
+    /// The blocks on the ways from `pending` to `join`, if all of them lead there. Each counts once for each way.
+    fn arms(
+        &self,
+        function: &Function,
+        header: BlockId,
+        mut pending: Vec<BlockId>,
+        join: BlockId,
+    ) -> Option<Vec<BlockId>> {
+        let (mut blocks, mut length) = (Vec::new(), 0);
+        while let Some(next) = pending.pop() {
+            length += function[next].instrs.len();
+            (length <= MOST_INSTRUCTIONS
+                && next != header
+                && self.is_plain(function, header, next))
+            .then_some(())?;
+            blocks.push(next);
+            pending.extend(function[next].targets.iter().filter(|&&to| to != join));
+        }
+        Some(blocks)
     }
 
     /// The path of the loop around the one with the path `inner`, if that is its only inner loop.
@@ -86,42 +120,45 @@ impl Loops {
                 });
             blocks.by_ref().take(MOST_INSTRUCTIONS).any(|block| block == start)
         };
-        let before = self.walk(function, header, (header, start), leads_in)?;
-        let after = self.walk(function, header, (exit, header), |_| true)?;
-        Some(Path { before, inner: inner.before.clone(), after })
+        let way_in = |&[yes, no]: &[BlockId; 2]| match (leads_in(yes), leads_in(no)) {
+            (true, false) => Some(yes),
+            (false, true) => Some(no),
+            _ => None,
+        };
+        let before = self.walk(function, header, (header, start), way_in)?;
+        let after = self.walk(function, header, (exit, header), |_| None)?;
+        Some(Path { before, inner: inner.before.clone(), after, arms: Vec::new() })
     }
 
-    /// The blocks from `from` until `to`, in the loop of `header` itself. Where two targets stay in it, just
-    /// one must be `wanted`.
+    /// The blocks from `from` until `to`, in the loop of `header` itself. Where two targets stay in it,
+    /// `choose` gives the next block.
     fn walk(
         &self,
         function: &Function,
         header: BlockId,
         (from, to): (BlockId, BlockId),
-        is_wanted: impl Fn(BlockId) -> bool,
+        mut choose: impl FnMut(&[BlockId; 2]) -> Option<BlockId>,
     ) -> Option<Vec<BlockId>> {
         let (mut blocks, mut length, mut next) = (Vec::new(), 0, from);
         while blocks.is_empty() || next != to {
-            let block = &function[next];
-            length += block.instrs.len();
-            let is_plain = block.instrs.iter().all(|instr| is_plain(instr.op));
-            if length > MOST_INSTRUCTIONS
-                || block.cold
-                || !is_plain
-                || self.nest.innermost(next.index()) != Some(header.index())
-            {
-                return None;
-            }
+            length += function[next].instrs.len();
+            (length <= MOST_INSTRUCTIONS && self.is_plain(function, header, next)).then_some(())?;
             blocks.push(next);
-            let mut inside: SmallVec<[BlockId; 4]> = block.targets.clone();
+            let mut inside: SmallVec<[BlockId; 4]> = function[next].targets.clone();
             inside.retain(|&mut target| self.contains(header, target));
-            if inside.len() > 1 {
-                inside.retain(|&mut target| is_wanted(target));
-            }
-            let [only] = inside[..] else { return None };
-            next = only;
+            next = match inside[..] {
+                [only] => only,
+                [yes, no] => choose(&[yes, no])?,
+                _ => return None,
+            };
         }
         Some(blocks)
+    }
+
+    fn is_plain(&self, function: &Function, header: BlockId, id: BlockId) -> bool {
+        !function[id].cold
+            && self.nest.innermost(id.index()) == Some(header.index())
+            && function[id].instrs.iter().all(|instr| is_plain(instr.op))
     }
 }
 

@@ -4,10 +4,12 @@ use floey_base::{Id, InstructionSet, Span};
 use floey_rtl::{Block, BlockId, Class, Function, Instr, Op, Routine, Shortcut, Witness};
 use smallvec::SmallVec;
 
-use crate::body::{Access, Body, Node};
+use crate::body::{Access, Body, Carried, Node};
 use crate::code::{Code, Part};
 use crate::linear::{Forms, Linear};
 use crate::path::{Loops, Path};
+use crate::reader;
+use crate::reduction::extreme;
 use crate::rounds::{self, Holders, delayed_stores};
 
 /// A loop with more operations than this has little to gain from fewer branches.
@@ -127,7 +129,7 @@ struct Survey<'a> {
 
 /// For the innermost loop with this path: the loop to widen, and its shortcuts, the widest first.
 fn choose(survey: &Survey, path: Path) -> Option<(Path, Vec<Draft>)> {
-    let body = Body::new(survey.function, survey.loops, &path)?;
+    let body = reader::read(survey.function, survey.loops, &path)?;
     let first = survey.function.pseudo_count;
     let (forms, _) = survey.forms(&body, &path, first);
     let running: Vec<Class> = body
@@ -151,10 +153,19 @@ fn choose(survey: &Survey, path: Path) -> Option<(Path, Vec<Draft>)> {
         return None;
     }
 
-    let copies = if work <= 2 * TINY { 2 } else { 1 };
+    // A running least or greatest takes several cycles to hand on.
+    let selects = |it: &Carried| matches!(&body.nodes[it.next], Node::Compute(op, args) if extreme(*op, args).is_some());
+    let copies = match work {
+        ..=TINY if body.carried.iter().any(selects) => IN_FLIGHT,
+        _ if work <= 2 * TINY => 2,
+        _ => 1,
+    };
     let vectors = survey.vector_shape(&body, &forms, copies).filter(|_| !sums_reals);
     let flat = vectors.and_then(|shape| survey.draft(&body, &path, shape, first));
+    // Without vectors, a branch costs less than doing both its arms.
+    let is_straight = path.arms.is_empty();
     if flat.as_ref().is_none_or(|flat| flat.gathers)
+        && is_straight
         && !running.is_empty()
         && let Some(outer) = survey.loops.outer_path(survey.function, &path)
         && let Some(drafts) = survey.nest(&outer, running.len(), sums_reals)
@@ -167,6 +178,7 @@ fn choose(survey: &Survey, path: Path) -> Option<(Path, Vec<Draft>)> {
         .filter(|it| vectors.is_some_and(|shape| is_gather(shape, &forms, it.1)))
         .count();
     let draft = flat.filter(|_| 4 * gathers <= work).or_else(|| {
+        is_straight.then_some(())?;
         let has_accesses = body.accesses().next().is_some();
         let gains = work <= TINY && (!sums_reals || !delayed_stores(&body, &forms).is_empty());
         let copies = if has_accesses { gains.then_some(UNROLLED)? } else { POWER };
@@ -217,7 +229,7 @@ impl Survey<'_> {
     /// Vectors across the rounds of an outer loop, or else several of those rounds side by side.
     fn nest(&self, path: &Path, running: usize, sums_reals: bool) -> Option<Vec<Draft>> {
         let (body, first) =
-            (&Body::new(self.function, self.loops, path)?, self.function.pseudo_count);
+            (&reader::read(self.function, self.loops, path)?, self.function.pseudo_count);
         let (copies, forms) = ((IN_FLIGHT / running).max(1), self.forms(body, path, first).0);
         let shape = self
             .vector_shape(body, &forms, copies)
@@ -261,7 +273,8 @@ fn insert(
         fill(function, leave, after.into_iter().chain(end).collect(), [next; 2]);
     }
     let mut shortcut = Shortcut::default();
-    Path { before: shortcut.before, inner: shortcut.inner, after: shortcut.after } = path.clone();
+    Path { before: shortcut.before, inner: shortcut.inner, after: shortcut.after, .. } =
+        path.clone();
     (shortcut.rounds, shortcut.lane_size, shortcut.carried) =
         (shape.lanes(), shape.lane_size, holders);
     (shortcut.entry, shortcut.repeat) = (Some(entry), Some(repeat));

@@ -6,6 +6,7 @@ use floey_rtl::{
 };
 
 use crate::body::{Access, Body, Carried, Node, Value};
+use crate::choices;
 use crate::code::{Code, Part};
 use crate::guards::Guards;
 use crate::lanes::Lanes;
@@ -213,7 +214,8 @@ impl Writer<'_> {
                 (None, _) => Some(part),
                 (Some(all), Reduction::By(op, _)) => Some(lanes.each(op, all, part)?),
                 (Some(all), Reduction::Extreme(keeps)) => {
-                    Some(lanes.select(Sort::Int, keeps, [all, part], [all, part])?)
+                    let mask = choices::compare(lanes, Sort::Int, keeps, [all, part])?;
+                    Some(choices::select(lanes, mask, [all, part])?)
                 }
             };
         }

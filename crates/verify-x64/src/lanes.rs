@@ -32,6 +32,12 @@ impl Terms {
         self.intern(Node::Lanewise(op, size, a, b), u64::MAX)
     }
 
+    /// `yes` if `mask` is negative, and otherwise `no`.
+    pub(crate) fn blend(&mut self, mask: Term, yes: Term, no: Term) -> Term {
+        let is_negative = self.with_word(IntUShr, mask, 63);
+        self.choice(is_negative, yes, no)
+    }
+
     /// The lanes of `size` bytes in `words`, extended with zeros.
     pub(crate) fn unpack(&mut self, words: &[Term], size: u8) -> Vec<Term> {
         let mut lanes = words.to_vec();

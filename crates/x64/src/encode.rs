@@ -190,7 +190,7 @@ impl Encoder {
             rex != 0 || names_byte || form.rm == Size::Byte && matches!(rm, Rm::Reg(4..));
         let (shortened, length) = match form.immediate {
             Immediate::None => (0, 0),
-            Immediate::Byte => (0, 1),
+            Immediate::Byte | Immediate::Register => (0, 1),
             Immediate::Quarter => (0, 2),
             Immediate::Shortest if i8::try_from(imm).is_ok() => (2, 1),
             Immediate::Half | Immediate::Shortest => (0, 4),

@@ -34,6 +34,8 @@ pub(crate) enum Immediate {
     Half,
     /// A byte if it fits, by the opcode two higher; otherwise four.
     Shortest,
+    /// A byte whose upper half names one more vector register.
+    Register,
 }
 
 #[derive(Debug, PartialEq)]
@@ -278,5 +280,6 @@ forms! {
     SPLAT_64          "pbroadcastq " 0x66 0 0x3859 Dest(Vector),    Real None;
     INSERT_UPPER      "inserti128 "  0x66 0 0x3A38 Dest(Vector),    Real Byte;
     EXTRACT_UPPER     "extracti128 " 0x66 0 0x3A39 Source(Vector),  Real Byte;
+    BLEND_64          "blendvpd "    0x66 0 0x3A4B Dest(Vector),    Vector Register;
     LANE_TO_HALF      "movd "        0x66 0 0x0F7E Source(Real),    Half None;
 }

@@ -92,7 +92,11 @@ fn operands(
 ) -> String {
     let sized = |size: Size| if size == Size::Vector && !is_long { Size::Real } else { size };
     let first = first.map(|first| register(first, sized(Size::Vector)));
-    let imm = (form.immediate != Immediate::None).then(|| format!("${imm}"));
+    let imm = match form.immediate {
+        Immediate::None => None,
+        Immediate::Register => Some(register(imm as Number >> 4, sized(Size::Vector))),
+        _ => Some(format!("${imm}")),
+    };
     let rm = Some(operand(rm, sized(form.rm), names));
     let all = match form.field {
         Field::Dest(size) => [imm, rm, first, Some(register(reg, sized(size)))],

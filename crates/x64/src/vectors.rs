@@ -10,7 +10,7 @@ use crate::inst::{Cc, Inst, Number, REAL_SCRATCH, Rm, number};
 /// Whether SSE2 lacks one of the function's instructions.
 pub(crate) fn needs_avx2(function: &Function) -> bool {
     function.instrs().any(|instr| match instr.op.vector() {
-        Some(Vector::Load(32) | Vector::Store(32) | Vector::Join(16)) => true,
+        Some(Vector::Load(32) | Vector::Store(32) | Vector::Join(16) | Vector::Blend) => true,
         Some(Vector::Splat(_)) => instr.args[1] == Operand::Imm(32),
         Some(Vector::Each(op, size)) => each(op, size).0.opcode > 0x0FFF,
         _ => false,
@@ -105,6 +105,9 @@ impl Emitter<'_> {
                 self.combine(forms::LANES_XOR, REAL_SCRATCH, [reg(1), reg(2)], 0);
                 self.combine(forms::LANES_AND, REAL_SCRATCH, [REAL_SCRATCH, reg(0)], 0);
                 self.combine(forms::LANES_XOR, to, [reg(2), REAL_SCRATCH], 0);
+            }
+            Vector::Blend => {
+                self.combine(forms::BLEND_64, to, [reg(2), reg(1)], i32::from(reg(0)) << 4);
             }
             Vector::End => self.insts.extend(self.has_avx2.then_some(Inst::ClearUpperHalves)),
             _ => unreachable!("the intrinsic {vector:?} has no code"),

@@ -152,7 +152,10 @@ impl Bench {
     fn prepare(&self, program: &Benchmark) -> Result<PathBuf> {
         fs::write(self.file("input"), &program.input)?;
         if program.in_c.is_none() {
-            fs::write(self.file("peer.c"), to_c::translate(&fs::read_to_string(&program.source)?)?)?;
+            fs::write(
+                self.file("peer.c"),
+                to_c::translate(&fs::read_to_string(&program.source)?)?,
+            )?;
         }
         Ok(program.in_c.clone().unwrap_or(self.file("peer.c")))
     }

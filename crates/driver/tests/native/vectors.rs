@@ -86,7 +86,10 @@ fn each_operation_on_vectors_agrees_with_the_interpreter() {
             Routine::INTRINSICS.iter().flat_map(|it| (0..8).map(move |turn| (it, turn)))
         {
             let Some(Intrinsic::Vector(vector)) = routine.intrinsic() else { continue };
-            let is_extended = matches!(routine, Routine::VMul32 | Routine::VEq64 | Routine::VGt64);
+            let is_extended = matches!(
+                routine,
+                Routine::VMul32 | Routine::VEq64 | Routine::VGt64 | Routine::VBlend64
+            );
             if let Some(text) =
                 trial(routine, vector, bytes, turn).filter(|_| has_avx2 || !is_extended)
             {
@@ -139,4 +142,33 @@ fn a_vector_is_read_only_as_what_it_is() {
             "{done:?}"
         );
     }
+}
+
+const SUMS: &str = "main: main
+array cells[100]: Int
+fun main(n: Int): Int {
+    loop fill(i <- 0, s <- 0) {
+        case i < 100 of
+        [True. cells[i] <- cells[i] + n. exit fill(i + 1, s + cells[i])
+        |False. return s]
+    }
+}";
+
+#[test]
+fn a_build_needs_avx2_only_when_asked_and_then_says_so() {
+    let folder = Folder::with(&[("p.floey", SUMS)]);
+    let assembly = |options| folder.run(&format!("floey build {options} --emit asm p.floey -o -"));
+    assert!(assembly("").contains("paddq %xmm") && !assembly("").contains("ymm"));
+    assert_eq!(assembly(""), assembly("--cpu baseline"));
+    assert!(assembly("--cpu x86-64-v3").contains("vpaddq %ymm"));
+    let has_avx2 = std::arch::is_x86_feature_detected!("avx2");
+    assert_eq!(assembly("--cpu native").contains("ymm"), has_avx2);
+
+    if folder.try_run("command -v qemu-x86_64").status != Some(0) {
+        return eprintln!("qemu-user is missing, so no older processor is tried");
+    }
+    folder.run("floey build p.floey -o plain && floey build --cpu x86-64-v3 p.floey -o wide");
+    assert_eq!(folder.run("qemu-x86_64 -cpu qemu64 ./plain 3"), "300\n");
+    let refused = folder.try_run("qemu-x86_64 -cpu qemu64 ./wide 3");
+    assert!(refused.status == Some(2) && refused.err.contains("needs x86-64-v3"), "{refused:?}");
 }

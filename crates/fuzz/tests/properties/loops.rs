@@ -7,7 +7,7 @@ use floey::optimizer::Level;
 use floey::{Code, Cpu, Options, Pipeline, Target};
 use floey_fuzz::{Behaviour, mutate_rtl, read};
 use floey_interp::{Fault, Outcome, RtlInterpreter};
-use floey_rtl::{Function, Machine, Program, Witness, check_function};
+use floey_rtl::{BlockId, Function, Machine, Program, Witness, check_function};
 use floey_testgen::{Choices, Sample, loop_program};
 use floey_tree::Settings;
 use floey_verify::Verdict;
@@ -111,11 +111,14 @@ fn no_faulty_shortcut_is_proved() {
     let vectorize = |function: &mut Function, machine: &Machine| {
         let witness = floey_vectorize::vectorize(function, &machine.instructions, usize::MAX);
         let Witness::Shortcuts(shortcuts) = &witness else { return (witness, Vec::new()) };
+        let forks =
+            |path: &[BlockId]| path.windows(2).any(|it| !function[it[0]].targets.contains(&it[1]));
         let kinds = shortcuts.iter().map(|shortcut| {
             let instrs = &function[shortcut.repeat.unwrap()].instrs;
             match (shortcut.inner.is_empty(), instrs.iter().any(|it| it.op.vector().is_some())) {
                 (false, true) => "outer vectors",
                 (false, false) => "jam",
+                (true, true) if forks(&shortcut.before) => "fork",
                 (true, true) if !shortcut.carried.is_empty() => "reduction",
                 (true, true) if shortcut.lane_size < 8 => "narrow lanes",
                 (true, true) => "vectors",
@@ -126,9 +129,17 @@ fn no_faulty_shortcut_is_proved() {
         let kinds = kinds.collect();
         (witness, kinds)
     };
-    let kinds =
-        ["outer vectors", "jam", "reduction", "narrow lanes", "vectors", "powers", "unrolling"];
-    try_mutants(vectorize, 400, &kinds);
+    let kinds = [
+        "outer vectors",
+        "jam",
+        "fork",
+        "reduction",
+        "narrow lanes",
+        "vectors",
+        "powers",
+        "unrolling",
+    ];
+    try_mutants(vectorize, 800, &kinds);
 }
 
 #[test]

@@ -66,6 +66,13 @@ impl Vectors {
                 let all = operand(0)?.iter().zip(operand(1)?).zip(operand(2)?);
                 all.map(|((mask, yes), no)| yes & mask | no & !mask).collect()
             }
+            Vector::Blend => {
+                let all =
+                    operand(0)?.chunks(8).zip(operand(1)?.chunks(8).zip(operand(2)?.chunks(8)));
+                all.flat_map(|(mask, (yes, no))| if mask[7] >= 0x80 { yes } else { no })
+                    .copied()
+                    .collect()
+            }
             Vector::Each(op, size) => {
                 let (first, second) = (operand(0)?, operand(vector.vector_operands() - 1)?);
                 let lanes = first.chunks(size.into()).zip(second.chunks(size.into()));

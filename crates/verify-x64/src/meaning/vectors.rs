@@ -106,6 +106,9 @@ impl Meaning<'_> {
                     terms.apply(IntXor, no[at], flipped)
                 })
                 .collect(),
+            (Vector::Blend, [mask, yes, no]) => {
+                (0..count).map(|at| terms.blend(mask[at], yes[at], no[at])).collect()
+            }
             (Vector::End, _) => Vec::new(),
             _ => return Err(NO_MEANING),
         })

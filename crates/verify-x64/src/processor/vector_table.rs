@@ -23,6 +23,8 @@ pub(super) enum Kind {
     Each(Lanewise, u8),
     /// In each lane, all ones if the two reals compare as the immediate says.
     Masks(Sort),
+    /// In each word, the second source if the third is negative, and otherwise the first.
+    Blend,
     /// In each 16 bytes, takes the lanes of the lower half from the two sources in turn.
     Zip(u8),
     /// In each 16 bytes, sets the first four lanes to those of them that the immediate names.
@@ -126,6 +128,7 @@ pub(super) fn kind(mnemonic: Mnemonic) -> Option<Kind> {
         Sqrtps | Vsqrtps => Each(real(Real32Sqrt), 4),
         Cmpps | Vcmpps => Masks(single),
 
+        Vblendvpd => Blend,
         Punpcklbw | Vpunpcklbw => Zip(1),
         Punpckldq | Vpunpckldq => Zip(4),
         Punpcklqdq | Vpunpcklqdq => Zip(8),

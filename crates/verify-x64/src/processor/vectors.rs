@@ -119,6 +119,10 @@ impl<S: Surroundings> Execution<'_, S> {
                 }
                 _ => return Err(Flaw::NO_MODEL),
             },
+            Kind::Blend => {
+                let ([no, yes], mask) = (self.sources(last - 1)?, self.source(last)?);
+                std::array::from_fn(|at| self.terms.blend(mask[at], yes[at], no[at]))
+            }
             Kind::Zip(size) => {
                 let [a, b] = self.sources(last)?;
                 self.each_half(|terms, start| {

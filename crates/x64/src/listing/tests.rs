@@ -28,8 +28,11 @@ fn samples() -> Vec<Inst> {
     let mut insts = Vec::new();
     for &form in forms::ALL {
         for (turn, &rm) in operands.iter().enumerate() {
-            let immediates =
-                if form.immediate == Immediate::Byte { [2, 3, 7] } else { [-128, 127, 128] };
+            let immediates = match form.immediate {
+                Immediate::Byte => [2, 3, 7],
+                Immediate::Register => [0x00, 0x70, 0xF0],
+                _ => [-128, 127, 128],
+            };
             let cc = Cc(if form.text.contains('?') { turn as u8 % 16 } else { 0 });
             let exists = match rm {
                 Rm::Reg(_) | Rm::Linear { .. } if [forms::LEA, forms::LEA_HALF].contains(&form) => {

@@ -37,7 +37,8 @@ impl Aliasing {
     /// `lanes` has the accesses of each round.
     pub(super) fn new(terms: &mut Terms, facts: &Facts, lanes: &[Vec<(Place, bool)>]) -> Aliasing {
         let mut aliasing = Aliasing::default();
-        for (site, (first, _)) in lanes[0].iter().enumerate() {
+        let sites = lanes.iter().map(Vec::len).min().unwrap_or(0);
+        for (site, (first, _)) in lanes[0][..sites].iter().enumerate() {
             let addresses: Vec<Term> = lanes.iter().map(|lane| lane[site].0.address).collect();
             aliasing.spans.push(facts.span(terms, &addresses, first.size));
             lanes
@@ -114,6 +115,8 @@ pub(super) struct Memory {
     stores: Vec<Store>,
     /// Each with whether it is a store.
     pub(super) accesses: Vec<(Place, bool)>,
+    /// In an arm of a [fork](super::forks): its stores and their values, which are made where the arms meet.
+    pub(super) held_back: Option<Vec<(Place, Term)>>,
 }
 
 impl Memory {
@@ -129,8 +132,14 @@ impl Memory {
         stored: Option<Term>,
         mut are_disjoint: impl FnMut(&mut Terms, Place) -> bool,
     ) -> Term {
+        if let Some((held_back, value)) = self.held_back.as_mut().zip(stored) {
+            held_back.push((place, value));
+            return value;
+        }
         self.accesses.push((place, stored.is_some()));
-        let Some(age) = self.age else { return terms.unknown() };
+        // A load might see a store that is held back.
+        let is_current = self.held_back.as_ref().is_none_or(Vec::is_empty);
+        let Some(age) = self.age.filter(|_| is_current) else { return terms.unknown() };
         // A store that is overwritten unseen is as if it had not been made.
         self.stores.retain(|store| stored.is_none() || store.is_met || store.place != place);
         let met =

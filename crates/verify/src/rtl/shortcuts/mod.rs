@@ -5,6 +5,7 @@
 //! [terms], and its tests are the only [facts] that are used.
 
 mod facts;
+mod forks;
 mod memory;
 mod nest;
 mod operations;
@@ -63,6 +64,8 @@ pub(super) fn check(before: &Function, after: &Function, shortcuts: &[Shortcut])
         let (header, entry) = (shortcut.before[0], shortcut.entry.unwrap_or(BlockId::ENTRY));
         let mut runner = Runner::default();
         (runner.first_new, runner.lane_size) = (before.pseudo_count, shortcut.lane_size);
+        runner.terms.has_narrow_lanes = shortcut.lane_size < 8;
+        runner.may_fork = shortcut.inner.is_empty();
         let mut pair = Pair {
             before,
             after,

@@ -138,16 +138,18 @@ impl Terms {
 
     /// `yes` if `truth` is 1, and `no` if it is 0.
     pub(super) fn choice(&mut self, truth: Term, yes: Term, no: Term) -> Term {
+        let difference = self.minus(yes, no);
         if let Some((Test { cond: Cond::Signed(Comparison::Lt), args }, holds)) =
             self.as_test(truth)
-            && (args == [yes, no] || args == [no, yes])
+            && self.word(difference).is_none()
+            && !self.has_narrow_lanes
+            && let Some(at) = (0..2).find(|&at| self.minus(args[at], args[1 - at]) == difference)
         {
-            return self.combine(
-                if (args[0] == yes) == holds { Combine::Least } else { Combine::Greatest },
-                &args,
-            );
+            // It chooses between the two that are compared, and adds the same to either.
+            let combine = if (at == 0) == holds { Combine::Least } else { Combine::Greatest };
+            let (extreme, rest) = (self.combine(combine, &args), self.minus(yes, args[at]));
+            return self.add(extreme, rest, 1);
         }
-        let difference = self.minus(yes, no);
         let change = self.multiply(truth, difference);
         self.add(no, change, 1)
     }
@@ -192,6 +194,14 @@ impl Terms {
             IntNeg | Int32Neg => self.times(a, MINUS),
             IntMul | Int32Mul => self.multiply(a, b),
             Shl | Int32Shl if let Some(count) = count => self.times(a, 1 << count),
+            // Shifting in the sign takes that bit's weight away again.
+            Shr if let Some(count @ 1..) = count => {
+                let [kept, sign] = [count, 63].map(|count| {
+                    let count = self.constant(count);
+                    self.primitive(IntUShr, &[a, count])
+                });
+                self.add(kept, sign, MINUS << (64 - count))
+            }
             IntAnd | Int32And => self.combine(Combine::And, &args),
             IntOr | Int32Or => self.combine(Combine::Or, &args),
             IntXor | Int32Xor => self.combine(Combine::Xor, &args),

@@ -1,16 +1,18 @@
 //! Runs blocks on terms. A vector is a term for each lane.
 
 use floey_rtl::{
-    Base, Binary, BlockId, Function, Instr, Intrinsic, Lanewise, Op, Operand, Reg, Vector,
+    Base, Binary, Block, BlockId, Function, Instr, Intrinsic, Lanewise, Op, Operand, Reg, Vector,
 };
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::Reason;
 use super::facts::Facts;
+use super::forks::Fork;
 use super::memory::{Aliasing, Memory, Place};
 use super::terms::{Atom, MINUS, Term, Terms};
 
+pub(super) const NO_PATH: Reason = "the witness names no path";
 const OTHER_FORM: Reason = "a round does something else than compute, load, store and test";
 const OTHER_LANES: Reason = "a vector is taken as lanes of another size";
 
@@ -34,6 +36,8 @@ pub(super) struct Runner {
     /// The registers from this one on are new.
     pub(super) first_new: usize,
     pub(super) lane_size: u8,
+    /// Whether a path may skip from a branch to where its arms meet.
+    pub(super) may_fork: bool,
     /// The registers that have been read.
     pub(super) read: HashSet<Reg>,
     /// For each result of comparing lanes, the term that is 1 where it has ones.
@@ -70,22 +74,45 @@ impl Runner {
     ) -> Result<Vec<Term>, Reason> {
         let mut conditions = Vec::new();
         for (at, &id) in blocks.iter().enumerate() {
-            let (block, next) = (function.blocks.get(id), blocks.get(at + 1).unwrap_or(&then));
-            let block =
-                block.filter(|it| it.targets.contains(next)).ok_or("the witness names no path")?;
-            for instr in &block.instrs {
-                let (Op::Branch(cond) | Op::Fail(_, cond)) = instr.op else {
-                    self.instr(instr, state)?;
-                    continue;
-                };
-                let (a, b) =
-                    (self.value(state, instr.args[0])?[0], self.value(state, instr.args[1])?[0]);
-                let (truth, one) = (self.terms.test(cond, a, b), self.terms.constant(1));
-                let is_taken = instr.op.is_end() && block.targets[0] == *next;
-                conditions.push(if is_taken { truth } else { self.terms.minus(one, truth) });
+            let next = *blocks.get(at + 1).unwrap_or(&then);
+            let block = function.blocks.get(id).ok_or(NO_PATH)?;
+            if !block.targets.contains(&next) {
+                self.may_fork.then_some(()).ok_or(NO_PATH)?;
+                Fork::new(function, next, &mut conditions).run(self, id, state)?;
+            } else if let Some(truth) = self.block(block, state, &mut conditions)? {
+                conditions.push(if block.targets[0] == next { truth } else { self.not(truth) });
             }
         }
         Ok(conditions)
+    }
+
+    /// Adds to `conditions` that `block` does not fail. If it branches, gives the term that is 1 where it
+    /// goes to its first target.
+    pub(super) fn block(
+        &mut self,
+        block: &Block,
+        state: &mut State,
+        conditions: &mut Vec<Term>,
+    ) -> Result<Option<Term>, Reason> {
+        for instr in &block.instrs {
+            let (Op::Branch(cond) | Op::Fail(_, cond)) = instr.op else {
+                self.instr(instr, state)?;
+                continue;
+            };
+            let (a, b) =
+                (self.value(state, instr.args[0])?[0], self.value(state, instr.args[1])?[0]);
+            let truth = self.terms.test(cond, a, b);
+            if instr.op.is_end() {
+                return Ok(Some(truth));
+            }
+            conditions.push(self.not(truth));
+        }
+        Ok(None)
+    }
+
+    fn not(&mut self, truth: Term) -> Term {
+        let one = self.terms.constant(1);
+        self.terms.minus(one, truth)
     }
 
     fn instr(&mut self, instr: &Instr, state: &mut State) -> Result<(), Reason> {
@@ -105,7 +132,7 @@ impl Runner {
         Ok(())
     }
 
-    fn access(
+    pub(super) fn access(
         &mut self,
         memory: &mut Memory,
         address: Term,
@@ -192,7 +219,7 @@ impl Runner {
                 args.iter().flatten().map(|&lane| self.terms.low(size, lane)).collect()
             }
             Vector::Lane(own) if own == size => args[0].get(number).copied().into_iter().collect(),
-            Vector::Select => {
+            Vector::Select | Vector::Blend if vector == Vector::Select || size == 8 => {
                 let lane = |at: usize| {
                     let chosen =
                         self.terms.choice(*self.masks.get(&args[0][at])?, args[1][at], args[2][at]);

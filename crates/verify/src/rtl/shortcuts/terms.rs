@@ -83,6 +83,8 @@ pub(super) struct Terms {
     by_atom: HashMap<Atom, Term>,
     /// Whether some product was too large to expand, and so is unknown.
     pub(super) has_given_up: bool,
+    /// Then a lane holds only the low bytes of a value, and so a choice cannot be seen to be a least or greatest.
+    pub(super) has_narrow_lanes: bool,
 }
 
 impl Terms {
