@@ -2,13 +2,14 @@
 
 mod bench;
 mod fuzz_parsers;
+mod order;
 mod outside;
 mod prove;
 mod release;
 mod tidy;
 mod workspace;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
@@ -26,6 +27,7 @@ usage: cargo xtask COMMAND
   package                package every crate, install the command from git, and run it elsewhere
   bench [FOLDER|growth…] run time, compile time and growth, against a C compiler
   bench --fastest [FOLDER…]          run time against gcc and clang at -O3 -march=native
+  order                  list the functions that the linker puts first; needs valgrind
   fuzz [ARG…]            compare the interpreter and machine code on random programs
   fuzz-parsers [SECONDS] [TARGET…]   run cargo-fuzz on the parsers; needs a nightly toolchain";
 
@@ -39,6 +41,7 @@ fn main() -> ExitCode {
             run(cargo("test --package floey-testsuite --test programs -- --bless").args(filter))
         }
         Some(("bench", folders)) => bench::bench(folders),
+        Some(("order", [])) => order::write(),
         Some(("alone", [])) => outside::each_crate_alone(),
         Some(("api", [])) => release::check(),
         Some(("freeze", [number, commit])) => release::freeze(number, commit),
@@ -66,6 +69,16 @@ fn test_all() -> Result {
 
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is a folder of the workspace")
+}
+
+/// The command that `FLOEY` names, or else a fresh release build.
+fn release_command() -> Result<PathBuf> {
+    if let Some(built) = std::env::var_os("FLOEY") {
+        return Ok(built.into());
+    }
+    run(&mut cargo("build --release --package floey"))?;
+    let target = std::env::var_os("CARGO_TARGET_DIR").map_or(root().join("target"), PathBuf::from);
+    Ok(target.join("release/floey"))
 }
 
 /// Cargo with these words, in the workspace.

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use std::{env, fs};
 
 use self::programs::{Benchmark, programs};
-use crate::{Result, cargo, output, root, run};
+use crate::{Result, output, release_command, root};
 
 const ROUNDS: usize = 5;
 
@@ -23,16 +23,7 @@ const ROUNDS: usize = 5;
 pub(crate) fn bench(args: &[String]) -> Result {
     let is_fastest = args.first().is_some_and(|first| first == "--fastest");
     let args = &args[usize::from(is_fastest)..];
-    let floey = match env::var_os("FLOEY") {
-        Some(built) => built.into(),
-        None => {
-            run(&mut cargo("build --release --package floey"))?;
-            env::var_os("CARGO_TARGET_DIR")
-                .map_or(root().join("target"), PathBuf::from)
-                .join("release/floey")
-        }
-    };
-    let bench = Bench { floey, scratch: tempfile::tempdir()? };
+    let bench = Bench { floey: release_command()?, scratch: tempfile::tempdir()? };
     for mut peer in if is_fastest { fastest::peers().into() } else { vec![peer()] } {
         println!("peer: {}", output(peer.arg("--version"))?.lines().next().unwrap_or_default());
     }
