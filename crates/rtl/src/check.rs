@@ -2,11 +2,12 @@
 //! unset register.
 
 use floey_base::{Diagnostic, Id, Report, Sources, Span};
-use floey_graph::{Analysis, Direction, SharedSet, solve};
+use floey_graph::SharedSet;
 
 use crate::{
     Base, Block, BlockId, Callee, Class, Cond, Convention, Function, Global, GlobalId, Instr,
     Intrinsic, Kind, Machine, Mode, Op, Operand, Program, Reg, Scalar, Tie, Type, Width, Widths,
+    unset,
 };
 
 /// A broken rule, and where.
@@ -111,7 +112,8 @@ pub fn check_function(
     if let Some(reg) = pseudo_in_both_classes(function) {
         return Err(in_header(Fault::Register(machine.name(reg))));
     }
-    let unset = checker.unset_read().map(|it| (it.0, it.1, Fault::Unset(machine.name(it.2))));
+    let unset = unset::first_read(function, machine)
+        .map(|it| (it.0, it.1, Fault::Unset(machine.name(it.2))));
     match unset.or_else(|| Widths::new(function).fault) {
         Some((block, at, fault)) => Err(in_block(block, at, fault)),
         None => Ok(()),
@@ -186,6 +188,7 @@ struct Checker<'a> {
     machine: &'a Machine,
 }
 
+#[inline]
 fn require(holds: bool, fault: Fault) -> Result<(), Fault> {
     if holds { Ok(()) } else { Err(fault) }
 }
@@ -215,6 +218,7 @@ impl Checker<'_> {
         self.machine.convention(self.function.convention).places(classes, Kind::Incoming)
     }
 
+    #[inline]
     fn register(self, reg: Reg) -> Result<(), Fault> {
         let usable = match reg.kind() {
             Kind::Pseudo => reg.index() < self.function.pseudo_count,
@@ -229,7 +233,12 @@ impl Checker<'_> {
         if usable && reg.is_pseudo() != self.function.allocated {
             return Ok(());
         }
-        Err(Fault::Register(self.machine.name(reg)))
+        Err(self.unusable(reg))
+    }
+
+    #[cold]
+    fn unusable(self, reg: Reg) -> Fault {
+        Fault::Register(self.machine.name(reg))
     }
 
     fn block(self, block: &Block) -> Result<(), (usize, Fault)> {
@@ -250,18 +259,17 @@ impl Checker<'_> {
     }
 
     fn instr(self, instr: &Instr) -> Result<(), Fault> {
-        instr.uses().chain(instr.dest).try_for_each(|reg| self.register(reg))?;
-        let (mut expected, result) = self.signature(instr)?;
+        instr.uses().try_for_each(|reg| self.register(reg))?;
+        instr.dest.map_or(Ok(()), |dest| self.register(dest))?;
+        let (mut fit, result) = self.signature(instr)?;
         if let Some(mode) = instr.op.mode() {
             require(self.can_form(mode, instr.op), Fault::Address)?;
-            expected.extend(std::iter::repeat_n((Class::Int, false), mode.registers()));
+            fit = fit.then(instr, std::iter::repeat_n((Class::Int, false), mode.registers()));
         }
-        if expected.len() != instr.args.len() {
-            return Err(Fault::Arity(expected.len()));
-        }
-        for (at, (arg, (class, immediate))) in instr.args.iter().zip(expected).enumerate() {
-            let fits = arg.class() == class && (immediate || arg.reg().is_some());
-            require(fits, Fault::Operand(at + 1))?;
+        if fit.expected != instr.args.len() {
+            return Err(Fault::Arity(fit.expected));
+        } else if let Some(at) = fit.misfit {
+            return Err(Fault::Operand(at + 1));
         }
         let dropped = instr.dest.is_none() && self.may_drop_result(instr.op, result);
         require(dropped || instr.dest.map(Reg::class) == result, Fault::Result)?;
@@ -275,13 +283,15 @@ impl Checker<'_> {
         result.is_none_or(|class| rules.clobbers.contains(rules.results[class as usize]))
     }
 
-    /// The values that `instr` takes, and the class of its result.
-    fn signature(self, instr: &Instr) -> Result<(Values, Option<Class>), Fault> {
+    /// How the values of `instr` fit those that it takes, and the class of its result.
+    fn signature(self, instr: &Instr) -> Result<(Fit, Option<Class>), Fault> {
         let int = Class::Int;
         let own = instr.dest.map_or(int, Reg::class);
         let compared = |cond: Cond| [(cond.class(), false), (cond.class(), true)];
         let accessed = |width, class| if width == Width::Byte { int } else { class };
-        let takes = |values: &[Expected], result| Ok((Values::from_slice(values), result));
+        let takes = |values: &[Expected], result| {
+            Ok((Fit::default().then(instr, values.iter().copied()), result))
+        };
         match instr.op {
             Op::Nop | Op::Jump => takes(&[], None),
             Op::Move => takes(&[(own, false)], Some(own)),
@@ -306,20 +316,20 @@ impl Checker<'_> {
             Op::Increase(..) => takes(&[(int, true)], None),
             Op::Fail(_, cond) | Op::Branch(cond) => takes(&compared(cond), None),
             Op::Switch => takes(&[(int, false)], None),
-            Op::Return => Ok((self.function.result.iter().map(|&of| (of, true)).collect(), None)),
+            Op::Return => takes(self.function.result.map(|of| (of, true)).as_slice(), None),
             Op::Call(callee, convention) => self.callee(instr, callee, convention),
             Op::TailCall(callee) => {
                 let own = self.function.convention;
                 let theirs = instr.op.call().map_or(own, |(_, convention)| convention);
                 let (values, result) = self.callee(instr, callee, theirs)?;
                 // Only Floey's functions pop their stack arguments, whoever has put them there.
-                let arguments = values.iter().skip(usize::from(callee == Callee::Indirect));
+                let arguments = instr.args.iter().skip(usize::from(callee == Callee::Indirect));
                 let can_jump = [own, theirs] == [Convention::Floey; 2]
                     || own != Convention::Preserving
                         && self
                             .machine
                             .convention(theirs)
-                            .fit_in_registers(arguments.map(|it| it.0));
+                            .fit_in_registers(arguments.map(|it| it.class()));
                 require(can_jump, Fault::Callee)?;
                 let fits = callee == Callee::Indirect || result == self.function.result;
                 require(fits, Fault::Result).map(|()| (values, None))
@@ -332,17 +342,17 @@ impl Checker<'_> {
         instr: &Instr,
         callee: Callee,
         convention: Convention,
-    ) -> Result<(Values, Option<Class>), Fault> {
-        let any = |class: &Class| (*class, true);
+    ) -> Result<(Fit, Option<Class>), Fault> {
+        let (any, none) = (|class: &Class| (*class, true), Fit::default());
         let (values, result, expected) = match callee {
             Callee::Function(id) => {
                 let function = self.program.functions.get(id).ok_or(Fault::Callee)?;
                 let values = function.params.iter().map(|param| any(&param.class()));
-                (values.collect(), function.result, function.convention)
+                (none.then(instr, values), function.result, function.convention)
             }
             Callee::Extern(id) => {
                 let declared = self.program.externs.get(id).ok_or(Fault::Callee)?;
-                (declared.params.iter().map(any).collect(), declared.result, Convention::C)
+                (none.then(instr, declared.params.iter().map(any)), declared.result, Convention::C)
             }
             Callee::Routine(routine) => {
                 let number = instr.args.last().and_then(|last| last.word()).map(|it| it as usize);
@@ -358,14 +368,18 @@ impl Checker<'_> {
                     _ => true,
                 };
                 require(exists, Fault::Operand(instr.args.len()))?;
-                (routine.params().iter().map(any).collect(), routine.result(), Convention::C)
+                (
+                    none.then(instr, routine.params().iter().map(any)),
+                    routine.result(),
+                    Convention::C,
+                )
             }
             Callee::Indirect => {
                 let rest = instr.args.iter().skip(1).map(|arg| any(&arg.class()));
                 let values = [(Class::Int, false)].into_iter().chain(rest);
                 let expected =
                     if convention == Convention::C { convention } else { Convention::Floey };
-                (values.collect(), instr.dest.map(Reg::class), expected)
+                (none.then(instr, values), instr.dest.map(Reg::class), expected)
             }
         };
         require(convention == expected, Fault::Callee).map(|()| (values, result))
@@ -453,58 +467,28 @@ impl Checker<'_> {
         }
         Ok(())
     }
+}
 
-    /// A read of a register that some path leaves unset.
-    fn unset_read(self) -> Option<(BlockId, usize, Reg)> {
-        let mut unset = MaybeUnset { checker: self, mentioned: SharedSet::default() };
-        for reg in self.function.instrs().flat_map(Instr::uses) {
-            unset.mentioned.insert(reg.key());
-        }
-        let mut start = unset.mentioned.clone();
-        self.function.params.iter().for_each(|param| start.remove(param.key()));
-        let states = solve(self.function, &mut unset, &[(0, (true, start))]).ok()?;
-        for ((id, block), (reached, mut state)) in self.function.blocks.iter().zip(states) {
-            for (at, instr) in block.instrs.iter().enumerate().filter(|_| reached) {
-                if let Some(reg) = instr.uses().find(|reg| state.contains(reg.key())) {
-                    return Some((id, at, reg));
-                }
-                unset.step(instr, &mut state);
+/// How the first operands of an instruction compare with those that it takes.
+#[derive(Clone, Copy, Default)]
+struct Fit {
+    expected: usize,
+    /// The position of the first that does not suit.
+    misfit: Option<usize>,
+}
+
+impl Fit {
+    /// The same, after these further operands.
+    #[inline]
+    fn then(mut self, instr: &Instr, more: impl IntoIterator<Item = Expected>) -> Fit {
+        let args = &instr.args[..];
+        for (class, immediate) in more {
+            let fits = |arg: &Operand| arg.class() == class && (immediate || arg.reg().is_some());
+            if !args.get(self.expected).is_some_and(fits) {
+                self.misfit.get_or_insert(self.expected);
             }
+            self.expected += 1;
         }
-        None
-    }
-}
-
-type Values = smallvec::SmallVec<[Expected; 8]>;
-
-/// Whether a place is reached, and the keys of the registers that may be unset there.
-struct MaybeUnset<'a> {
-    checker: Checker<'a>,
-    mentioned: SharedSet,
-}
-
-impl MaybeUnset<'_> {
-    fn step(&self, instr: &Instr, unset: &mut SharedSet) {
-        if self.checker.function.allocated {
-            let destroyed = self.checker.machine.destroyed_keys(instr);
-            destroyed.filter(|&key| self.mentioned.contains(key)).for_each(|key| unset.insert(key));
-        }
-        instr.dest.into_iter().for_each(|dest| unset.remove(dest.key()));
-    }
-}
-
-impl Analysis for MaybeUnset<'_> {
-    type State = (bool, SharedSet);
-    const DIRECTION: Direction = Direction::Forward;
-    const TRUSTED: bool = true;
-    const SWEEPS: usize = usize::MAX;
-
-    fn transfer(&mut self, node: usize, (_, unset): &mut Self::State) {
-        let block = &self.checker.function[BlockId::new(node)];
-        block.instrs.iter().for_each(|instr| self.step(instr, unset));
-    }
-
-    fn follows(&mut self, _: usize, _: usize, (reached, _): &Self::State) -> bool {
-        *reached
+        self
     }
 }

@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// `dest = op(args)`. All operands are read before the result is written.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub struct Instr {
     /// The operation.
     pub op: Op,
@@ -18,6 +18,14 @@ pub struct Instr {
     pub args: Operands,
     /// Its source, for failures and debuggers.
     pub span: Span,
+}
+
+impl Clone for Instr {
+    /// The operands are copied as a whole, which their own `clone` does not do.
+    #[inline]
+    fn clone(&self) -> Instr {
+        Instr::new(self.op, self.dest, &self.args, self.span)
+    }
 }
 
 /// A list of operands.

@@ -12,6 +12,7 @@ mod print;
 mod program;
 mod reg;
 mod routine;
+mod unset;
 mod vector;
 mod widths;
 mod witness;

@@ -196,17 +196,22 @@ impl Machine {
     }
 
     /// The [keys](Reg::key) of every register and `out` slot that `instr` leaves without a value,
-    /// once it is allocated. A callee that pops its stack arguments owns their padding too.
+    /// once it is allocated.
     #[inline]
     pub fn destroyed_keys(&self, instr: &Instr) -> impl Iterator<Item = usize> + use<> {
+        self.destroyed(instr).indices().chain(self.destroyed_slots(instr).map(Reg::key))
+    }
+
+    /// The `out` slots among those. A callee that pops its stack arguments owns their padding too.
+    #[inline]
+    pub(crate) fn destroyed_slots(&self, instr: &Instr) -> impl Iterator<Item = Reg> + use<> {
         let passed = || instr.uses().filter(|place| place.kind() == Kind::Outgoing).count();
         let slots = match instr.op {
             Op::Call(_, Convention::C) => passed(),
             Op::Call(..) => passed().next_multiple_of(self.stack_alignment),
             _ => 0,
         };
-        let slot = |index: usize| Reg::new(Kind::Outgoing, Class::Int, index).key();
-        self.destroyed(instr).indices().chain((0..slots).map(slot))
+        (0..slots).map(|index| Reg::new(Kind::Outgoing, Class::Int, index))
     }
 
     /// Calls `visit` with the position of each operand of `instr` that has a fixed place, and that

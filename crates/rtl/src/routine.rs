@@ -51,7 +51,10 @@ macro_rules! routines {
             #[inline]
             pub const fn intrinsic(self) -> Option<Intrinsic> {
                 use Prim::*;
-                match self { $(Routine::$own => Some(Intrinsic::$kind $(($detail))?),)* _ => None }
+                // Nearly every pass asks this of every instruction, and a table is quicker than a `match`.
+                const TABLE: &[Option<Intrinsic>] =
+                    &[$({ _ = Routine::$name; None },)* $(Some(Intrinsic::$kind $(($detail))?),)*];
+                TABLE[self as usize]
             }
         }
     };

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use floey_base::IdVec;
-use floey_rtl::{Base, Callee, FuncId, Function, Machine, Op, Program, RegSet};
+use floey_rtl::{Base, Callee, FuncId, Function, Intrinsic, Machine, Op, Program, RegSet};
 
 use crate::narrow::Narrowness;
 
@@ -27,6 +27,10 @@ pub(crate) fn infer(program: &Program, machine: &Machine) -> Signatures {
     let hopeful = |function: &Function| {
         let results = machine.convention(function.convention).results;
         let first = function.result.map(|class| results[class as usize]);
+        // Each hope that fails costs a visit to each caller, and this one surely would.
+        let gives_none = function.instrs().any(|it| it.op == Op::Return)
+            && function.instrs().all(|it| it.op.intrinsic() != Some(Intrinsic::Give));
+        let further = if gives_none { &[] } else { &further[..] };
         Signature {
             wide_params: vec![function.exported; function.params.len()],
             narrow_results: further.iter().copied().chain(first).collect(),

@@ -1,6 +1,7 @@
 //! The back end: lowering, the passes on Rtl, and machine code.
 
 mod checking;
+mod job;
 pub(crate) mod link;
 #[cfg(target_os = "linux")]
 #[expect(unsafe_code, reason = "generated code is mapped here")]

@@ -1,10 +1,10 @@
-//! Rtl under the pass manager: the lowering, and each pass with its check and its certificate.
+//! Rtl under the pass manager: the lowering, and the passes after it.
 
-use floey_base::{Diagnostic, Id, Name, Obstacle, Remarks};
+use floey_base::{Diagnostic, Name};
 use floey_interp::compare_rtl_runs;
-use floey_rtl::{FuncId, Function, Machine, Printer, Program, Witness, certificate};
-use floey_verify::{Objection, Verdict};
+use floey_rtl::{Function, Machine, Printer, Program, certificate};
 
+use super::job::{Job, Surroundings, without_blocks};
 use super::{Backend, LOWER, RtlPass, TRANSLATE};
 use crate::manager::{
     Entry, Form, Manager, Outcome, Verdicts, Watcher, Wrong, each_function, is_worth_threads, timed,
@@ -104,7 +104,7 @@ struct RtlForm<'a> {
     options: &'a Options,
     /// The name of each function of the Tree that the program came from, for remarks.
     origins: Vec<Name>,
-    /// What the last pass was given, if that is needed.
+    /// What the last pass was given, if that is from outside.
     before: Option<Program>,
     certificate: Option<String>,
 }
@@ -117,7 +117,9 @@ impl RtlForm<'_> {
     fn error(&self, Wrong { pass, function, objection }: Wrong) -> Error {
         let message =
             format!("the pass `{pass}` gave a wrong result for `{function}`: {objection}");
-        let text = self.before.as_ref().map(|it| Printer::new(it, self.machine).to_string());
+        // Otherwise the function has been put back as the pass got it.
+        let given = self.before.as_ref().or(self.options.verify.then_some(&self.program));
+        let text = given.map(|it| Printer::new(it, self.machine).to_string());
         Error::Fault {
             diagnostic: Diagnostic::error(objection.span, message).into(),
             reproducer: text.map(|text| Reproducer { pass, ending: "rtl", text }),
@@ -133,28 +135,35 @@ impl Form for RtlForm<'_> {
     }
 
     fn looks_back(&self) -> bool {
-        self.options.verify || self.certificate.is_some()
+        self.certificate.is_some()
     }
 
     fn run(&mut self, passes: &[Entry<'_, RtlPass>]) -> Vec<Outcome> {
         let is_foreign = passes.iter().any(|(_, pass)| pass.heading.is_foreign);
-        self.before = (is_foreign || self.looks_back()).then(|| self.program.clone());
+        self.before = is_foreign.then(|| self.program.clone());
+        let is_checked = is_foreign || self.options.verify || self.certificate.is_some();
+        let headers = is_checked.then(|| without_blocks(&mut self.program));
         let surroundings = Surroundings {
             machine: self.machine,
             options: self.options,
             origins: &self.origins,
-            before: self.before.as_ref(),
+            headers: headers.as_ref(),
         };
         let in_parallel = is_large(&self.program);
         let step = self.certificate.as_ref().map(|_| String::new());
         let mut steps = vec![step; self.program.functions.len()];
-        let functions = self.program.functions.iter_mut().zip(&mut steps).collect();
-        let outcomes = each_function(passes, functions, in_parallel, |(_, pass), it, outcome| {
-            let ((id, function), step) = it;
-            if let Err(objection) = surroundings.run(pass, *id, function, step.as_mut(), outcome) {
-                outcome.fault.get_or_insert((function.name.clone(), objection));
-            }
-        });
+        let functions =
+            self.program.functions.iter_mut().zip(&mut steps).map(|((id, function), step)| Job {
+                id,
+                function,
+                before: None,
+                certificate: step.as_mut(),
+                is_refuted: false,
+            });
+        let outcomes =
+            each_function(passes, functions.collect(), in_parallel, |(_, pass), job, outcome| {
+                surroundings.run(pass, job, outcome);
+            });
         if let Some(text) = &mut self.certificate {
             text.extend(steps.into_iter().flatten());
         }
@@ -164,60 +173,5 @@ impl Form for RtlForm<'_> {
     fn compare_runs(&self) -> Comparison {
         let before = self.before.as_ref().expect("what a pass from outside was given is kept");
         Comparison::from(&compare_rtl_runs(before, &self.program, self.machine))
-    }
-}
-
-/// What the threads share.
-struct Surroundings<'a> {
-    machine: &'a Machine,
-    options: &'a Options,
-    origins: &'a [Name],
-    before: Option<&'a Program>,
-}
-
-impl Surroundings<'_> {
-    /// Witnesses cannot pass between threads, so each is checked and written down where it is made.
-    fn run(
-        &self,
-        pass: &RtlPass,
-        id: FuncId,
-        function: &mut Function,
-        certificate: Option<&mut String>,
-        outcome: &mut Outcome,
-    ) -> Result<(), Objection> {
-        let machine = self.machine;
-        let witness = timed(pass.name(), || (pass.work)(function, machine, self.options.budget))
-            .map_err(|error| Objection::new("its colouring", function.span, error.to_string()))?;
-        outcome.changed.push(id.index());
-        let gave_up = matches!(witness, Witness::OutOfBudget)
-            && self.before.is_none_or(|program| program.functions[id] == *function);
-        if gave_up {
-            let name = function.origin.and_then(|at| self.origins.get(at).copied());
-            let (name, mut remarks) =
-                (name.unwrap_or(Name::new(0)), Remarks::new(self.options.remarks));
-            let (rule, task) = ("dataflow", "optimize the function's Rtl");
-            remarks.add(name, function.span, rule, task, Some(Obstacle::OutOfBudget));
-            outcome.remarks.extend(remarks.take());
-        }
-        let Some(program) = self.before else { return Ok(()) };
-        let before = &program.functions[id];
-        if let Some(text) = certificate {
-            let printer = Printer::new(program, machine);
-            *text += &certificate::step(printer, pass.name(), before, function, &witness);
-        }
-        timed("verify", || {
-            if pass.heading.is_foreign {
-                floey_rtl::check_function(function, program, machine).map_err(|it| {
-                    Objection::new(it.place, it.span, format!("ill-formed: {}", it.fault))
-                })?;
-            }
-            if self.options.verify && !gave_up {
-                match floey_verify::rtl::check_pass(before, function, &witness, program, machine) {
-                    Verdict::Proved => {}
-                    verdict => outcome.unproved.push((id.index(), verdict)),
-                }
-            }
-            Ok(())
-        })
     }
 }

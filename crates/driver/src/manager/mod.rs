@@ -3,7 +3,7 @@
 //! Consecutive passes that each work on one function make a *stretch*. A function goes through the
 //! whole stretch before the next one starts, so it stays in the cache, and what one pass copies is
 //! folded away by the next before the rest of the program has grown too. Whoever needs the whole
-//! program between two passes, as a dump or a check does, cuts the stretch there. The code that
+//! program between two passes, as a dump or a check on Tree does, cuts the stretch there. The code that
 //! comes out is the same either way.
 
 mod catalogue;

@@ -24,7 +24,7 @@ pub(super) fn schedule(
     request: Request,
     watcher: Watcher<'_, '_>,
 ) -> Result<Report, Box<Refutation>> {
-    let form = TreeForm::new(program, request);
+    let form = TreeForm::new(program, request, request.verify && !passes.is_empty());
     let mut manager = Manager::new(catalogue, form, request.verify, watcher);
     // The last pass cleans up, for which it should know every effect that has gone.
     let (others, last) = passes.split_at(passes.len().saturating_sub(1));
@@ -72,9 +72,9 @@ fn bit(position: usize) -> u64 {
 }
 
 impl<'a> TreeForm<'a> {
-    fn new(program: &'a mut Program, request: Request) -> TreeForm<'a> {
+    fn new(program: &'a mut Program, request: Request, is_checked: bool) -> TreeForm<'a> {
         TreeForm {
-            checker: request.verify.then(|| Checker::new(program)),
+            checker: is_checked.then(|| Checker::new(program)),
             settled: vec![0; program.functions.len()],
             program,
             request,

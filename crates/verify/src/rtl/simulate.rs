@@ -211,11 +211,11 @@ impl Walk<'_> {
         {
             return Ok(());
         }
-        let classes =
-            |instr: &Instr| instr.args.iter().map(|arg| arg.class()).collect::<SmallVec<[_; 8]>>();
-        let ours = new
-            .split_off_last()
-            .filter(|ours| ours.op == theirs.op && classes(ours) == classes(theirs));
+        let classes = |arg: &Operand| arg.class();
+        let ours = new.split_off_last().filter(|ours| {
+            ours.op == theirs.op
+                && ours.args.iter().map(classes).eq(theirs.args.iter().map(classes))
+        });
         let ours = ours.ok_or("the old function does something else here")?;
         if !sets_both(equations, theirs.dest, ours.dest) {
             return Err(
@@ -224,6 +224,9 @@ impl Walk<'_> {
         }
         self.destroy(ours, equations)?;
         for (&theirs, &ours) in theirs.args.iter().zip(&ours.args) {
+            if theirs.word().is_some() && theirs == ours {
+                continue;
+            }
             let (theirs, ours) = (self.term(theirs), self.term(ours));
             equations.demand(Side::Old, theirs, ours).map_err(|_| WRONG_CONSTANT)?;
         }
@@ -237,7 +240,7 @@ impl Walk<'_> {
         instr: &Instr,
         equations: &mut Equations,
     ) -> Result<bool, &'static str> {
-        let needed = instr.dest.filter(|dest| !equations.partners(side, dest.key()).is_empty());
+        let needed = instr.dest.filter(|dest| equations.mention(side, dest.key()));
         let Some(dest) = needed else { return Ok(instr.op.is_pure() || instr.op == Op::Jump) };
         let source = match instr.op {
             Op::Move => self.term(instr.args[0]),
@@ -254,8 +257,7 @@ impl Walk<'_> {
         if !self.after.allocated {
             return Ok(());
         }
-        let is_needed = |key: usize| !equations.partners(Side::New, key).is_empty();
-        match self.machine.destroyed_keys(instr).any(is_needed) {
+        match self.machine.destroyed_keys(instr).any(|key| equations.mention(Side::New, key)) {
             true => Err("it destroys a value that is needed later"),
             false => Ok(()),
         }
@@ -282,5 +284,5 @@ fn sets_both(equations: &mut Equations, old: Option<Reg>, new: Option<Reg>) -> b
         .map(|new| Term::place(new.key()));
     old.is_none_or(|old| {
         equations.withdraw(Side::Old, old.key()).iter().all(|&it| Some(it) == expected)
-    }) && new.is_none_or(|new| equations.partners(Side::New, new.key()).is_empty())
+    }) && new.is_none_or(|new| !equations.mention(Side::New, new.key()))
 }

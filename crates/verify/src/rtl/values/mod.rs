@@ -13,7 +13,6 @@ mod division;
 mod run;
 mod terms;
 
-use bitvec::vec::BitVec;
 use floey_base::{Id, IdVec};
 use floey_graph::{Dominators, Edges};
 use floey_rtl::{Block, BlockId, Function, Instr, Op, Reg};
@@ -39,19 +38,23 @@ pub(super) fn check(before: &Function, after: &Function) -> Proof {
         return Err(refuted(after, BlockId::ENTRY, 0, "the registers do not correspond"));
     }
     let edges = Edges::new(before);
-    let dominators = Dominators::new(&edges);
+    // Most steps change few blocks, and do not look at what the others compute.
+    compare(before, &edges, after, true).or_else(|_| compare(before, &edges, after, false))
+}
+
+fn compare(before: &Function, edges: &Edges, after: &Function, skips_twins: bool) -> Proof {
+    let dominators = Dominators::new(edges);
     let order: Vec<BlockId> = dominators.preorder().map(BlockId::new).collect();
     let mut common = Common {
-        terms: Terms::default(),
-        roles: roles(before, &edges, after),
+        terms: Terms::new(before.pseudo_count),
+        roles: roles(before, edges, after),
         dominators,
         block: BlockId::ENTRY,
     };
-    let mut is_read: BitVec = BitVec::repeat(false, common.roles.len());
-    after.instrs().flat_map(Instr::uses).for_each(|reg| is_read.set(reg.index(), true));
+    let mut is_read = vec![false; common.roles.len()];
+    after.instrs().flat_map(Instr::uses).for_each(|reg| is_read[reg.index()] = true);
     let (old, new) = (Run::new(before, &mut common), Run::new(after, &mut common));
-    let mut pair =
-        Pair { before, edges: &edges, common, old, new, is_read, loaded: HashMap::new() };
+    let mut pair = Pair { before, edges, common, old, new, is_read, skips_twins };
 
     let mut partners: IdVec<BlockId, Option<BlockId>> = IdVec::filled(None, before.blocks.len());
     let mut origins: IdVec<BlockId, Option<BlockId>> = IdVec::filled(None, after.blocks.len());
@@ -116,9 +119,9 @@ struct Pair<'a> {
     old: Run,
     new: Run,
     /// The registers that the new function reads.
-    is_read: BitVec,
-    /// The loads of the old function, each with the fewest effects before it in its block.
-    loaded: HashMap<Term, usize>,
+    is_read: Vec<bool>,
+    /// Whether the results of a block that is the same in both are taken as unknowns.
+    skips_twins: bool,
 }
 
 impl Pair<'_> {
@@ -126,6 +129,12 @@ impl Pair<'_> {
     fn blocks(&mut self, id: BlockId, new: &Block) -> Result<SmallVec<[BlockId; 4]>, Reason> {
         let old = &self.before[id];
         self.common.block = id;
+        if self.skips_twins
+            && old.instrs == new.instrs
+            && self.old.skip_with(&mut self.new, old, &mut self.common)
+        {
+            return Ok(SmallVec::from_slice(&old.targets));
+        }
         for (run, block) in [(&mut self.old, old), (&mut self.new, new)] {
             run.start_block();
             block.instrs.iter().try_for_each(|instr| run.instr(instr, &mut self.common))?;
@@ -190,11 +199,11 @@ impl Pair<'_> {
 
     /// A load may fault, so the old block must make it too, and no later than after the same check.
     fn check_loads(&mut self) -> Result<(), Reason> {
-        for &(term, effects) in &self.old.loads {
-            self.loaded.entry(term).or_insert(effects);
-        }
+        // Each load then comes first with the fewest effects before it.
+        self.old.loads.sort_unstable();
         let is_safe = |&(term, effects): &(Term, usize)| {
-            self.loaded.get(&term).is_some_and(|&it| it <= effects)
+            let first = self.old.loads.get(self.old.loads.partition_point(|it| it.0 < term));
+            first.is_some_and(|it| it.0 == term && it.1 <= effects)
         };
         match self.new.loads.iter().all(is_safe) {
             true => Ok(()),

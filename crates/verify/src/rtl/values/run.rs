@@ -3,7 +3,7 @@
 use floey_base::{Failure, Id};
 use floey_graph::Dominators;
 use floey_rtl::{
-    Base, Binary, BlockId, Class, Function, Instr, Intrinsic, Mode, Op, Operand, Reg, Width,
+    Base, Binary, Block, BlockId, Class, Function, Instr, Intrinsic, Mode, Op, Operand, Reg, Width,
 };
 use hashbrown::HashMap;
 use smallvec::SmallVec;
@@ -106,6 +106,32 @@ impl Run {
         }
     }
 
+    /// Takes both runs past a block that both functions have, unless they differ in what it reads. It then
+    /// does the same in both, whatever that is.
+    pub(super) fn skip_with(
+        &mut self,
+        other: &mut Run,
+        block: &Block,
+        common: &mut Common,
+    ) -> bool {
+        let is_single = |reg: &Reg, common: &Common| common.roles[reg.index()] == Role::Single;
+        let mut read = block.instrs.iter().flat_map(Instr::uses).filter(|it| is_single(it, common));
+        if !read.all(|reg| self.values[reg.index()] == other.values[reg.index()]) {
+            return false;
+        }
+        for instr in &block.instrs {
+            let Some(dest) = instr.dest.filter(|it| is_single(it, common)) else { continue };
+            let term = match instr.op {
+                Op::Const(word) => common.terms.constant(word),
+                Op::Address(mode) if instr.is_constant() => address(&mut common.terms, mode, &[]),
+                _ => common.terms.unknown(),
+            };
+            self.set(dest, term, common);
+            other.set(dest, term, common);
+        }
+        true
+    }
+
     /// Runs the instructions of an arm, then takes them back. Gives what they left in shared
     /// registers, the first time that each is listed; `None` if they have an effect.
     pub(super) fn try_out(
@@ -126,8 +152,10 @@ impl Run {
 
     /// A jump or a branch does nothing here.
     pub(super) fn instr(&mut self, instr: &Instr, common: &mut Common) -> Result<(), Unset> {
-        let args = instr.args.iter().map(|&arg| self.value(arg, common));
-        let mut args: SmallVec<[Term; 4]> = args.collect::<Result<_, _>>()?;
+        let mut args: SmallVec<[Term; 4]> = SmallVec::new();
+        for &arg in &instr.args {
+            args.push(self.value(arg, common)?);
+        }
         let result = match instr.op {
             Op::Nop | Op::Jump | Op::Branch(_) => return Ok(()),
             Op::Move => args[0],
@@ -140,9 +168,8 @@ impl Run {
                 self.binary(op, args[0], loaded, common)
             }
             Op::Set(cond) => {
-                let [one, zero] = [1, 0].map(|word| common.terms.constant(word));
                 let truth = common.terms.test(cond, args[0], args[1]);
-                common.terms.choice(truth, one, zero)
+                common.terms.answer(truth)
             }
             Op::Select(cond) => {
                 let truth = common.terms.test(cond, args[0], args[1]);
@@ -168,9 +195,8 @@ impl Run {
                 let memory = op.loads().then_some((common.block, self.stores));
                 let term = common.terms.intrinsic(op, args, memory);
                 self.loads.extend(memory.map(|_| (term, self.effects.len())));
-                let [one, zero] = [1, 0].map(|word| common.terms.constant(word));
                 match intrinsic.is_test() && common.terms.word(term).is_none() {
-                    true => common.terms.choice(Truth { test: term, holds: true }, one, zero),
+                    true => common.terms.answer(Truth { test: term, holds: true }),
                     false => term,
                 }
             }

@@ -36,6 +36,8 @@ pub(super) enum Node {
     Sum(Parts, u64),
     /// The pseudo-register with this index at the start of a block.
     Start(usize, BlockId),
+    /// The result of an instruction that is the same in both functions. No two of these are one term.
+    Unknown,
     /// The result of the effect with this number in a block. A call through a register can be asked
     /// for either class, and the two come from different places.
     Result(BlockId, usize, Class),
@@ -69,7 +71,6 @@ impl Truth {
     }
 }
 
-#[derive(Default)]
 pub(super) struct Terms {
     /// Each with its fingerprint, and how much of that comes from constants.
     nodes: IdVec<Term, (Node, u64, u64)>,
@@ -85,6 +86,12 @@ impl Index<Term> for Terms {
 }
 
 impl Terms {
+    /// With room for so many.
+    pub(super) fn new(count: usize) -> Terms {
+        let (nodes, table) = (Vec::with_capacity(count).into(), HashTable::with_capacity(count));
+        Terms { nodes, table, hasher: DefaultHashBuilder::default() }
+    }
+
     pub(super) fn intern(&mut self, node: Node) -> Term {
         let (fingerprint, fixed) = match &node {
             Node::Sum(parts, constant) => {
@@ -105,15 +112,22 @@ impl Terms {
         let hash = self.hasher.hash_one(fingerprint);
         let alike =
             || self.table.iter_hash(hash).copied().filter(|&it| self.nodes[it].1 == fingerprint);
-        let same = alike().find(|&other| self[other] == node);
-        if let Some(known) =
-            same.or_else(|| alike().filter(|&other| self.equals_sum(other, &node)).min())
-        {
-            return known;
-        }
-        let term = self.nodes.push((node, fingerprint, fixed));
+        let mut has_alike = false;
+        let same = alike().inspect(|_| has_alike = true).find(|&other| self[other] == node);
+        let equal = || alike().filter(|&other| self.equals_sum(other, &node)).min();
+        same.or_else(|| has_alike.then(equal)?)
+            .unwrap_or_else(|| self.add(node, fingerprint, fixed))
+    }
+
+    fn add(&mut self, node: Node, fingerprint: u64, fixed: u64) -> Term {
+        let (term, hash) =
+            (self.nodes.push((node, fingerprint, fixed)), self.hasher.hash_one(fingerprint));
         self.table.insert_unique(hash, term, |&it| self.hasher.hash_one(self.nodes[it].1));
         term
+    }
+
+    pub(super) fn unknown(&mut self) -> Term {
+        self.add(Node::Unknown, self.hasher.hash_one(self.nodes.len()), 0)
     }
 
     fn equals_sum(&self, term: Term, node: &Node) -> bool {
@@ -359,6 +373,12 @@ impl Terms {
         let (dividend, size) = division::as_remainder_by_power(self, term)?;
         let mask = self.constant(size - 1);
         Some(self.test(Cond::Disjoint, dividend, mask))
+    }
+
+    /// 1 if `truth` holds, else 0.
+    pub(super) fn answer(&mut self, truth: Truth) -> Term {
+        let [one, zero] = [1, 0].map(|word| self.constant(word));
+        self.choice(truth, one, zero)
     }
 
     pub(super) fn choice(&mut self, Truth { test, holds }: Truth, yes: Term, no: Term) -> Term {
