@@ -33,7 +33,20 @@ pub(crate) fn prove(args: &[String]) -> Result {
     if only_theories {
         return Ok(());
     }
-    run(cargo("run --package floey-proofs --").args(args))
+    run(cargo("run --package floey-proofs --").args(args))?;
+    if args.is_empty() || args.iter().any(|arg| arg == "rules") {
+        prove_rules_of_checkers()?;
+    }
+    Ok(())
+}
+
+/// The rules of the checkers of Rtl and of machine code are private, so their own tests ask z3.
+fn prove_rules_of_checkers() -> Result {
+    let said = output(cargo("test --workspace --lib rules -- --nocapture").env("FLOEY_Z3", "1"))?;
+    let reports: Vec<&str> =
+        said.lines().filter_map(|line| Some(&line[line.find("z3 ")?..])).collect();
+    println!("{}", reports.join("\n"));
+    if reports.is_empty() { Err("no test has asked z3".into()) } else { Ok(()) }
 }
 
 fn require_tools() -> Result {

@@ -32,7 +32,7 @@ impl Kind {
             "interp" | "verify" => Kind::Judge,
             name if name.starts_with("verify-") => Kind::CodeJudge,
             "runtime" => Kind::Runtime,
-            "floey" | "fuzz" | "proofs" | "testgen" | "testsuite" | "xtask" => Kind::Top,
+            "floey" | "fuzz" | "proofs" | "smt" | "testgen" | "testsuite" | "xtask" => Kind::Top,
             _ => Kind::Stage,
         }
     }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use floey::{Code, Files, Format, Pipeline, Target};
+use floey_testgen::Choices;
 use rayon::prelude::*;
 
 use crate::checker::{Answer, Checker};
@@ -38,12 +39,20 @@ pub(crate) fn random_programs(checker: &Checker, seeds: Range<u64>) -> Result<St
     report("random programs", seeds.into_par_iter().map(certify_seed).collect::<Result<_>>()?)
 }
 
+pub(crate) fn random_modules(checker: &Checker, seeds: Range<u64>) -> Result<String> {
+    let certify_seed = |seed| {
+        let module = floey_fuzz::wasm_module(&mut Choices::seeded(seed));
+        certify(checker, &samples::read(module)?, &format!("module {seed}"))
+    };
+    report("random modules", seeds.into_par_iter().map(certify_seed).collect::<Result<_>>()?)
+}
+
 fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect()
 }
 
 /// What the checker says it covered, for each way of compiling the program.
-fn certify(checker: &Checker, code: &Code, name: &str) -> Result<Vec<String>> {
+pub(crate) fn certify(checker: &Checker, code: &Code, name: &str) -> Result<Vec<String>> {
     let mut certificates = Vec::new();
     for mut options in samples::ways() {
         options.certificate = true;

@@ -3,6 +3,7 @@
 mod acceptance;
 mod agreement;
 mod checker;
+mod intrinsics;
 mod multipliers;
 mod mutants;
 mod rules;
@@ -46,6 +47,10 @@ enum Trial {
     Suite,
     /// So is that of each random program.
     Random,
+    /// And that of each random module of WebAssembly.
+    Modules,
+    /// Certificates and the extracted semantics know each intrinsic that computes.
+    Intrinsics,
     /// No certificate of a faulty result is accepted.
     Mutants,
     /// Nor is one whose steps do not form a chain of covered passes.
@@ -72,6 +77,8 @@ fn main() -> ExitCode {
         let report = match trial {
             Trial::Suite => acceptance::test_suite(&checker),
             Trial::Random => acceptance::random_programs(&checker, seeds(1)),
+            Trial::Modules => acceptance::random_modules(&checker, seeds(20)),
+            Trial::Intrinsics => intrinsics::try_each(&checker),
             Trial::Mutants => mutants::try_mutants(&checker, seeds(8)),
             Trial::Tampering => tampering::try_tampering(&checker),
             Trial::Semantics => agreement::compare(&checker, seeds(1)),

@@ -1,8 +1,11 @@
 //! The compiler tests each multiplier that it makes for a division. This trial reads multipliers
-//! from compiled code, and tests them by the condition that the theorem itself states.
+//! from compiled code, and tests them by the condition that the theorem itself states. It tests those that
+//! `--verify` accepts in the same way.
 
 use floey::{Options, Target};
-use floey_rtl::{Binary, Function, Op};
+use floey_rtl::{Binary, Builder, Class, Function, Machine, Op, Operand, Program, Reg, Witness};
+use floey_verify::Verdict;
+use floey_verify::rtl::check_pass;
 
 use crate::checker::Checker;
 use crate::{Result, samples};
@@ -31,10 +34,49 @@ pub(crate) fn check(checker: &Checker) -> Result<String> {
     if checker.inexact(&[[divisor, multiplier - 1, shift]])?.is_empty() {
         return Err("a multiplier that is too small passes for exact".into());
     }
-    match checker.inexact(&divisions)? {
-        inexact if inexact.is_empty() => Ok(format!("{} multipliers are exact", divisions.len())),
+    let nearby = divisions.iter().flat_map(|&[divisor, multiplier, shift]| {
+        let others = [-1, 1, 2].map(|more| [divisor, multiplier.wrapping_add(more), shift]);
+        others.into_iter().chain([[
+            divisor,
+            (multiplier as u64 / 2 + 1) as i64,
+            (shift - 1).max(0),
+        ]])
+    });
+    let (accepted, refused): (Vec<_>, Vec<_>) = nearby.partition(is_verified);
+    if refused.is_empty() || !divisions.iter().all(is_verified) {
+        return Err("`--verify` does not tell right multipliers from wrong ones".into());
+    }
+    match checker.inexact(&[&divisions[..], &accepted].concat())? {
+        inexact if inexact.is_empty() => Ok(format!(
+            "{} multipliers are exact, and so are the {} others that `--verify` accepts; it refuses {}",
+            divisions.len(),
+            accepted.len(),
+            refused.len()
+        )),
         inexact => Err(inexact.into()),
     }
+}
+
+/// Whether `--verify` takes the instructions for this multiplier and shift as a division.
+fn is_verified(&[divisor, multiplier, shift]: &[i64; 3]) -> bool {
+    let function = |constant: i64, write: &dyn Fn(&mut Builder, Reg, Reg) -> Reg| {
+        let mut builder = Builder::new("f", Some(Class::Int));
+        let x = builder.param(Class::Int);
+        let constant = builder.value(Class::Int, Op::Const(constant.cast_unsigned()), &[]);
+        let quotient = write(&mut builder, x, constant);
+        builder.end(Op::Return, &[quotient.into()], &[]);
+        builder.finish()
+    };
+    let before = function(divisor, &|builder, x, divisor| builder.binary(Binary::Div, x, divisor));
+    let after = function(multiplier, &|builder, x, factor| {
+        let high = builder.binary(Binary::MulHigh, x, factor);
+        let high = if multiplier < 0 { builder.binary(Binary::Add, high, x) } else { high };
+        let floor = builder.binary(Binary::Shr, high, Operand::Imm(shift as i32));
+        let sign = builder.binary(Binary::Shr, x, Operand::Imm(63));
+        builder.binary(Binary::Sub, floor, sign)
+    });
+    let (program, machine) = (Program::default(), Machine::x86_64());
+    check_pass(&before, &after, &Witness::SameValues, &program, &machine) == Verdict::Proved
 }
 
 /// The first operand of the `mulhigh`, and the shift that is not the one by 63 for the sign.

@@ -6,10 +6,11 @@ use floey_base::Prim::{self, *};
 use floey_base::Sort;
 use floey_base::identity::Expr::{self, *};
 use floey_base::identity::Identity;
+use floey_smt::z3::{self, Answer};
 use rayon::prelude::*;
 
 use crate::Result;
-use crate::smt::{self, Answer, Width};
+use crate::smt::{self, Width};
 
 /// Tempting rules that are false. Each must be refuted, or the questions are too weak.
 #[rustfmt::skip]
@@ -88,12 +89,12 @@ fn is_true(identity: &Identity) -> Result<bool> {
         return Ok(false);
     }
     let width = width_for(identity);
-    let answers = smt::solve(&smt::counterexample(identity, width)?)?;
+    let answers = z3::solve(&smt::counterexample(identity, width)?)?;
     if answers.contains(&Answer::Satisfiable) {
         Ok(false)
     } else if answers.is_empty() || answers.contains(&Answer::Unknown) {
         Err(format!("z3 cannot decide {identity} at {} bits", width.bits).into())
-    } else if smt::solve(&smt::example(identity, width)?)? != [Answer::Satisfiable] {
+    } else if z3::solve(&smt::example(identity, width)?)? != [Answer::Satisfiable] {
         Err(format!("z3 finds nothing that {identity} applies to").into())
     } else {
         Ok(true)
@@ -137,7 +138,7 @@ fn check_translation(prim: Prim) -> Result {
             claims += &(smt::evaluation(prim, words, result)? + "\n");
         }
     }
-    match smt::solve(&format!("(assert (not (and true {claims})))\n(check-sat)\n"))?[..] {
+    match z3::solve(&format!("(assert (not (and true {claims})))\n(check-sat)\n"))?[..] {
         [Answer::Unsatisfiable] => Ok(()),
         _ => Err(format!("the SMT-LIB of {prim:?} differs from its evaluation").into()),
     }

@@ -42,9 +42,9 @@ fn without_string_argument(mut sample: Sample) -> Sample {
     sample
 }
 
-pub(crate) fn read(text: &str) -> Result<Code> {
+pub(crate) fn read(text: impl AsRef<[u8]>) -> Result<Code> {
     let mut files = Files::default();
-    files.add(Path::new("-"), text).map_err(|error| error.to_string())?;
+    files.add(Path::new("-"), text.as_ref()).map_err(|error| error.to_string())?;
     Ok(Pipeline::default().read(&mut files).map_err(|error| error.to_string())?.code)
 }
 

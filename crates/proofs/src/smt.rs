@@ -1,16 +1,11 @@
-//! Identities as questions in SMT-LIB, and z3's answers.
+//! Identities as questions in SMT-LIB.
 
 use std::collections::BTreeMap;
-use std::io::{Seek, Write};
-use std::process::Command;
 
 use floey_base::identity::{Expr, Identity};
 use floey_base::{Comparison, Order, Prim, Sort};
 
 use crate::Result;
-
-/// z3's own measure of work, which unlike time is the same on every run.
-const EFFORT: u64 = 1_000_000_000;
 
 /// How many bits an `Int` and a real have, and how many of a real's are its exponent. A narrower
 /// integer has its share of those bits, and is extended to them as in a Tree.
@@ -30,32 +25,6 @@ impl Default for Width {
     fn default() -> Width {
         Width::FULL
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Answer {
-    Satisfiable,
-    Unsatisfiable,
-    Unknown,
-}
-
-/// Answers each `(check-sat)` of the script.
-pub(crate) fn solve(script: &str) -> Result<Vec<Answer>> {
-    let mut input = tempfile::tempfile()?;
-    input.write_all(script.as_bytes())?;
-    input.rewind()?;
-    let done = Command::new("z3")
-        .args(["-smt2", "-in", &format!("rlimit={EFFORT}")])
-        .stdin(input)
-        .output();
-    let lines = String::from_utf8(done.map_err(|error| format!("z3: {error}"))?.stdout)?;
-    let answers = lines.lines().map(|line| match line {
-        "sat" => Ok(Answer::Satisfiable),
-        "unsat" => Ok(Answer::Unsatisfiable),
-        "unknown" => Ok(Answer::Unknown),
-        _ => Err(format!("z3 says {line} of:\n{script}").into()),
-    });
-    answers.collect()
 }
 
 /// Questions that are all unsatisfiable if `identity` holds. z3 is quick to divide by a known power

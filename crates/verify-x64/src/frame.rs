@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use floey_object::Hints;
-use floey_rtl::{Convention, Function, Kind, Reg};
+use floey_rtl::{Convention, Function, Kind, Machine, Reg};
 
 use crate::flaw::{Flaw, require};
 
@@ -32,7 +32,11 @@ pub(crate) fn popped(convention: Convention, arguments: usize) -> i64 {
 }
 
 impl Frame {
-    pub(crate) fn new(function: &Function, hints: &Hints) -> Result<Frame, Flaw> {
+    pub(crate) fn new(
+        function: &Function,
+        hints: &Hints,
+        machine: &Machine,
+    ) -> Result<Frame, Flaw> {
         let (mut slot_count, mut out_count) = (0, 0);
         for place in function.instrs().flat_map(|instr| instr.uses().chain(instr.dest)) {
             match place.kind() {
@@ -45,6 +49,12 @@ impl Frame {
         out_count += out_count % 2;
         let slot_size = i64::from(hints.slot_size);
         require(matches!(slot_size, 8 | 16 | 32), "a slot has no size that a value has")?;
+        let is_further =
+            |home: &(Reg, i32)| machine.further_results.iter().any(|it| it.contains(&home.0));
+        require(
+            hints.given.iter().chain(&hints.taken).all(is_further),
+            "a home is for no further result",
+        )?;
         let bottom = -i64::from(hints.frame);
         let at = |offset: i32| bottom + i64::from(offset);
         let [given, taken]: [Vec<(Reg, i64)>; 2] = [&hints.given, &hints.taken]

@@ -2,7 +2,7 @@
 //!
 //! A division by a word is `neg` if that word is -1, and the quicker division of 32 bits if both
 //! operands are small. The code asks which case it is, and on each of its paths one lemma says that
-//! the result is right. Each is tested on edge values and random ones.
+//! the result is right. z3 proves each, in the tests of `rules`.
 
 use floey_base::Prim::{self, *};
 use floey_base::{Comparison, Sort};
@@ -174,8 +174,9 @@ impl Lemmas<'_> {
 
 #[cfg(test)]
 mod tests {
+    use floey_smt::samples;
+
     use super::*;
-    use crate::samples;
 
     #[test]
     fn each_lemma_applies_to_some_words_and_is_true_of_them() {

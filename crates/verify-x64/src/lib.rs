@@ -12,7 +12,7 @@ mod path;
 mod processor;
 mod registers;
 #[cfg(test)]
-mod samples;
+mod rules;
 mod saved;
 mod signatures;
 mod simplify;
@@ -69,7 +69,7 @@ impl<'a> Checker<'a> {
         let mut place = Place { instr: None, offset: extent.start };
         let narrowness =
             self.signatures.as_ref().map(|all| Narrowness::new(function, &all[id], all, machine));
-        let proof = Frame::new(function, hints).and_then(|frame| {
+        let proof = Frame::new(function, hints, machine).and_then(|frame| {
             let setting =
                 Setting { layout, machine, function, frame, widths: Widths::new(function) };
             walk::check(&setting, id.index(), &self.links, narrowness.as_ref(), &mut place)

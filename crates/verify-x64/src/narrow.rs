@@ -69,6 +69,10 @@ pub(crate) struct Narrowness<'a> {
 pub(crate) struct Claims<'a>(Option<(&'a Narrowness<'a>, &'a Wide)>);
 
 impl Claims<'_> {
+    pub(crate) fn are_made(self) -> bool {
+        self.0.is_some()
+    }
+
     /// The bits that may be set in `place`.
     pub(crate) fn bits(self, place: Reg) -> u64 {
         if self.0.is_some_and(|(_, wide)| !wide.contains(place)) { HALF } else { u64::MAX }

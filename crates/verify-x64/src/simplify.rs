@@ -9,6 +9,7 @@
 
 use floey_base::Prim::{self, *};
 use floey_base::{Comparison, Order, Sort};
+use floey_rtl::Cond;
 
 use crate::terms::{HALF, Node, Term, Terms};
 
@@ -135,6 +136,19 @@ impl Terms {
             (_, Node::Word(0), Node::Word(1)) => self.not(holds),
             _ if yes == no => yes,
             _ => self.intern(Node::Choice(holds, yes, no), self.bits(yes) | self.bits(no)),
+        }
+    }
+
+    /// Whether `cond` holds of two words.
+    pub(crate) fn condition(&mut self, cond: Cond, a: Term, b: Term) -> Term {
+        match cond {
+            Cond::Signed(comparison) => self.compare(64, Order::Natural, comparison, a, b),
+            Cond::Unsigned(comparison) => self.compare(64, Order::Unsigned, comparison, a, b),
+            Cond::Real(comparison) => self.compare_reals(Sort::Real, comparison, a, b),
+            Cond::Disjoint | Cond::Overlap => {
+                let common = self.apply(IntAnd, a, b);
+                self.with_word(if cond == Cond::Disjoint { IntEq } else { IntNe }, common, 0)
+            }
         }
     }
 
@@ -324,58 +338,5 @@ impl Terms {
             _ => u64::MAX,
         };
         if bits == 0 { Term::ZERO } else { self.intern(node, bits) }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use floey_rtl::{Binary, Intrinsic, Routine, Unary};
-
-    use super::*;
-    use crate::samples;
-
-    /// Few unknowns and constants make the rules meet often.
-    #[test]
-    fn a_term_has_the_word_that_its_operations_give() {
-        let (mut rng, edges) = (fastrand::Rng::with_seed(1), samples::edges());
-        let intrinsics =
-            Routine::INTRINSICS.iter().filter_map(|routine| match routine.intrinsic() {
-                Some(Intrinsic::Primitive(prim)) => Some(prim),
-                _ => None,
-            });
-        let others =
-            Unary::ALL.iter().map(|op| op.prim()).chain(Binary::ALL.iter().map(|op| op.prim()));
-        let all: Vec<Prim> =
-            intrinsics.chain(others.flatten()).chain([IntLe, IntUGt, RealNe]).collect();
-        let usual = [IntAdd, IntSub, IntMul, IntAnd, IntOr, IntXor, IntEq, IntUShr, WrapUInt32];
-        let mut terms = Terms::default();
-        for _ in 0..40_000 {
-            terms.clear();
-            let given = [1, HALF, u64::MAX, u64::MAX]
-                .map(|bits| (terms.unknown(bits), samples::word(&mut rng, &edges) & bits));
-            let words = [0, 1, u64::MAX, !HALF, samples::word(&mut rng, &edges)];
-            let mut made: Vec<(Term, u64)> = words.map(|it| (terms.word(it), it)).into();
-            made.extend(given);
-            for _ in 0..10 {
-                let [a, b, c] = [(); 3]
-                    .map(|()| made[rng.usize(..made.len()).max(rng.usize(..made.len()) / 2)]);
-                let prim = *rng
-                    .choice(if made.len().is_multiple_of(3) { &all[..] } else { &usual })
-                    .unwrap();
-                let arity = prim.params().len();
-                let (term, word) = match Intrinsic::Primitive(prim).eval(&[a.1, b.1][..arity]) {
-                    _ if terms.bits(c.0) == 1 => {
-                        (terms.choice(c.0, a.0, b.0), [b.1, a.1][c.1 as usize])
-                    }
-                    Some(Ok(word)) => (terms.apply(prim, a.0, [Term::ZERO, b.0][arity - 1]), word),
-                    _ => continue,
-                };
-                let found = terms.evaluate(term, &given).unwrap();
-                let is_same = found == word
-                    || prim.result().is_real() && samples::are_same_reals(found, word);
-                assert!(is_same, "{prim:?} of {a:x?}, {b:x?}, {c:x?} gives {found:#x}");
-                made.push((term, found));
-            }
-        }
     }
 }

@@ -5,7 +5,10 @@ use std::cell::RefCell;
 use floey_base::Id;
 use floey_fuzz::mutate_rtl;
 use floey_object::{Architecture, Code, Encoded, Listing, Reference, Referent, Start, Unwind};
-use floey_rtl::{FuncId, Function, Kind, Machine, Program, Reg, RegSet, check_function};
+use floey_rtl::{
+    BlockId, Callee, FuncId, Function, Kind, Machine, Op, Operand, Program, Reg, RegSet, Routine,
+    Widths, check_function,
+};
 use floey_testgen::Choices;
 use floey_x64::X86_64;
 
@@ -75,6 +78,11 @@ pub(crate) const FAULTS: [(&str, Fault); 5] = [
     ("a wrong relocation", wrong_relocation),
 ];
 
+pub(crate) const VECTOR_FAULTS: [(&str, Fault); 2] = [
+    ("a flipped bit in vector code", flipped_bit_among_vectors),
+    ("other instructions on vectors", other_vector_instruction),
+];
+
 fn changed_byte(
     function: &Function,
     _: &Program,
@@ -109,6 +117,53 @@ fn other_instructions(
 ) -> Option<Encoded> {
     let mut other = function.clone();
     mutate_rtl(&mut other, choices)?;
+    let is_usable = other != *function && check_function(&other, program, machine).is_ok();
+    is_usable.then(|| X86_64::function(&other, machine, None))
+}
+
+/// Any instruction that works on vectors or moves one: its block, its position there and in the function.
+fn any_on_vectors(function: &Function, choices: &mut Choices) -> (BlockId, usize, usize) {
+    let widths = Widths::new(function);
+    let blocks = function.blocks.iter();
+    let all = blocks.flat_map(|(id, block)| (0..block.instrs.len()).map(move |at| (id, at)));
+    let all = all.zip(0..).map(|((id, at), number)| (id, at, number));
+    choices.pick(&all.filter(|&(id, at, _)| widths.at(id, at) > 0).collect::<Vec<_>>())
+}
+
+fn flipped_bit_among_vectors(
+    function: &Function,
+    _: &Program,
+    machine: &Machine,
+    choices: &mut Choices,
+) -> Option<Encoded> {
+    let (mut encoded, (.., number)) =
+        (X86_64::function(function, machine, None), any_on_vectors(function, choices));
+    let [start, end] = [number, number + 1].map(|it| encoded.hints.starts[it] as usize);
+    let at = choices.below((end - start).max(1));
+    *encoded.bytes[start..end].get_mut(at)? ^= 1 << choices.below(8);
+    Some(encoded)
+}
+
+/// The right code for another operation, or for other operands.
+fn other_vector_instruction(
+    function: &Function,
+    program: &Program,
+    machine: &Machine,
+    choices: &mut Choices,
+) -> Option<Encoded> {
+    let (mut other, (block, at, _)) = (function.clone(), any_on_vectors(function, choices));
+    let instr = &mut other[block].instrs[at];
+    match (choices.below(3), instr.op, &mut instr.args[..]) {
+        (0, _, [a, b, ..]) => std::mem::swap(a, b),
+        (1, _, [.., Operand::Imm(number)]) => *number ^= 1 << choices.below(5),
+        (_, Op::Call(Callee::Routine(own), _), _) => {
+            let is_alike =
+                |it: &Routine| (it.params(), it.result()) == (own.params(), own.result());
+            let alike = Routine::INTRINSICS.iter().copied().filter(is_alike).map(Op::from);
+            instr.op = choices.pick(&alike.filter(|it| it.vector().is_some()).collect::<Vec<_>>());
+        }
+        _ => return None,
+    }
     let is_usable = other != *function && check_function(&other, program, machine).is_ok();
     is_usable.then(|| X86_64::function(&other, machine, None))
 }

@@ -3,8 +3,8 @@
 mod calls;
 mod vectors;
 
-use floey_base::Prim::{self, IntAdd, IntAnd, IntEq, IntNe};
-use floey_base::{Failure, Id, Order, Sort, Span};
+use floey_base::Prim::{self, IntAdd, IntEq};
+use floey_base::{Failure, Id, Sort, Span};
 use floey_object::Part;
 use floey_rtl::{
     Base, Binary, Block, Class, Cond, GlobalId, Instr, Intrinsic, Mode, Op, Operand, Reg,
@@ -94,14 +94,14 @@ impl Meaning<'_> {
             Op::Move => args[0],
             Op::Const(word) => self.terms.word(word),
             Op::Address(mode) => self.address(mode, args)?,
-            Op::Unary(op) => self.primitive(op.prim().ok_or(NO_MEANING)?, args, instr.span),
+            Op::Unary(op) => self.primitive(op.prim().ok_or(NO_MEANING)?, args, instr.span)?,
             Op::Binary(Binary::MulHigh) => self.terms.mul_high(args[0], args[1]),
-            Op::Binary(Binary::UnsignedShr) => self.primitive(Prim::IntUShr, args, instr.span),
-            Op::Binary(op) => self.primitive(op.prim().ok_or(NO_MEANING)?, args, instr.span),
+            Op::Binary(Binary::UnsignedShr) => self.primitive(Prim::IntUShr, args, instr.span)?,
+            Op::Binary(op) => self.primitive(op.prim().ok_or(NO_MEANING)?, args, instr.span)?,
             Op::BinaryLoad(op, mode) => {
                 let access = Access::new(self.address(mode, args)?, 8);
                 let loaded = self.load(access);
-                self.primitive(op.prim().ok_or(NO_MEANING)?, &[args[0], loaded], instr.span)
+                self.primitive(op.prim().ok_or(NO_MEANING)?, &[args[0], loaded], instr.span)?
             }
             Op::Set(cond) => self.condition(cond, args),
             Op::Select(cond) => {
@@ -151,7 +151,7 @@ impl Meaning<'_> {
         let number = instr.args.last().and_then(|last| last.word()).unwrap_or(0) as usize;
         let (frame, further) = (&self.setting.frame, self.setting.machine.further_results);
         match intrinsic {
-            Intrinsic::Primitive(prim) => return Ok(self.primitive(prim, args, instr.span)),
+            Intrinsic::Primitive(prim) => return self.primitive(prim, args, instr.span),
             Intrinsic::Load(size) | Intrinsic::Peek(size) => {
                 let access = access(size);
                 return Ok(self.load(access));
@@ -188,11 +188,14 @@ impl Meaning<'_> {
         Ok(Term::ZERO)
     }
 
-    fn primitive(&mut self, prim: Prim, args: &[Term], span: Span) -> Term {
+    fn primitive(&mut self, prim: Prim, args: &[Term], span: Span) -> Result<Term, Flaw> {
         let (a, b) = (args[0], args.get(1).copied().unwrap_or(Term::ZERO));
         let sort = prim.params()[0];
-        // Rtl demands that of the operands of these.
+        // Rtl demands zeros above the operands of these. The bounds of addresses may not rest on that.
         if sort == Sort::Real32 && prim.result() == Sort::Real32 {
+            if self.claims.are_made() && args.iter().any(|&arg| self.terms.bits(arg) > HALF) {
+                return Err(Flaw::Unproved("a real of 32 bits may have other bits above it"));
+            }
             args.iter().for_each(|&arg| self.terms.assume(arg, HALF));
         }
         if prim.effect().is_partial() {
@@ -201,23 +204,15 @@ impl Meaning<'_> {
             self.fail_if(is_zero, Failure::DivisionByZero, span);
         }
         self.duties.subject = Some((prim, a, b));
-        self.terms.apply(prim, a, b)
+        Ok(self.terms.apply(prim, a, b))
     }
 
     fn condition(&mut self, cond: Cond, args: &[Term]) -> Term {
         let (a, b) = (args[0], args[1]);
-        match cond {
-            Cond::Signed(comparison) => self.terms.compare(64, Order::Natural, comparison, a, b),
-            Cond::Unsigned(comparison) => self.terms.compare(64, Order::Unsigned, comparison, a, b),
-            Cond::Real(comparison) => {
-                self.duties.subject = Prim::comparing(Sort::Real, comparison).map(|it| (it, a, b));
-                self.terms.compare_reals(Sort::Real, comparison, a, b)
-            }
-            Cond::Disjoint | Cond::Overlap => {
-                let common = self.terms.apply(IntAnd, a, b);
-                self.terms.with_word(if cond == Cond::Disjoint { IntEq } else { IntNe }, common, 0)
-            }
+        if let Cond::Real(comparison) = cond {
+            self.duties.subject = Prim::comparing(Sort::Real, comparison).map(|it| (it, a, b));
         }
+        self.terms.condition(cond, a, b)
     }
 
     /// The registers of the address are the last of `args`.

@@ -9,13 +9,13 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 use floey_base::Sort;
+use floey_smt::samples;
 use iced_x86::{Decoder, DecoderOptions, Instruction, OpKind, Register};
 
 use self::hardware::{Hardware, JUMP, State};
 use super::{Access, Decoded, Flags, Flow, Processor, Surroundings, Test};
 use crate::flaw::Flaw;
 use crate::registers::{RAX, RDX, RSP, Registers, Words, words_from};
-use crate::samples;
 use crate::simplify::ones;
 use crate::terms::{Term, Terms};
 
@@ -78,7 +78,7 @@ fn openings(rng: &mut Rng) -> Vec<Vec<u8>> {
 
 /// One instruction that starts so, with random operands.
 fn complete(start: &[u8], rng: &mut Rng) -> (Vec<u8>, Instruction) {
-    let segment = if rng.u8(..4) == 0 { &[0x65, 0x67][..] } else { &[] };
+    let segment = [&[0x65, 0x67][..], &[0x65], &[], &[], &[], &[]][rng.usize(..6)];
     let rest = std::iter::repeat_with(|| [rng.u8(..), rng.u8(..8), 0, 0xFF][rng.usize(..4)]);
     let mut bytes: Vec<u8> = segment.iter().chain(start).copied().chain(rest.take(14)).collect();
     let mut decoder = Decoder::new(64, &bytes, DecoderOptions::AMD);

@@ -7,7 +7,7 @@ use floey_rtl::Cond;
 use super::terms::{Term, Terms, Test};
 
 /// Sums and products of two numbers below this do not wrap.
-const SMALL: u64 = 1 << 28;
+pub(super) const SMALL: u64 = 1 << 28;
 const BELOW: Cond = Cond::Unsigned(Lt);
 
 #[derive(Clone, Default)]

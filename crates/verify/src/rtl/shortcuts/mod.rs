@@ -10,6 +10,8 @@ mod memory;
 mod nest;
 mod operations;
 mod plain;
+#[cfg(test)]
+mod rules;
 mod run;
 mod terms;
 

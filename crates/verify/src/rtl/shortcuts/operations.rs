@@ -12,7 +12,7 @@ fn mask(size: u8) -> u64 {
 
 impl Terms {
     /// How many bytes of `term` may be other than zero.
-    fn size(&self, term: Term) -> u8 {
+    pub(super) fn size(&self, term: Term) -> u8 {
         match (self.word(term), self.as_atom(term)) {
             (Some(word), _) => 8 - (word.leading_zeros() / 8) as u8,
             (_, Some(&(Atom::Low(size, _) | Atom::Apply(.., size) | Atom::Load(_, size, ..)))) => {

@@ -146,7 +146,7 @@ impl Runner {
         })
     }
 
-    fn word(&mut self, op: Op, args: &[Term], memory: &mut Memory) -> Option<Term> {
+    pub(super) fn word(&mut self, op: Op, args: &[Term], memory: &mut Memory) -> Option<Term> {
         let address = match (op.mode(), op.intrinsic(), args) {
             (Some(mode), ..) => {
                 let registers = &args[args.len() - mode.registers()..];
@@ -241,7 +241,7 @@ impl Runner {
         Ok(lanes)
     }
 
-    fn lane(&mut self, op: Lanewise, a: Term, b: Term) -> Option<Term> {
+    pub(super) fn lane(&mut self, op: Lanewise, a: Term, b: Term) -> Option<Term> {
         let result = self.terms.lanewise(op, self.lane_size, a, b)?;
         let compares = match op {
             Lanewise::Real(prim) => prim.relation().is_some(),

@@ -153,6 +153,13 @@ impl Terms {
         }
     }
 
+    /// Each product of atoms in `term`, with its factor.
+    #[cfg(test)]
+    pub(super) fn monomials(&self, term: Term) -> impl Iterator<Item = (Vec<&Atom>, u64)> {
+        let atoms = |ids: &Monomial| ids.iter().map(|&id| &self.atoms[id].0).collect();
+        self.polynomials[term].0.iter().map(move |(ids, factor)| (atoms(ids), *factor))
+    }
+
     /// `a + b * factor`.
     pub(super) fn add(&mut self, a: Term, b: Term, factor: u64) -> Term {
         let scaled =

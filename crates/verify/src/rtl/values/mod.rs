@@ -10,6 +10,8 @@
 //! before it is read.
 
 mod division;
+#[cfg(test)]
+mod rules;
 mod run;
 mod terms;
 

@@ -1,6 +1,9 @@
 //! The check for constant propagation: the facts meet their inequations, and under them each new
 //! instruction has the same normal form as the old one.
 
+#[cfg(test)]
+mod rules;
+
 use floey_base::Id;
 use floey_graph::{Facts, Lattice};
 use floey_rtl::{
