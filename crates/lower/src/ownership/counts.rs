@@ -18,7 +18,7 @@ use smallvec::SmallVec;
 
 use super::cleanup::Cleanups;
 use super::owners::Owners;
-use super::{Moment, Parts, Plan, Release, Reuse, Share, SpareId, Step};
+use super::{Moment, Parts, Plan, Release, Reuse, Share, SpareId, Step, holes};
 
 /// The longest chain of lent variables. A deeper field takes a reference of its own.
 const DEEPEST_LOAN: usize = 6;
@@ -255,7 +255,11 @@ impl Planner<'_> {
             End::Case { .. } => false,
             End::Return(_) | End::Leave { .. } => true,
         });
-        if end.successors().iter().all(|&next| self.flow.is_join(next)) {
+        // A node that defers its call goes round, and never gets to the node that returns.
+        let node = &owners.function[self.node];
+        let goes_round =
+            self.plan.has_holes && holes::deferred(owners.id, owners.function, node).is_some();
+        if goes_round || end.successors().iter().all(|&next| self.flow.is_join(next)) {
             self.free_spares(|_| true);
         }
         for var in self.cleanups.leave(self.node, self.plan) {
