@@ -111,8 +111,13 @@ impl Layouts {
         declare_scalar(scalar, output)
     }
 
+    /// The description of a data type.
+    pub(crate) fn id(&self, ty: TypeId) -> Option<rtl::DataId> {
+        if let Some(rtl::Type::Data(id)) = self.types[ty] { Some(id) } else { None }
+    }
+
     pub(crate) fn of(&self, ty: TypeId) -> Option<&Layout> {
-        if let Some(rtl::Type::Data(id)) = self.types[ty] { Some(&self.data[id]) } else { None }
+        self.id(ty).map(|id| &self.data[id])
     }
 
     /// The layout of a type whose values can be cells, and so have reference counts.

@@ -10,7 +10,7 @@ use floey_rtl::{Machine, Program};
 
 pub use crate::header::c_header;
 pub use crate::passes::{PASSES, Pass};
-pub use crate::translate::translate;
+pub use crate::translate::{translate, translate_with_witness};
 
 // The crates that the signatures use, so that this one is the only dependency that a user needs.
 pub use {floey_base, floey_rtl, floey_tree};

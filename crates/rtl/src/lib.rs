@@ -12,6 +12,7 @@ mod print;
 mod program;
 mod reg;
 mod routine;
+mod translation;
 mod unset;
 mod vector;
 mod widths;
@@ -32,6 +33,7 @@ pub use program::{
 };
 pub use reg::{Class, Kind, Reg, RegSet};
 pub use routine::Routine;
+pub use translation::{Correspondence, Role, Translation};
 pub use vector::{Lanewise, Vector};
 pub use widths::Widths;
 pub use witness::{Shortcut, Witness};

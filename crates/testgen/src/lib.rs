@@ -5,12 +5,14 @@ mod choices;
 mod floey;
 mod loops;
 mod rtl;
+mod surgery;
 
 pub use bril::bril_program;
 pub use choices::{Choices, shrink};
 pub use floey::{Features, floey_program};
 pub use loops::loop_program;
 pub use rtl::rtl_program;
+pub use surgery::surgery_program;
 
 /// A program and inputs for it.
 #[derive(Clone, Debug)]

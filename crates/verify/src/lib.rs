@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+pub mod lower;
 pub mod rtl;
 pub mod tree;
 mod verdict;

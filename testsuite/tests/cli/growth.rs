@@ -170,6 +170,13 @@ fn many_values_and_many_ways_into_one_place_give_linear_code() {
     }
 }
 
+/// The ways out share their releases, and to follow each way to its end would be beyond the checker's limit.
+#[test]
+fn many_ways_out_are_proved() {
+    let script = "floey opt --require-proof --time-passes --passes lower.translate p -o p.rtl";
+    capped(&Desk::with("p", lists(3000)), script).fails(0, &["verified 2 of 2", "check lower"]);
+}
+
 #[test]
 fn bril_output_copies_no_variable_that_does_not_change() {
     let desk = Desk::with("p", interpreter(200));

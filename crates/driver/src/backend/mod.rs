@@ -124,7 +124,8 @@ impl Backend {
         self.catalogue.schedule(level)
     }
 
-    /// Translates Tree to Rtl with `lower`. Its result is checked to be well-formed.
+    /// Translates Tree to Rtl with `lower`. Its result is checked to be well-formed, and is otherwise
+    /// trusted, as a front end is.
     pub fn set_lowering(&mut self, lower: impl Fn(&floey_tree::Program) -> Program + 'static) {
         self.lowering = Some(Box::new(lower));
     }

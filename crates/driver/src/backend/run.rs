@@ -1,15 +1,17 @@
 //! Rtl under the pass manager: the lowering, and the passes after it.
 
-use floey_base::{Diagnostic, Name};
+use floey_base::{Diagnostic, Id, Name};
 use floey_interp::compare_rtl_runs;
-use floey_rtl::{Function, Machine, Printer, Program, certificate};
+use floey_rtl::{FuncId, Function, Machine, Printer, Program, certificate};
+use floey_verify::Objection;
 
+use super::checking::check_translation;
 use super::job::{Job, Surroundings, without_blocks};
 use super::{Backend, LOWER, RtlPass, TRANSLATE};
 use crate::manager::{
     Entry, Form, Manager, Outcome, Verdicts, Watcher, Wrong, each_function, is_worth_threads, timed,
 };
-use crate::optimizer::OptimizeError;
+use crate::optimizer::{Assurance, OptimizeError};
 use crate::{Code, Comparison, Error, Options, Reproducer, Snapshot, Summary};
 
 /// How many instructions make threads worth starting.
@@ -34,8 +36,8 @@ impl Backend {
     ) -> Result<(Program, Summary), Error> {
         let passes = self.catalogue.find_all(names).map_err(OptimizeError::from)?;
         let was_tree = matches!(code, Code::Tree(_));
-        let (program, origins) = match code {
-            Code::Rtl(program) => (*program, Vec::new()),
+        let ((program, doubts), origins) = match code {
+            Code::Rtl(program) => ((*program, Vec::new()), Vec::new()),
             Code::Tree(tree) => {
                 let origins = tree.functions.values().iter().map(|it| it.name).collect();
                 (self.translate(&tree, machine, options.verify)?, origins)
@@ -43,6 +45,10 @@ impl Backend {
         };
         let form = RtlForm { program, machine, options, origins, before: None, certificate: None };
         let mut manager = Manager::new(&self.catalogue, form, options.verify, watcher);
+        for (id, objection) in doubts {
+            manager.verdicts.assurances[id.index()] = Assurance::Unknown;
+            manager.verdicts.doubts.push((TRANSLATE.into(), objection));
+        }
         if was_tree {
             self.finish_lowering(&mut manager, options).map_err(|it| manager.form.error(*it))?;
         }
@@ -59,15 +65,21 @@ impl Backend {
         ))
     }
 
+    /// Also gives the functions that were checked and not proved. A lowering from outside is trusted.
     fn translate(
         &self,
         tree: &floey_tree::Program,
         machine: &Machine,
         verify: bool,
-    ) -> Result<Program, Error> {
-        let program = match &self.lowering {
-            Some(own) => timed(LOWER, || own(tree)),
-            None => timed(TRANSLATE, || floey_lower::translate(tree, machine)),
+    ) -> Result<(Program, Vec<(FuncId, Objection)>), Error> {
+        let (program, witness) = match &self.lowering {
+            Some(own) => (timed(LOWER, || own(tree)), None),
+            None if verify => {
+                let (program, witness) =
+                    timed(TRANSLATE, || floey_lower::translate_with_witness(tree, machine));
+                (program, Some(witness))
+            }
+            None => (timed(TRANSLATE, || floey_lower::translate(tree, machine)), None),
         };
         if verify || self.lowering.is_some() {
             timed("verify", || floey_rtl::check(&program, machine)).map_err(|fault| {
@@ -75,7 +87,8 @@ impl Backend {
                 Error::fault(fault.span, message)
             })?;
         }
-        Ok(program)
+        let doubts = witness.map(|witness| check_translation(tree, &program, &witness, machine));
+        Ok((program, doubts.transpose()?.unwrap_or_default()))
     }
 
     /// Runs the steps of the lowering that follow the translation, unless `--passes` names the

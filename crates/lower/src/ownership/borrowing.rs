@@ -50,7 +50,7 @@ impl Borrowing {
 
     /// Whether `var` holds cells and is not borrowed.
     #[inline]
-    pub(super) fn is_owned(&self, function: FuncId, var: Var) -> bool {
+    pub(crate) fn is_owned(&self, function: FuncId, var: Var) -> bool {
         self.owned[self.starts[function] + var.index()]
     }
 }

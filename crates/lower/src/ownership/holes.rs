@@ -18,6 +18,8 @@ const LONGEST_TAIL: usize = 12;
 #[derive(Clone, Copy)]
 pub(crate) struct Deferred<'a> {
     pub call: &'a Assign,
+    /// Where the call is among the node's assignments.
+    pub position: usize,
     /// The cell that has the hole, and which field that is.
     pub cell: Var,
     pub field: usize,
@@ -74,6 +76,7 @@ pub(crate) fn deferred<'a>(
         std::iter::successors(Some(holder.var), |&cell| uses(cell).next().map(|it| it.0.var));
     around.any(|cell| returned == cell.into()).then_some(Deferred {
         call,
+        position: before.len() - 1,
         cell: holder.var,
         field,
         returned,

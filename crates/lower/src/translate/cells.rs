@@ -6,7 +6,7 @@
 use floey_base::{Comparison, Id, InstructionSet};
 use floey_rtl::{
     Base, Binary, BlockId, Builder, Callee, Class, Cond, Constructor, Convention, DataType, FuncId,
-    Function, Global, GlobalId, Mode, Op, Operand, Program, Reg, Routine, Type, Width,
+    Function, Global, GlobalId, Mode, Op, Operand, Program, Reg, Role, Routine, Type, Width,
 };
 
 use super::switch::dispatch;
@@ -123,12 +123,15 @@ impl Heap {
         self.next
     }
 
-    pub(super) fn add_helpers(&self, output: &mut Program, target: &InstructionSet) {
-        if boxed(output).next().is_some() {
-            let release = self.release_function(output, target);
-            output.functions.push(refill_function());
-            output.functions.push(release);
+    /// Adds the two functions if there are cells, and says what each is for.
+    pub(super) fn add_helpers(&self, output: &mut Program, target: &InstructionSet) -> Vec<Role> {
+        if boxed(output).next().is_none() {
+            return Vec::new();
         }
+        let (release, role) = self.release_function(output, target);
+        output.functions.push(refill_function());
+        output.functions.push(release);
+        vec![Role::Refill, role]
     }
 
     fn list(&self, fields: usize) -> Mode {
@@ -185,7 +188,7 @@ impl Heap {
     ///
     /// A dead cell's code becomes a *state* that says which of its children comes next. While it
     /// has more than one left it waits on a stack, linked through the place of its first child.
-    fn release_function(&self, program: &Program, target: &InstructionSet) -> Function {
+    fn release_function(&self, program: &Program, target: &InstructionSet) -> (Function, Role) {
         let mut out = Builder::new("cells.release", None);
         out.function.convention = Convention::Preserving;
         let cell = out.param(Class::Int);
@@ -246,7 +249,7 @@ impl Heap {
         out.branch(EQUAL, waiting, Operand::Imm(0), [done, step]);
         out.current = done;
         out.end(Op::Return, &[], &[]);
-        out.finish()
+        (out.finish(), Role::Release { give_up: drop_child, resume, waiting })
     }
 }
 

@@ -2,8 +2,8 @@
 
 use floey_base::{Comparison, Id, IdVec, Prim};
 use floey_rtl::{
-    self as rtl, Base, BlockId, Builder, Class, Cond, Convention, DataType, Mode, Op, Operand,
-    Operands, Reg, Width,
+    self as rtl, Base, BlockId, Builder, Class, Cond, Convention, Correspondence, DataType, Mode,
+    Op, Operand, Operands, Reg, Width,
 };
 use floey_tree::{self as tree, Atom, End, Flow, FuncId, Node, NodeId, Outcome, TypeId};
 use hashbrown::HashMap;
@@ -21,7 +21,14 @@ use crate::ownership::{Destination, Moment, Plan, tail};
 /// The first hole of a function that fills holes, from which its result is taken at the end.
 const FIRST_HOLE: Mode = Mode::at(Base::Area, 0);
 
-pub(super) fn function(context: &Context, id: FuncId, flow: &Flow, plan: &Plan) -> rtl::Function {
+/// Fills in `hints` too, if a checker wants them.
+pub(super) fn function(
+    context: &Context,
+    id: FuncId,
+    flow: &Flow,
+    plan: &Plan,
+    hints: Option<&mut Correspondence>,
+) -> rtl::Function {
     let function = &context.program.functions[id];
     let result = match function.outcome {
         Outcome::Value(ty) => result_class(ty),
@@ -59,10 +66,18 @@ pub(super) fn function(context: &Context, id: FuncId, flow: &Flow, plan: &Plan) 
         blocks: IdVec::filled(None, function.nodes.len()),
         passed: HashMap::new(),
         taken: HashMap::new(),
+        decisions: IdVec::filled(None, if hints.is_some() { function.nodes.len() } else { 0 }),
         writer,
     };
     walk.blocks[NodeId::ROOT] = Some(walk.writer.out.current);
     flow.order().for_each(|node| walk.node(node));
+    if let Some(hints) = hints {
+        let deferred =
+            |node| Some(walk.blocks[node].and_then(|_| walk.deferred(&function[node]))?.position);
+        hints.deferred = function.nodes.ids().map(deferred).collect();
+        (hints.homes, hints.hole) = (walk.writer.homes(), walk.rounds.map(|rounds| rounds.hole));
+        (hints.starts, hints.decisions) = (walk.blocks.into_values(), walk.decisions.into_values());
+    }
     walk.writer.out.finish()
 }
 
@@ -103,6 +118,8 @@ struct Walk<'a> {
     passed: HashMap<Destination, Vec<Reg>>,
     /// By the node that runs a control operation.
     taken: HashMap<NodeId, Taken>,
+    /// The block in which each node comes to its end; empty unless a checker wants hints.
+    decisions: IdVec<NodeId, Option<BlockId>>,
 }
 
 impl Walk<'_> {
@@ -116,10 +133,10 @@ impl Walk<'_> {
             self.bind_fields(decision, node);
         }
         let last_call = tail::last_call(function, node).filter(|call| self.can_jump(id, call));
+        let deferred = self.deferred(node);
         let writer = &mut self.writer;
         self.references.steps(writer, id, Moment::ARRIVAL);
 
-        let deferred = self.rounds.and_then(|_| holes::deferred(self.id, function, node));
         let hole = deferred.map(|deferred| deferred.call.var);
         let left_to_the_end = hole.or(last_call.map(|call| call.var));
         for (position, assign) in node.assigns.iter().enumerate() {
@@ -137,6 +154,9 @@ impl Walk<'_> {
         }
         writer.out.span = node.span;
         self.references.steps(writer, id, Moment::before(node.assigns.len()));
+        if let Some(decision) = self.decisions.values_mut().get_mut(id.index()) {
+            *decision = Some(writer.out.current);
+        }
         match (deferred, last_call) {
             (Some(deferred), _) => self.move_hole(id, deferred),
             (_, Some(call)) => {
@@ -147,6 +167,10 @@ impl Walk<'_> {
             }
             _ => self.end(id, &node.end),
         }
+    }
+
+    fn deferred<'a>(&self, node: &'a Node) -> Option<Deferred<'a>> {
+        self.rounds.and_then(|_| holes::deferred(self.id, self.writer.function, node))
     }
 
     /// Binds the parameters of `node`, if it is a branch of `decision`.

@@ -26,7 +26,7 @@ mod writer;
 use std::sync::Arc;
 
 use floey_base::{Id, IdVec};
-use floey_rtl::{self as rtl, Machine};
+use floey_rtl::{self as rtl, Correspondence, Machine, Role, Translation};
 use floey_tree::{Flow, FuncId, Program, TypeId};
 use hashbrown::HashMap;
 
@@ -39,6 +39,20 @@ use crate::ownership::{Borrowing, Plan};
 /// Translates the functions that a well-formed program can reach from its main function or, for a
 /// library, from those of its exports that are not polymorphic. No instructions are selected.
 pub fn translate(program: &Program, machine: &Machine) -> rtl::Program {
+    translate_program(program, machine, None)
+}
+
+/// As [`translate()`], and also gives the hints from which a checker can prove the result.
+pub fn translate_with_witness(program: &Program, machine: &Machine) -> (rtl::Program, Translation) {
+    let mut witness = Translation::default();
+    (translate_program(program, machine, Some(&mut witness)), witness)
+}
+
+fn translate_program(
+    program: &Program,
+    machine: &Machine,
+    witness: Option<&mut Translation>,
+) -> rtl::Program {
     let mut output = rtl::Program::default();
     let layouts = Layouts::new(program, &mut output);
     let reached = reached(program, &layouts);
@@ -54,20 +68,35 @@ pub fn translate(program: &Program, machine: &Machine) -> rtl::Program {
     let context = Context { program, machine, boundary, layouts, data, heap, ids, values };
     data::fill_arrays(&context, &mut output);
 
+    let mut roles = Vec::new();
     let translated = reached.iter().map(|(id, flow)| {
         let plan = Plan::new(program, &context.layouts, &borrowing, *id, flow);
-        control::function(&context, *id, flow, &plan)
+        let mut hints = witness.is_some().then(Box::<Correspondence>::default);
+        let function = control::function(&context, *id, flow, &plan, hints.as_deref_mut());
+        if let Some(mut hints) = hints {
+            let vars = program.functions[*id].vars.ids();
+            hints.owned = vars.map(|var| borrowing.is_owned(*id, var)).collect();
+            roles.push(Role::Body(hints));
+        }
+        function
     });
     output.functions = translated.collect();
-    context.heap.add_helpers(&mut output, &machine.instructions);
+    roles.extend(context.heap.add_helpers(&mut output, &machine.instructions));
     let exports = reached.iter().map(|(id, _)| *id);
     let exports = exports.filter(|&id| export::is_exported(program, &program.functions[id]));
     for (id, is_exported) in
         callbacks.into_iter().map(|id| (id, false)).chain(exports.map(|id| (id, true)))
     {
         output.functions.push(export::wrapper(&context, id, is_exported));
+        roles.push(Role::Wrapper);
     }
     output.main = program.main.map(|main| export::main(&context, main, &mut output));
+    if let Some(witness) = witness {
+        // Only the main function's adapter, if it has one, is left.
+        roles.resize(output.functions.len(), Role::Start);
+        witness.roles = roles;
+        context.describe(witness);
+    }
     let (exported, private): (Vec<_>, _) =
         output.functions.values_mut().iter_mut().partition(|function| function.exported);
     make_unique(exported.into_iter().chain(private).map(|function| &mut function.name));
@@ -89,6 +118,15 @@ struct Context<'a> {
 }
 
 impl Context<'_> {
+    /// Notes the choices that hold for the whole program.
+    fn describe(&self, witness: &mut Translation) {
+        let types = || (0..self.program.decls.types.count()).map(TypeId::new);
+        let is_untidy = |&ty: &TypeId| boundary::is_narrow(ty) && self.boundary.passes_on(ty);
+        witness.data = types().map(|ty| self.layouts.id(ty)).collect();
+        witness.values = self.values.iter().map(|(&word, &id)| (word, id)).collect();
+        witness.untidy_results = types().filter(is_untidy).map(TypeId::index).collect();
+    }
+
     fn callee(&self, function: FuncId) -> rtl::Callee {
         rtl::Callee::Function(self.id(function))
     }

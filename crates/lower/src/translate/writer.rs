@@ -54,6 +54,12 @@ impl<'a> Writer<'a> {
         *self.registers[leader].get_or_insert_with(|| self.out.function.pseudo(class))
     }
 
+    /// The register of each variable that has got one.
+    pub(super) fn homes(&self) -> Vec<Option<Reg>> {
+        let leader = |var| self.leaders.get(var).copied().unwrap_or(var);
+        self.function.vars.ids().map(|var| self.registers[leader(var)]).collect()
+    }
+
     /// Whether `var` is only another name for a constant or a data value.
     pub(super) fn is_alias(&self, var: Var) -> bool {
         self.originals.of(var.into()) != var.into()

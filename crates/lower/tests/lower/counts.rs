@@ -3,10 +3,10 @@
 use floey_base::SourceFile;
 use floey_interp::{Interpreter, Outcome, RtlInterpreter};
 use floey_rtl::{Machine, Printer, parse};
-use floey_testgen::{Choices, Features, floey_program};
+use floey_testgen::{Choices, Features, floey_program, surgery_program};
 use pretty_assertions::assert_eq;
 
-use crate::{surgery, tree};
+use crate::{proved_translation, tree};
 
 fn seeds() -> u64 {
     std::env::var("FLOEY_SEEDS").map_or(150, |count| count.parse().unwrap())
@@ -17,6 +17,7 @@ fn seeds() -> u64 {
 /// freed twice makes a list endless. Says whether the lists were counted.
 fn runs_alike_and_frees_all(source: &str, args: &[String]) -> bool {
     let (tree, machine) = (tree(source), Machine::x86_64());
+    proved_translation(&tree, &machine);
     let mut expected = Vec::new();
     let run =
         Interpreter::new(&tree).with_fuel(100_000).run(tree.main.unwrap(), args, &mut expected);
@@ -79,9 +80,23 @@ fn random_programs_free_every_cell() {
 #[test]
 fn random_surgery_on_trees_frees_every_cell() {
     let counts = |seed| {
-        runs_alike_and_frees_all(&surgery::program(&mut Choices::seeded(seed)), &["3".into()])
+        let sample = surgery_program(&mut Choices::seeded(seed));
+        runs_alike_and_frees_all(&sample.text, &sample.runs[0])
     };
     assert!((0..seeds()).filter(|&seed| counts(seed)).count() as u64 > seeds() / 2);
+}
+
+/// Two cells are taken apart and one is made, in a round that returns through an entry.
+#[test]
+fn a_round_that_fills_a_hole_frees_its_spare_cells() {
+    let source = "main: f data L = N | C(Int, L)
+        fun make(n: Int): L { case n < 1 of [True. return N | False. return C(n, make(n - 1))] }
+        fun halve(l: L): L {
+          case l of [N. return N | C(a, r).
+            case r of [N. return l | C(b, s). exit done(C(a + b, halve(s)))]]
+          entry done(x: L) { return x } }
+        fun f(n: Int): Int { print(halve(make(n))). return 0 }";
+    assert!(runs_alike_and_frees_all(source, &["4".into()]));
 }
 
 /// Many lists are alive at each of many exits, and each exit must release just those.

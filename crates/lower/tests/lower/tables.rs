@@ -6,7 +6,7 @@ use floey_rtl::{Machine, Op, Operand, Program};
 use floey_testgen::{Choices, Features, floey_program};
 use pretty_assertions::assert_eq;
 
-use crate::tree;
+use crate::{proved_translation, tree};
 
 /// What `source` prints and how it ends, which must be the same in `lowered`.
 fn behaviour(source: &str, lowered: &Program, machine: &Machine, args: &[String]) -> Outcome {
@@ -96,8 +96,7 @@ fn every_primitive_is_translated() {
             .flat_map(|it| it.nodes.values())
             .flat_map(|it| &it.assigns);
         assert!(assigns.any(|it| it.op == floey_tree::Op::Prim(prim)), "{prim:?} is not tried");
-        let translated = floey_lower::translate(&program, &machine);
-        assert_eq!(floey_rtl::check(&translated, &machine), Ok(()), "{prim:?}");
+        let translated = proved_translation(&program, &machine);
         let args = ["77", "2", "21", "6.25", "0.5", "k", "True"].map(String::from);
         let outcome = behaviour(&source, &translated, &machine, &args);
         assert_eq!(
@@ -114,7 +113,7 @@ fn a_load_and_store_machine_gets_only_what_it_has() {
     machine.instructions = Machine::toy().instructions;
     for seed in 0..60 {
         let sample = floey_program(&mut Choices::seeded(seed), Features::ALL);
-        let mut lowered = floey_lower::translate(&tree(&sample.text), &machine);
+        let mut lowered = proved_translation(&tree(&sample.text), &machine);
         for function in lowered.functions.values_mut() {
             floey_lower::PASSES.iter().for_each(|pass| _ = pass.run(function, &machine));
             for instr in function.instrs_mut() {

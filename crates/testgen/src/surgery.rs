@@ -1,6 +1,6 @@
 //! Random programs that do nothing but take trees apart, share them and put them together.
 
-use floey_testgen::Choices;
+use crate::{Choices, Sample};
 
 const CONSTRUCTORS: [(&str, usize); 5] = [("Two", 2), ("One", 1), ("A", 0), ("Pair", 2), ("B", 0)];
 
@@ -18,7 +18,8 @@ fun f(n: Int): Int {
   kept[0] <- A. return 0 }
 ";
 
-pub(crate) fn program(choices: &mut Choices) -> String {
+/// A Floey program that tries reference counts and the reuse of cells. It ends with no cell in use.
+pub fn surgery_program(choices: &mut Choices) -> Sample {
     let mut writer = Writer { choices, own: 0, names: 0 };
     let function = |own| {
         writer.own = own;
@@ -27,7 +28,8 @@ pub(crate) fn program(choices: &mut Choices) -> String {
             "fun g{own}(n: Int, s, t: T): T {{ case n < 1 of [True. return t | False.\n{body}] }}\n"
         )
     };
-    FRAME.to_owned() + &(0..3).map(function).collect::<String>()
+    let text = FRAME.to_owned() + &(0..3).map(function).collect::<String>();
+    Sample { text, runs: vec![vec!["3".into()]] }
 }
 
 struct Writer<'a> {
