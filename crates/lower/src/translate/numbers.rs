@@ -51,7 +51,8 @@ fn unary(writer: &mut Writer, prim: Prim, dest: Reg, atom: Atom) {
             return writer.out.push(Op::Select(TRUE), Some(dest), &args);
         }
         RealToInt32 => (Routine::Low32.into(), clamped(out, a, i32::MIN.into(), i32::MAX.into())),
-        RealToUInt32 => (Op::Move, clamped(out, a, 0, u32::MAX.into())),
+        // The cut changes nothing, but shows that the result is safe as an address.
+        RealToUInt32 => (Routine::Low32.into(), clamped(out, a, 0, u32::MAX.into())),
         RealToUInt64 => (Op::Move, to_unsigned(out, a)),
         UInt64ToReal => {
             (Op::Move, from_unsigned(out, a, Op::Unary(Unary::ToReal), Op::Binary(Binary::RealAdd)))

@@ -90,7 +90,10 @@ fn unary(terms: &mut Terms, prim: Prim, a: Term) -> Forms {
             let whole = clamped(terms, a, i32::MIN.into(), i32::MAX.into());
             terms.unary(WrapUInt32, whole)
         }
-        RealToUInt32 => clamped(terms, a, 0, u32::MAX.into()),
+        RealToUInt32 => {
+            let whole = clamped(terms, a, 0, u32::MAX.into());
+            terms.unary(WrapUInt32, whole)
+        }
         RealToUInt64 => to_unsigned(terms, a),
         UInt64ToReal => from_unsigned(terms, a, ToReal, RealAdd),
         UInt64ToReal32 => from_unsigned(terms, a, IntToReal32, Real32Add),
