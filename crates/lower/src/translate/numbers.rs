@@ -97,17 +97,16 @@ fn binary(writer: &mut Writer, prim: Prim, dest: Reg, a: Atom, b: Atom) {
         Int32Div | Int32Mod | Int32UDiv | Int32UMod if let Some(divisor @ 1..) = writer.word(b) => {
             let op = if matches!(prim, Int32Div | Int32UDiv) { Binary::Div } else { Binary::Mod };
             let (a, out) = (writer.reg(a), &mut writer.out);
-            let (a, divisor, cut) = match prim {
-                Int32Div | Int32Mod => (
-                    out.value(Class::Int, Routine::Signed32.into(), &[a.into()]),
-                    divisor,
-                    Routine::Low32.into(),
-                ),
-                _ => (a, Sort::UInt32.wrap(divisor), Op::Move),
+            let (a, divisor) = match prim {
+                Int32Div | Int32Mod => {
+                    (out.value(Class::Int, Routine::Signed32.into(), &[a.into()]), divisor)
+                }
+                _ => (a, Sort::UInt32.wrap(divisor)),
             };
             let divisor = word(out, Class::Int, divisor);
             let result = out.binary(op, a, divisor);
-            out.push(cut, Some(dest), &[result.into()]);
+            // An unsigned result is cut too, which shows that it is safe as an address.
+            out.push(Routine::Low32.into(), Some(dest), &[result.into()]);
         }
         _ if is_half
             && writer.word(a).is_some()

@@ -129,13 +129,13 @@ fn binary(terms: &mut Terms, prim: Prim, a: Term, b: Term) -> Forms {
         {
             let on_words = if matches!(prim, Int32Div | Int32UDiv) { IntDiv } else { IntMod };
             forms.push(terms.binary(prim, a, b));
-            forms.push(if matches!(prim, Int32UDiv | Int32UMod) {
+            let result = if matches!(prim, Int32UDiv | Int32UMod) {
                 terms.binary(on_words, a, b)
             } else {
                 let extended = terms.unary(WrapInt32, a);
-                let result = terms.with_word(on_words, extended, Sort::Int32.wrap(divisor));
-                terms.unary(WrapUInt32, result)
-            });
+                terms.with_word(on_words, extended, Sort::Int32.wrap(divisor))
+            };
+            forms.push(terms.unary(WrapUInt32, result));
         }
         _ => {
             single_instructions(terms, prim, [a, b], &mut forms);
