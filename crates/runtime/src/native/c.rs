@@ -12,7 +12,6 @@ unsafe extern "C" {
 
     pub(super) safe fn __errno_location() -> *mut i32;
     pub(super) safe fn malloc(size: usize) -> *mut u8;
-    pub(super) safe fn aligned_alloc(alignment: usize, size: usize) -> *mut u8;
     pub(super) fn strtod(text: *const u8, end: *mut *const u8) -> f64;
     #[cfg_attr(target_env = "gnu", link_name = "__strtof_internal")]
     fn strtof(text: *const u8, end: *mut *const u8, groups_digits: i32) -> f32;

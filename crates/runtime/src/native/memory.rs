@@ -10,10 +10,6 @@ const CHUNK: usize = 32 * HUGE_PAGE;
 /// How much is carved at a time: little enough to stay in the nearest cache.
 const BATCH: usize = 8 << 10;
 
-const CACHE_LINE: usize = 64;
-/// A smaller region is not worth the slower allocation.
-const ALIGNED_FROM: usize = 4096;
-
 /// The start and end of what is left of the latest chunk.
 static UNCARVED: Global<(usize, usize)> = Global::new((0, 0));
 
@@ -74,9 +70,7 @@ pub(super) fn carve(
 /// A region for [`floey_free`] to free.
 pub(super) fn allocate(size: usize) -> *mut u8 {
     if_embedded!(call => return obtained(call.allocate(size)));
-    // A vector that lies across two lines of the cache takes two accesses.
-    let aligned = size.checked_next_multiple_of(CACHE_LINE).filter(|_| size >= ALIGNED_FROM);
-    obtained(aligned.map_or_else(|| c::malloc(size), |size| c::aligned_alloc(CACHE_LINE, size)))
+    obtained(c::malloc(size))
 }
 
 /// Ends the run if an allocation failed.
