@@ -54,11 +54,9 @@ pub fn close_loops(function: &mut Function, context: &mut Context<'_>) -> bool {
                 changed = true;
             }
             Ok(Some(guard)) if may_add && copies.is_free(found.header) => {
-                if context.try_grow(
-                    function,
-                    found.size,
-                    (span, "closed form", "kept a copy of a loop for when its counter wraps"),
-                ) {
+                let remark =
+                    (span, "closed form", "kept a copy of a loop for when its counter wraps");
+                if context.try_grow(function, found.size, remark) {
                     let copy = copies.whole_loop(function, &flow, found.header)[&found.header];
                     choose_between(function, found.start, guard, [copy, found.header]);
                 }
