@@ -313,6 +313,10 @@ impl Walk<'_, '_> {
                 (Position::start(starts[tag]), common.clone());
             bind(&mut self.step, tag)?;
             self.leave_for(branch);
+            // Ways out that share their releases are compared most cheaply in the order of a run.
+            if self.step.function[branch].end.branches().is_empty() {
+                self.node(branch)?;
+            }
         }
         Ok(())
     }
