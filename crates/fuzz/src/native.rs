@@ -28,7 +28,7 @@ pub fn try_native(sample: &Sample, fuzzer: &Path) -> Trial {
     let ending =
         sample.runs.iter().zip(&expected).filter(|(_, run)| run.outcome != Outcome::OutOfFuel);
     let ways: [&[&str]; 6] = [
-        &["-O2"],
+        &["-O2", "--cpu", "native"],
         &["-O2", "--cpu", "baseline"],
         &["-O1"],
         &["-O0"],

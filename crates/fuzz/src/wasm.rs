@@ -3,7 +3,7 @@
 use arbitrary::Unstructured;
 use floey::embed::{CallError, Cause, Host, Module, ModuleInstance, StartError, Value};
 use floey::optimizer::Level;
-use floey::{Options, Pipeline};
+use floey::{Cpu, Options, Pipeline};
 use floey_testgen::Choices;
 use wasmi::{Engine, Extern, Linker, Store, TrapCode, Val, ValType};
 
@@ -73,6 +73,7 @@ pub fn try_wasm(bytes: &[u8], choices: &mut Choices) -> Trial<usize> {
         options.passes = Some(["scan", "layout", "dispatch"].map(String::from).into());
     }
     (options.registers, options.require_proof) = (choices.one_in(4).then_some(4), true);
+    options.cpu = choices.pick(&[Cpu::Baseline, Cpu::Native]);
     let module =
         Module::compile("random.wasm", bytes, &Default::default(), &Pipeline::default(), &options);
     let ours = module.map_err(|error| format!("compiling: {error}"))?.instantiate(Host::new());
