@@ -14,6 +14,7 @@ use floey_dataflow::{Colouring, Interference, allocate_with};
 use floey_object::Architecture;
 use floey_rtl::{Function, Machine, Printer, Program};
 
+#[cfg(feature = "cli")]
 pub(crate) use self::checking::ENCODE;
 pub use self::link::Linking;
 pub use self::native::Native;
