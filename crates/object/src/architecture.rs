@@ -8,8 +8,8 @@ use crate::{Encoded, Listing, Start, Unwind};
 pub trait Architecture: 'static {
     /// Its name in messages.
     const NAME: &'static str;
-    /// The name of its later processors, which have more instructions than all do.
-    const EXTENDED: &'static str;
+    /// The name of its later processors, which have more instructions than all do. By default it has none.
+    const EXTENDED: &'static str = Self::NAME;
     /// Whether this process runs on it, and so can call its code.
     const IS_HOST: bool;
     /// Its number in the header of an ELF file.
@@ -28,13 +28,19 @@ pub trait Architecture: 'static {
     fn machine() -> Machine;
 
     /// The same for those [later processors](Architecture::EXTENDED). Only its instructions differ.
-    fn extended_machine() -> Machine;
+    fn extended_machine() -> Machine {
+        Self::machine()
+    }
 
-    /// Whether the code of `function` needs one of them.
-    fn is_extended(function: &Function) -> bool;
+    /// Whether the code of a function needs one of them.
+    fn is_extended(_: &Function) -> bool {
+        false
+    }
 
     /// Whether this process runs on one.
-    fn host_is_extended() -> bool;
+    fn host_is_extended() -> bool {
+        false
+    }
 
     /// The code of a function that is well-formed and allocated for `machine`. With a `listing`, the
     /// instructions are also written there as text.
