@@ -49,6 +49,8 @@ pub(crate) struct Group {
     pub rounds: usize,
     /// What cleans up after the last round, if the rounds run out.
     pub closing: &'static [&'static str],
+    /// What cleans up otherwise, if there has been more than one round.
+    pub after_changes: &'static [&'static str],
 }
 
 /// A pass, and its position in the catalogue.

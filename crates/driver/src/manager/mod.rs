@@ -121,10 +121,13 @@ impl<'a, 'b, F: Form> Manager<'a, 'b, F> {
     fn run_group(&mut self, group: Group) -> Result<bool, Box<Wrong>> {
         self.form.refresh();
         let mut changed = false;
-        for _ in 0..self.form.rounds(group.rounds) {
+        for round in 0..self.form.rounds(group.rounds) {
             let busy = self.run_members(group.members)?;
             changed |= !busy.is_empty();
             if !busy.iter().any(|name| group.again_after.contains(name)) {
+                if round > 0 {
+                    self.run_members(group.after_changes)?;
+                }
                 return Ok(changed);
             }
         }
