@@ -82,6 +82,25 @@ fn loops_and_risks_are_kept() {
     }
 }
 
+/// Two actions that give the same truth value on a path are still two actions.
+#[test]
+#[rustfmt::skip]
+fn an_action_is_not_known_by_its_truth_value() {
+    let program = |last: &str| {
+        let text = format!(
+            "main: f array lit[3]: Bool
+             fun odd(n: Int): Bool {{ case n == 1 of [True. return True |False. return not(odd(n - 1))] }}
+             fun f(a, b, c: Int): Bool {{ case lit[a] of [False. return False |True. case lit[b] of
+                [True. return True |False. {last}]] }}"
+        );
+        read(&text).unwrap()
+    };
+    let (plain, both_ways) = ("return True", "of [True. return True |False. return True]");
+    assert!(is_inferred(&program(plain), &program(&format!("case c < 0 {both_ways}"))));
+    assert!(!is_inferred(&program(plain), &program(&format!("case lit[c] {both_ways}"))));
+    assert!(!is_inferred(&program(plain), &program(&format!("case odd(c) {both_ways}"))));
+}
+
 #[test]
 fn functions_are_paired_by_what_they_do() {
     let program = |[a, b]: [&str; 2], [first, second]: [&str; 2]| {

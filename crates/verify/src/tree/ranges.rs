@@ -222,10 +222,7 @@ impl Knowledge {
         if let Possible::Only(tag) = self.decided.possible(terms, subject) {
             return Some(tag);
         }
-        let is_logic = |&(prim, ..): &(Prim, Term, Term)| {
-            prim.result() == Sort::Bool && prim.params()[0] == Sort::Bool
-        };
-        let (prim, a, b) = terms.as_prim(subject).filter(is_logic).filter(|_| depth > 0)?;
+        let (prim, a, b) = terms.as_logic(subject).filter(|_| depth > 0)?;
         let words = match (prim, [a, b].map(|part| self.tag_within(terms, part, depth - 1))) {
             (Prim::BoolAnd, tags) if tags.contains(&Some(0)) => return Some(0),
             (Prim::BoolOr, tags) if tags.contains(&Some(1)) => return Some(1),

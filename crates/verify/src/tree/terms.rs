@@ -183,6 +183,12 @@ impl<'a> Terms<'a> {
         Some((prim, *self[term].args.first()?, *self[term].args.last()?))
     }
 
+    /// The same, if it makes a truth value from truth values.
+    pub(super) fn as_logic(&self, term: Term) -> Option<(Prim, Term, Term)> {
+        let is_logic = |prim: Prim| prim.result() == Sort::Bool && prim.params()[0] == Sort::Bool;
+        self.as_prim(term).filter(|it| is_logic(it.0))
+    }
+
     /// A pure action. Constants are folded, and operands that may be exchanged are put in order.
     pub(super) fn pure(&mut self, action: Action, ty: TypeId, args: &[Term]) -> Term {
         match (action, args) {

@@ -192,6 +192,6 @@ impl Walk<'_> {
         let Some(term) = risk else { return true };
         let mut in_time = source.risks.iter().rev().filter(|it| it.acts <= acts);
         self.fuel = self.fuel.saturating_sub(source.risks.len() / 16);
-        in_time.clone().any(|it| it.term == term) || in_time.any(|it| self.equal(it.term, term))
+        in_time.clone().any(|it| it.term == term) || in_time.any(|it| self.are_alike(it.term, term))
     }
 }

@@ -126,7 +126,7 @@ impl Walk<'_> {
     ) -> Proof {
         require(self.have_one_state(source, target), OTHER_EFFECTS)?;
         let calls = theirs.tail_call.as_ref().zip(ours.tail_call.as_ref());
-        let is_kept = calls.is_some_and(|(a, b)| self.equal(a.name, b.name));
+        let is_kept = calls.is_some_and(|(a, b)| self.are_alike(a.name, b.name));
         // A call without effects may go, if its value is known.
         let may_go = theirs.tail_call.as_ref().is_none_or(|call| call.effect.is_droppable());
         require(is_kept || may_go, "a tail call is none any more")?;
@@ -147,8 +147,8 @@ impl Walk<'_> {
     }
 
     fn have_one_state(&mut self, source: &Runner, target: &Runner) -> bool {
-        self.equal(source.state.output, target.state.output)
-            && self.equal(source.state.memory, target.state.memory)
+        self.are_alike(source.state.output, target.state.output)
+            && self.are_alike(source.state.memory, target.state.memory)
     }
 
     /// The source must take each risk of the target on every path, though perhaps beyond the cut.

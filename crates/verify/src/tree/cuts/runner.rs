@@ -1,6 +1,6 @@
 //! Runs either function on symbols, one step at a time, and keeps what the decisions so far show.
 
-use floey_base::{Prim, Sort};
+use floey_base::Prim;
 use floey_tree::{Atom, CallSite, End, Function, NodeId, Op, TypeId, Var};
 use hashbrown::HashMap;
 
@@ -239,13 +239,16 @@ impl<'a> Walk<'a> {
         self.machine.terms.of_atom(atom, |_| None).expect("the operand is no variable")
     }
 
+    /// Whether two values are equal on this path.
     pub(in crate::tree) fn equal(&mut self, a: Term, b: Term) -> bool {
         self.are_alike(a, b)
             || [a, b].map(|it| self.machine.terms[it].ty) == [TypeId::BOOL; 2]
                 && self.decide(a).is_some_and(|truth| self.decide(b) == Some(truth))
     }
 
-    fn are_alike(&mut self, a: Term, b: Term) -> bool {
+    /// Whether two terms are one computation. Risks and effects are compared so, since two reads or
+    /// calls that give the same truth value need not fail alike, or do the same.
+    pub(super) fn are_alike(&mut self, a: Term, b: Term) -> bool {
         if a == b || self.samples.differ(&self.machine.terms, a, b) || self.spend(PROOF).is_err() {
             return a == b;
         }
@@ -297,8 +300,7 @@ impl<'a> Walk<'a> {
     }
 
     fn decide_from_parts(&mut self, subject: Term, depth: usize) -> Option<usize> {
-        let is_logic = |prim: Prim| prim.result() == Sort::Bool && prim.params()[0] == Sort::Bool;
-        let (prim, a, b) = self.machine.terms.as_prim(subject).filter(|it| is_logic(it.0))?;
+        let (prim, a, b) = self.machine.terms.as_logic(subject)?;
         let depth = depth.checked_sub(1)?;
         let left = self.decide_within(a, depth);
         let right = if a == b { left } else { self.decide_within(b, depth) };
