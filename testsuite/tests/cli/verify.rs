@@ -83,3 +83,31 @@ fn a_compilation_can_require_a_proof() {
     let answer = desk.floey("opt --require-proof queens.floey");
     assert!(answer.status == 0 && answer.err.starts_with("verified"), "{answer:?}");
 }
+
+/// The input has a million paths where the output has one.
+#[test]
+fn a_long_row_of_decisions_that_all_go_is_proved() {
+    let decision = |at| {
+        format!(
+            "entry e{at} {{ case n mod 1000 == k + {at} of [True. exit e{next} |False. exit e{next}] }}",
+            next = at + 1
+        )
+    };
+    let entries: String = (0..20).map(decision).collect();
+    let text =
+        format!("main: f fun f(n, k: Int): Int {{ exit e0 {entries} entry e20 {{ return n }} }}");
+    let answer = Desk::with("p.floey", text).floey("opt --require-proof --passes factor p.floey");
+    assert!(!answer.success().contains("case"));
+}
+
+/// Multiplied out, the last square has a degree of 512.
+#[test]
+fn a_vector_loop_of_high_powers_is_proved() {
+    let squares = "x <- x * x. ".repeat(9);
+    let text = format!(
+        "main: f array powers[64]: Int fun f(n, k: Int): Int {{ loop fill(i <- 0) {{ case i < 64 of
+         [True. x <- i + k. {squares} powers[i] <- x. exit fill(i + 1) |False. return powers[n]] }} }}"
+    );
+    let command = "opt --require-proof --cpu x86-64-v3 --emit rtl p.floey";
+    assert!(Desk::with("p.floey", text).floey(command).success().contains("vstore"));
+}

@@ -219,16 +219,8 @@ impl<'a> Simulation<'a> {
                 self.knowledge.bound(value, bounds);
             }
         }
-        let cursor = Cursor {
-            node: origin,
-            outcome: None,
-            state: target.nodes[node].start,
-            total: self.total_at(node),
-            moved: meeting.moved,
-            risks: Default::default(),
-            beside: None,
-            has_trapped: false,
-        };
+        let cursor =
+            Cursor::new(origin, target.nodes[node].start, self.total_at(node), meeting.moved);
         if is_loop {
             // What a parameter holds is checked with that parameter.
             for (var, (value, _)) in self

@@ -34,6 +34,8 @@ pub(super) struct Simulation<'a> {
     /// The source's clock when each node of the target was left.
     pub(super) left_at: IdVec<NodeId, u32>,
     pub(super) guesses: Guesses,
+    /// Whether the proof is also cut where only the source has a join.
+    cuts_at_old_joins: bool,
     fuel: usize,
 }
 
@@ -61,22 +63,47 @@ pub(super) fn check(
         meetings: IdVec::new(),
         left_at: IdVec::filled(0, target.function.nodes.len()),
         guesses: Guesses::default(),
-        fuel: 20_000 + FUEL_PER_OPERATION * (source.size() + target.function.size()),
+        cuts_at_old_joins: false,
+        fuel: 0,
     };
     simulation.knowledge.keeps_bounds = witness.ranges.is_some();
-    let start = simulation.mark();
-    for _ in 0..MOST_ATTEMPTS {
-        simulation.meetings = IdVec::filled(Meeting::default(), target.function.nodes.len());
-        let outcome = simulation.walk();
-        if !std::mem::take(&mut simulation.guesses.were_wrong) {
-            return outcome;
-        }
-        simulation.go_back(start);
+    let outcome = simulation.prove();
+    // If the target has dropped a row of decisions, the source has too many paths between two of the
+    // target's joins. More cuts keep them few, but forget more, so a failure then shows nothing.
+    if let Err((_, Stop::GaveUp(_))) = outcome {
+        simulation.cuts_at_old_joins = true;
+        return simulation.prove().or(outcome);
     }
-    Err((NodeId::ROOT, Stop::GaveUp("too many variables of the input's loops have no counterpart")))
+    outcome
 }
 
 impl Simulation<'_> {
+    fn prove(&mut self) -> Result<(), (NodeId, Stop)> {
+        let (start, target) = (self.mark(), self.target.function);
+        self.fuel = 20_000 + FUEL_PER_OPERATION * (self.source.size() + target.size());
+        for _ in 0..MOST_ATTEMPTS {
+            self.meetings = IdVec::filled(Meeting::default(), target.nodes.len());
+            let outcome = self.walk();
+            self.go_back(start);
+            if !std::mem::take(&mut self.guesses.were_wrong) {
+                return outcome;
+            }
+        }
+        let reason = "too many variables of the input's loops have no counterpart";
+        Err((NodeId::ROOT, Stop::GaveUp(reason)))
+    }
+
+    /// Whether the proof is cut at this node of the target.
+    fn is_meeting(&self, node: NodeId) -> bool {
+        let Target { function, flow, .. } = self.target;
+        let was_join = || {
+            flow.parent(node).is_some_and(|from| matches!(function[from].end, End::Exit { .. }))
+                && (self.source_node(self.witness.origin(node)))
+                    .is_some_and(|origin| self.source_flow.is_join(origin))
+        };
+        flow.is_join(node) || self.cuts_at_old_joins && was_join()
+    }
+
     fn walk(&mut self) -> Result<(), (NodeId, Stop)> {
         let target = self.target;
         // The dominators of the current node, each with where the source stood at its end.
@@ -96,7 +123,7 @@ impl Simulation<'_> {
                         order.by_ref().take(target.flow.dominated(node).len() - 1).for_each(drop);
                         continue;
                     }
-                    if target.flow.is_join(node) {
+                    if self.is_meeting(node) {
                         self.meet(node)
                     } else {
                         Ok(self.follow(node, cursor))
@@ -133,21 +160,12 @@ impl Simulation<'_> {
         }
         require(given.next().is_none() && dropped.next().is_none(), "the parameters differ")?;
         let state = target.nodes[NodeId::ROOT].start;
-        Ok(Cursor {
-            node: NodeId::ROOT,
-            outcome: None,
-            state,
-            total: self.total_at(NodeId::ROOT),
-            moved: 0,
-            risks: Default::default(),
-            beside: None,
-            has_trapped: false,
-        })
+        Ok(Cursor::new(NodeId::ROOT, state, self.total_at(NodeId::ROOT), 0))
     }
 
     /// Notes the decision that leads to `node`. False if those so far rule out every way there.
     fn can_be_reached(&mut self, parent: NodeId, node: NodeId, tag: usize) -> bool {
-        if self.target.flow.is_join(node) {
+        if self.is_meeting(node) {
             return self.meetings[node].is_reached();
         }
         self.target.function[parent].end.branches().is_empty()
@@ -200,7 +218,7 @@ impl Simulation<'_> {
         self.spend(cursor.risks.len())?;
         self.left_at[node] = self.run.clock;
         match *end {
-            End::Exit { target: next, .. } if target.flow.is_join(next) => {
+            End::Exit { target: next, .. } if self.is_meeting(next) => {
                 self.check_exit(node, next, &cursor)?
             }
             End::Exit { .. } | End::Case { .. } | End::Control { .. } => {}

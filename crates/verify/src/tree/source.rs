@@ -31,6 +31,14 @@ pub(super) struct Cursor {
     pub(super) has_trapped: bool,
 }
 
+impl Cursor {
+    /// At the start of `node`, with nothing owed to the target.
+    pub(super) fn new(node: NodeId, state: State, total: Option<Term>, moved: u32) -> Cursor {
+        let risks = Vec::new();
+        Cursor { node, outcome: None, state, total, moved, risks, beside: None, has_trapped: false }
+    }
+}
+
 /// A store of the source that the target lacks.
 struct Skipped {
     action: Action,

@@ -267,14 +267,17 @@ impl Terms {
             Lanewise::Greatest => {
                 return self.apply(Op::Select(Cond::Real(Comparison::Gt)), &[a, b, a, b]);
             }
-            // With a lower half as the whole less its upper half, three such products cancel to one of words.
+            // With a lower half as the whole less its upper half, three such products cancel to one of
+            // words. The products are kept apart, so that they cancel even if they are not expanded.
             Lanewise::MulHalves => {
                 let count = self.constant(32);
-                let [a, b] = [a, b].map(|whole| {
-                    let upper = self.primitive(IntUShr, &[whole, count]);
-                    self.add(whole, upper, MINUS << 32)
-                });
-                return Some(self.multiply(a, b));
+                let mut product = self.multiply(a, b);
+                for (halved, other) in [(a, b), (b, a)] {
+                    let upper = self.primitive(IntUShr, &[halved, count]);
+                    let excess = self.multiply(upper, other);
+                    product = self.add(product, excess, MINUS << 32);
+                }
+                return Some(product);
             }
             _ => return None,
         };

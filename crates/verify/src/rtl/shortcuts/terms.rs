@@ -81,7 +81,7 @@ pub(super) struct Terms {
     by_polynomial: HashMap<Polynomial, Term>,
     atoms: IdVec<AtomId, (Atom, Age)>,
     by_atom: HashMap<Atom, Term>,
-    /// Whether some product was too large to expand, and so is unknown.
+    /// Whether some product was too large to expand. It is then an atom, equal only to itself.
     pub(super) has_given_up: bool,
     /// Then a lane holds only the low bytes of a value, and so a choice cannot be seen to be a least or greatest.
     pub(super) has_narrow_lanes: bool,
@@ -183,11 +183,12 @@ impl Terms {
     }
 
     pub(super) fn multiply(&mut self, a: Term, b: Term) -> Term {
-        let [a, b] = [a, b].map(|term| &self.polynomials[term].0);
+        let factors = [a.min(b), a.max(b)];
+        let [a, b] = factors.map(|term| &self.polynomials[term].0);
         let degree = |it: &Polynomial| it.iter().map(|part| part.0.len()).max().unwrap_or(0);
         if a.len() * b.len() > MOST_MONOMIALS || degree(a) + degree(b) > HIGHEST_DEGREE {
             self.has_given_up = true;
-            return self.unknown();
+            return self.atom(Atom::Apply(Some(Prim::IntMul), factors.into(), 8));
         }
         let mut product: BTreeMap<Monomial, u64> = BTreeMap::new();
         for ((ours, factor), (theirs, other)) in
