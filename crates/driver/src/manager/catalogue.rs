@@ -47,10 +47,8 @@ pub(crate) struct Group {
     /// The members whose changes call for another round.
     pub again_after: &'static [&'static str],
     pub rounds: usize,
-    /// What cleans up after the last round, if the rounds run out.
+    /// What cleans up at the end, if any round has called for another.
     pub closing: &'static [&'static str],
-    /// What cleans up otherwise, if there has been more than one round.
-    pub after_changes: &'static [&'static str],
 }
 
 /// A pass, and its position in the catalogue.

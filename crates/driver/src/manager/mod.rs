@@ -120,18 +120,18 @@ impl<'a, 'b, F: Form> Manager<'a, 'b, F> {
     /// Tells whether it changed anything.
     fn run_group(&mut self, group: Group) -> Result<bool, Box<Wrong>> {
         self.form.refresh();
-        let mut changed = false;
-        for round in 0..self.form.rounds(group.rounds) {
+        let (mut changed, mut needs_closing) = (false, false);
+        for _ in 0..self.form.rounds(group.rounds) {
             let busy = self.run_members(group.members)?;
             changed |= !busy.is_empty();
             if !busy.iter().any(|name| group.again_after.contains(name)) {
-                if round > 0 {
-                    self.run_members(group.after_changes)?;
-                }
-                return Ok(changed);
+                break;
             }
+            needs_closing = true;
         }
-        self.run_members(group.closing)?;
+        if needs_closing {
+            self.run_members(group.closing)?;
+        }
         Ok(changed)
     }
 

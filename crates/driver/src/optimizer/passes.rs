@@ -26,7 +26,6 @@ const REDUCE: Group = Group {
     again_after: &["normalize", "factor", "thread"],
     rounds: 8,
     closing: &["normalize", "repeat", "normalize"],
-    after_changes: &[],
 };
 
 #[rustfmt::skip]
@@ -35,7 +34,6 @@ const INVARIANT: Group = Group {
     again_after: &["split", "hoist", "unswitch", "peel"],
     rounds: 8,
     closing: &["normalize", "repeat", "normalize"],
-    after_changes: &[],
 };
 
 const SIMPLIFY: Group = Group {
@@ -43,7 +41,6 @@ const SIMPLIFY: Group = Group {
     again_after: &["thread"],
     rounds: 3,
     closing: &["algebra", "repeat", "normalize"],
-    after_changes: &[],
 };
 
 const LOOPS: Group = Group {
@@ -51,7 +48,6 @@ const LOOPS: Group = Group {
     again_after: &["unswitch", "peel"],
     rounds: 2,
     closing: &["repeat", "normalize"],
-    after_changes: &[],
 };
 
 /// Each round removes one level of a nest. The test that skipped a loop may then have nothing left to decide.
@@ -60,7 +56,6 @@ const CLOSED_FORMS: Group = Group {
     again_after: &["close-loops"],
     rounds: 6,
     closing: &["factor", "normalize"],
-    after_changes: &["factor", "normalize"],
 };
 
 pub(super) fn built_in() -> Vec<TreePass> {
