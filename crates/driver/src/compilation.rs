@@ -197,6 +197,8 @@ pub struct Summary {
     pub certificate: Option<String>,
     /// Whether the assurances are for the functions of a Tree, which has since been lowered.
     pub(crate) is_lowered: bool,
+    /// Whether that was by a lowering from outside, which no checker covers.
+    pub(crate) trusts_lowering: bool,
     /// Whether that Tree is a [module](floey_tree::Declarations::is_module).
     pub(crate) is_module: bool,
 }
@@ -209,7 +211,8 @@ impl Summary {
         }
         self.remarks.extend(later.remarks);
         self.doubts.extend(later.doubts);
-        Summary { certificate: later.certificate, is_lowered: true, ..self }
+        let Summary { certificate, trusts_lowering, .. } = later;
+        Summary { certificate, is_lowered: true, trusts_lowering, ..self }
     }
 
     /// Takes in that `step` is not proved for a function of the Rtl.
@@ -248,6 +251,15 @@ impl Summary {
         })))
     }
 
+    /// What a reader of the [verdict](Summary::verdict) must know too, each with its place.
+    #[cfg(feature = "cli")]
+    pub(crate) fn reservations(&self) -> impl Iterator<Item = (Span, String)> {
+        let doubts = (self.doubts.iter())
+            .map(|(pass, why)| (why.span, format!("`{pass}` is not proved: {why}")));
+        let lowering = "the lowering is from outside, so it is trusted and not checked";
+        doubts.chain(self.trusts_lowering.then(|| (Span::NONE, lowering.into())))
+    }
+
     /// `verified N of M functions`, where only a proof counts.
     pub fn verdict(&self) -> String {
         let count =
@@ -258,5 +270,27 @@ impl Summary {
             0 => proved,
             tested => format!("{proved}, and tested {tested}"),
         }
+    }
+}
+
+#[cfg(all(test, feature = "cli"))]
+mod tests {
+    use crate::{Files, Options, Pipeline, Target};
+
+    #[test]
+    fn the_verdict_comes_with_a_note_if_the_lowering_is_trusted() {
+        let notes = |pipeline: &Pipeline, target| {
+            let mut files = Files::default();
+            files.add("f.floey".as_ref(), "fun f(x: Int): Int { return x + 1 }").unwrap();
+            let code = pipeline.read(&mut files).unwrap().code;
+            let options = Options { verify: true, ..Options::default() };
+            let (_, summary) = pipeline.compile_unwatched(code, target, &options).unwrap();
+            summary.reservations().map(|(_, note)| note).collect::<String>()
+        };
+        let mut pipeline = Pipeline::default();
+        assert_eq!(notes(&pipeline, Target::Native), "");
+        pipeline.backend.set_lowering(floey_lower::lower);
+        assert_eq!(notes(&pipeline, Target::Tree), "");
+        assert!(notes(&pipeline, Target::Native).contains("trusted"));
     }
 }

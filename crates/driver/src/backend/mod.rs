@@ -28,11 +28,11 @@ use crate::optimizer::{Level, UnknownPass};
 type Chosen = floey_x64::X86_64;
 type ChosenChecker<'a> = floey_verify_x64::Checker<'a>;
 
-/// The name of the step from Tree to Rtl. It runs [`TRANSLATE`], and then each of the passes whose
-/// names start with `lower.`.
+/// The name of the step from Tree to Rtl. It runs `lower.translate`, and then each of the other passes
+/// whose names start with `lower.`.
 pub const LOWER: &str = "lower";
 /// The name of the plain translation, which is the first part of [`LOWER`].
-pub const TRANSLATE: &str = "lower.translate";
+pub(crate) const TRANSLATE: &str = "lower.translate";
 /// The name of the pass that allocates registers. [`Backend::replace`] it to swap the allocator.
 pub const REGALLOC: &str = "regalloc";
 
@@ -126,7 +126,7 @@ impl Backend {
     }
 
     /// Translates Tree to Rtl with `lower`. Its result is checked to be well-formed, and is otherwise
-    /// trusted, as a front end is.
+    /// trusted, as a front end is. Under `--verify`, the command says so.
     pub fn set_lowering(&mut self, lower: impl Fn(&floey_tree::Program) -> Program + 'static) {
         self.lowering = Some(Box::new(lower));
     }

@@ -59,10 +59,16 @@ impl Backend {
         let Manager { mut form, verdicts: Verdicts { assurances, doubts }, remarks, .. } = manager;
         let certificate =
             form.certificate.take().map(|text| text + &certificate::closing(form.printer()));
-        Ok((
-            form.program,
-            Summary { remarks, assurances, doubts, certificate, ..Summary::default() },
-        ))
+        let trusts_lowering = was_tree && self.lowering.is_some();
+        let summary = Summary {
+            remarks,
+            assurances,
+            doubts,
+            certificate,
+            trusts_lowering,
+            ..Summary::default()
+        };
+        Ok((form.program, summary))
     }
 
     /// Also gives the functions that were checked and not proved. A lowering from outside is trusted.

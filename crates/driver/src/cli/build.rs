@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::{Build, Libraries, Product};
 use super::output::{Content, Draft};
-use super::protect::Writing;
+use super::protect::{Writing, protect};
 use super::run::nothing_to_run;
 use super::{Session, depfile, module};
 use crate::backend::Linking;
@@ -20,66 +20,59 @@ impl Libraries {
     }
 }
 
-impl Session<'_> {
-    pub(super) fn build(&mut self, build: &Build) -> Result<(), Error> {
-        let file = match (&build.file, build.emit) {
-            (_, Product::Runtime) => {
-                self.protect(&outputs(build)[..1], build.file.as_slice())?;
-                return Draft::new(&build.output, floey_runtime::OBJECT, Content::Object)?
-                    .deliver();
-            }
-            (Some(file), _) => file,
-            (None, _) => {
-                return Err(Error::failed("there is no program to build", "name its file"));
-            }
-        };
-        if build.emit != Product::Exe && !build.objects.is_empty() {
-            return Err(Error::failed(
-                "only an executable is linked with objects",
-                "name one program",
-            ));
+pub(super) fn execute(session: &mut Session<'_>, build: &Build) -> Result<(), Error> {
+    let file = match (&build.file, build.emit) {
+        (_, Product::Runtime) => {
+            protect(session, &outputs(build)[..1], build.file.as_slice())?;
+            return Draft::new(&build.output, floey_runtime::OBJECT, Content::Object)?.deliver();
         }
-        self.wants_library = build.header.is_some();
-        let mut header = None;
-        let options =
-            Options { certificate: build.certificate.is_some(), ..build.compile.options() };
-        let (code, mut summary) = self.compile_with(file, &build.compile, &options, |input| {
-            if build.emit == Product::Exe && !has_main(input) && build.objects.is_empty() {
-                return Err(nothing_to_run());
-            }
-            if build.emit == Product::Exe
-                && build.objects.is_empty()
-                && build.libraries.names.is_empty()
-            {
-                module::require_no_imports(input)?;
-            }
-            header = build.header.as_ref().map(|_| c_header(input)).transpose()?;
-            Ok(Target::Native)
-        })?;
-        let Code::Rtl(program) = code else { unreachable!("the native target gives Rtl") };
-        self.protect(&outputs(build), &build.objects)?;
-
-        let native = self.native(&program, &options, &mut summary)?.with_debug(build.debug);
-        let (product, content) = match build.emit {
-            Product::Asm => (native.assembly().into_bytes(), Content::Text),
-            Product::Exe => {
-                (native.executable(&build.libraries.linking(&build.objects))?, Content::Executable)
-            }
-            _ => (native.object()?, Content::Object),
-        };
-        let rules = |_| depfile::rules(&build.output, self.files.paths(), &build.objects);
-        let rules = build.depfile.as_ref().map(rules).transpose()?;
-        let mut drafts = vec![Draft::new(&build.output, &product, content)?];
-        let certificate = summary.certificate.map(String::into_bytes);
-        let extras =
-            [(&build.header, header), (&build.depfile, rules), (&build.certificate, certificate)];
-        for (path, text) in &extras {
-            if let (Some(path), Some(text)) = (path, text) {
-                drafts.push(Draft::new(path, text, Content::Text)?);
-            }
+        (Some(file), _) => file,
+        (None, _) => {
+            return Err(Error::failed("there is no program to build", "name its file"));
         }
-        drafts.into_iter().try_for_each(Draft::deliver)
+    };
+    if build.emit != Product::Exe && !build.objects.is_empty() {
+        return Err(Error::failed("only an executable is linked with objects", "name one program"));
     }
+    session.wants_library = build.header.is_some();
+    let mut header = None;
+    let options = Options { certificate: build.certificate.is_some(), ..build.compile.options() };
+    let (code, mut summary) = session.compile_with(file, &build.compile, &options, |input| {
+        if build.emit == Product::Exe && !has_main(input) && build.objects.is_empty() {
+            return Err(nothing_to_run());
+        }
+        if build.emit == Product::Exe
+            && build.objects.is_empty()
+            && build.libraries.names.is_empty()
+        {
+            module::require_no_imports(input)?;
+        }
+        header = build.header.as_ref().map(|_| c_header(input)).transpose()?;
+        Ok(Target::Native)
+    })?;
+    let Code::Rtl(program) = code else { unreachable!("the native target gives Rtl") };
+    protect(session, &outputs(build), &build.objects)?;
+
+    let native = session.native(&program, &options, &mut summary)?.with_debug(build.debug);
+    let (product, content) = match build.emit {
+        Product::Asm => (native.assembly().into_bytes(), Content::Text),
+        Product::Exe => {
+            (native.executable(&build.libraries.linking(&build.objects))?, Content::Executable)
+        }
+        _ => (native.object()?, Content::Object),
+    };
+    let rules = |_| depfile::rules(&build.output, session.files.paths(), &build.objects);
+    let rules = build.depfile.as_ref().map(rules).transpose()?;
+    let mut drafts = vec![Draft::new(&build.output, &product, content)?];
+    let certificate = summary.certificate.map(String::into_bytes);
+    let extras =
+        [(&build.header, header), (&build.depfile, rules), (&build.certificate, certificate)];
+    for (path, text) in &extras {
+        if let (Some(path), Some(text)) = (path, text) {
+            drafts.push(Draft::new(path, text, Content::Text)?);
+        }
+    }
+    drafts.into_iter().try_for_each(Draft::deliver)
 }
 
 /// The product, and then whichever other files are asked for.

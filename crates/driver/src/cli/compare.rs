@@ -21,94 +21,86 @@ const TIMINGS: usize = 3;
 
 type Row = [String; COLUMNS.len()];
 
-impl Session<'_> {
-    /// Gives the exit status. In a folder, one bad program stops no other.
-    pub(super) fn compare(&mut self, compare: &Compare) -> Result<u8, Error> {
-        let variants: Vec<Options> = compare.passes.iter().map(|text| options(text)).collect();
-        let mut named = variants.iter().flat_map(|options| options.passes.iter().flatten());
-        named.try_for_each(|name| self.pipeline.require_pass(name))?;
-        let (mut rows, mut status) = (vec![COLUMNS.map(String::from)], 0);
-        for path in programs(&compare.path)? {
-            self.files = Files::default();
-            match self.rows(&path, compare, &variants) {
-                Ok(more) => rows.extend(more),
-                Err(error) => status = status.max(self.report(error)),
-            }
+/// Gives the exit status. In a folder, one bad program stops no other.
+pub(super) fn execute(session: &mut Session<'_>, compare: &Compare) -> Result<u8, Error> {
+    let variants: Vec<Options> = compare.passes.iter().map(|text| options(text)).collect();
+    let mut named = variants.iter().flat_map(|options| options.passes.iter().flatten());
+    named.try_for_each(|name| session.pipeline.require_pass(name))?;
+    let (mut rows, mut status) = (vec![COLUMNS.map(String::from)], 0);
+    for path in programs(&compare.path)? {
+        session.files = Files::default();
+        match rows_of(session, &path, compare, &variants) {
+            Ok(more) => rows.extend(more),
+            Err(error) => status = status.max(session.report(error)),
         }
-        if rows.len() > 1 {
-            output::write(None, if compare.csv { csv(&rows) } else { table(&rows) }.as_bytes())?;
-        }
-        let differing = rows.iter().filter(|row| row[6] == "DIFFERS");
-        let faults: Vec<Diagnostic> = differing
-            .map(|row| {
-                Diagnostic::error(
-                    Span::NONE,
-                    format!(
-                        "after `{}`, `{}` prints something else or ends otherwise",
-                        row[1], row[0]
-                    ),
-                )
-            })
-            .collect();
-        self.messages.report(self.files.sources(), &faults);
-        Ok(if faults.is_empty() { status } else { 3 })
     }
+    if rows.len() > 1 {
+        output::write(None, if compare.csv { csv(&rows) } else { table(&rows) }.as_bytes())?;
+    }
+    let differing = rows.iter().filter(|row| row[6] == "DIFFERS");
+    let faults: Vec<Diagnostic> = differing
+        .map(|row| {
+            Diagnostic::error(
+                Span::NONE,
+                format!("after `{}`, `{}` prints something else or ends otherwise", row[1], row[0]),
+            )
+        })
+        .collect();
+    session.messages.report(session.files.sources(), &faults);
+    Ok(if faults.is_empty() { status } else { 3 })
+}
 
-    fn rows(
-        &mut self,
-        path: &Path,
-        compare: &Compare,
-        variants: &[Options],
-    ) -> Result<Vec<Row>, Error> {
-        let source = self.read(path)?.code;
-        let written = written_arguments(self.files.sources().files()[0].text());
-        let args = if compare.args.is_empty() { &written } else { &compare.args };
-        let measure = |code: &Code| Measured::new(code.into(), args, compare.fuel);
-        let reference = measure(&source)?;
-        let mut rows = Vec::new();
-        for (options, label) in variants.iter().zip(&compare.passes) {
-            let timed = |_| -> Result<_, Error> {
-                let (code, start) = (source.clone(), Instant::now());
-                let (code, _) = self.pipeline.compile_unwatched(code, Target::Native, options)?;
-                let Code::Rtl(program) = &code else { unreachable!("the native target gives Rtl") };
-                let size = Native::new(program, self.files.sources())?.module().code_size();
-                Ok((start.elapsed(), size, code))
-            };
-            let (time, size, native) = (1..TIMINGS).try_fold(timed(0)?, |best, round| {
-                timed(round).map(|next| if next.0 < best.0 { next } else { best })
-            })?;
-            let mut on_tree = options.clone();
-            on_tree
-                .passes
-                .iter_mut()
-                .for_each(|names| names.retain(|name| !self.pipeline.backend.knows(name)));
-            let tree = match source {
-                Code::Tree(_) => measure(
-                    &self.pipeline.compile_unwatched(source.clone(), Target::Tree, &on_tree)?.0,
-                )?,
-                Code::Rtl(_) => None,
-            };
-            let runs = [tree, measure(&native)?];
-            let [operations, instructions] = runs.map(|run| {
-                run.and_then(Measured::count).map_or("-".into(), |count| count.to_string())
-            });
-            let agreement = runs.into_iter().filter_map(|run| run?.agrees_with(reference?)).min();
-            let verdict =
-                agreement.map_or("unknown", |agrees| if agrees { "same" } else { "DIFFERS" });
-            let (name, time) =
-                (path.display().to_string(), format!("{:.2}", time.as_secs_f64() * 1e3));
-            rows.push([
-                name,
-                label.clone(),
-                operations,
-                instructions,
-                size.to_string(),
-                time,
-                verdict.into(),
-            ]);
-        }
-        Ok(rows)
+fn rows_of(
+    session: &mut Session<'_>,
+    path: &Path,
+    compare: &Compare,
+    variants: &[Options],
+) -> Result<Vec<Row>, Error> {
+    let source = session.read(path)?.code;
+    let written = written_arguments(session.files.sources().files()[0].text());
+    let args = if compare.args.is_empty() { &written } else { &compare.args };
+    let measure = |code: &Code| Measured::new(code.into(), args, compare.fuel);
+    let reference = measure(&source)?;
+    let mut rows = Vec::new();
+    for (options, label) in variants.iter().zip(&compare.passes) {
+        let timed = |_| -> Result<_, Error> {
+            let (code, start) = (source.clone(), Instant::now());
+            let (code, _) = session.pipeline.compile_unwatched(code, Target::Native, options)?;
+            let Code::Rtl(program) = &code else { unreachable!("the native target gives Rtl") };
+            let size = Native::new(program, session.files.sources())?.module().code_size();
+            Ok((start.elapsed(), size, code))
+        };
+        let (time, size, native) = (1..TIMINGS).try_fold(timed(0)?, |best, round| {
+            timed(round).map(|next| if next.0 < best.0 { next } else { best })
+        })?;
+        let mut on_tree = options.clone();
+        on_tree
+            .passes
+            .iter_mut()
+            .for_each(|names| names.retain(|name| !session.pipeline.backend.knows(name)));
+        let tree = match source {
+            Code::Tree(_) => measure(
+                &session.pipeline.compile_unwatched(source.clone(), Target::Tree, &on_tree)?.0,
+            )?,
+            Code::Rtl(_) => None,
+        };
+        let runs = [tree, measure(&native)?];
+        let [operations, instructions] = runs
+            .map(|run| run.and_then(Measured::count).map_or("-".into(), |count| count.to_string()));
+        let agreement = runs.into_iter().filter_map(|run| run?.agrees_with(reference?)).min();
+        let verdict = agreement.map_or("unknown", |agrees| if agrees { "same" } else { "DIFFERS" });
+        let (name, time) = (path.display().to_string(), format!("{:.2}", time.as_secs_f64() * 1e3));
+        rows.push([
+            name,
+            label.clone(),
+            operations,
+            instructions,
+            size.to_string(),
+            time,
+            verdict.into(),
+        ]);
     }
+    Ok(rows)
 }
 
 fn options(text: &str) -> Options {
@@ -146,7 +138,7 @@ fn programs(path: &Path) -> Result<Vec<PathBuf>, Error> {
     if found.is_empty() {
         return Err(Error::refused(
             format!("there is no program in `{}`", path.display()),
-            "programs end in `.floey`, `.bril`, `.json` or `.rtl`",
+            "programs end in `.floey`, `.bril`, `.json`, `.wasm`, `.wat` or `.rtl`",
         ));
     }
     Ok(found)

@@ -158,11 +158,8 @@ impl Session<'_> {
         };
         let remarks =
             summary.remarks.iter().map(|remark| line("remark", remark.span, remark.to_string()));
-        let doubts = summary
-            .doubts
-            .iter()
-            .map(|(pass, why)| line("note", why.span, format!("`{pass}` is not proved: {why}")));
-        let mut text: String = remarks.chain(doubts.filter(|_| was_verified)).collect();
+        let notes = summary.reservations().map(|(span, note)| line("note", span, note));
+        let mut text: String = remarks.chain(notes.filter(|_| was_verified)).collect();
         if was_verified {
             text += &line("verdict", Span::NONE, summary.verdict());
         }

@@ -73,13 +73,13 @@ impl Session<'_> {
                 let warnings = self.read(&file)?.warnings;
                 self.warn(&warnings);
             }
-            Command::Run(run) => return self.run(&run),
-            Command::Build(build) => self.build(&build)?,
-            Command::Opt(opt) => self.opt(&opt)?,
-            Command::Fmt(fmt) => return Ok(self.fmt(&fmt)),
-            Command::Verify(verify) => return self.verify(&verify),
+            Command::Run(run) => return run::execute(self, &run),
+            Command::Build(build) => build::execute(self, &build)?,
+            Command::Opt(opt) => opt::execute(self, &opt)?,
+            Command::Fmt(fmt) => return Ok(fmt::execute(self, &fmt)),
+            Command::Verify(verify) => return verify::execute(self, &verify),
             #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
-            Command::Wast(wast) => return self.wast(&wast),
+            Command::Wast(wast) => return wast::execute(self, &wast),
             #[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
             Command::Wast(_) => return Err(crate::backend::Native::unsupported()),
             Command::Passes => output::write(None, passes::list(self.pipeline).as_bytes())?,
@@ -88,8 +88,8 @@ impl Session<'_> {
                 clap_complete::generate(shell, &mut Arguments::command(), "floey", &mut script);
                 output::write(None, &script)?;
             }
-            Command::Compare(compare) => return self.compare(&compare),
-            Command::Explain(explain) => self.explain(&explain)?,
+            Command::Compare(compare) => return compare::execute(self, &compare),
+            Command::Explain(explain) => explain::execute(self, &explain)?,
         }
         Ok(0)
     }

@@ -3,45 +3,43 @@
 use std::path::Path;
 
 use super::arguments::{Form, Opt};
-use super::protect::Writing;
+use super::protect::{Writing, protect};
 use super::{Session, output};
 use crate::{Code, Error, Format, Snapshot, Target, backend};
 
-impl Session<'_> {
-    pub(super) fn opt(&mut self, opt: &Opt) -> Result<(), Error> {
-        let mut form = Form::Floey;
-        let asked = opt.emit.or_else(|| Form::of_path(opt.output.as_deref()?));
-        let lowers = self.names_rtl_pass(&opt.compile);
-        let code = self.compile(&opt.file, &opt.compile, |input| {
-            form = asked.unwrap_or(if lowers { Form::Rtl } else { input.format.into() });
-            Ok(match form {
-                Form::Floey => Target::Tree,
-                Form::Bril | Form::BrilJson => Target::Bril,
-                Form::Rtl => Target::Rtl,
-                Form::Dot => Target::Unallocated,
-            })
-        })?;
-        if let Some(path) = &opt.output {
-            // Whoever names both the form and the file means it.
-            let named = Format::of_path(path).filter(|_| opt.emit.is_some());
-            self.protect(&[(path, named.map_or(form.into(), Writing::Program))], &[])?;
-        }
-        let text = match (code, form) {
-            (code, Form::Floey | Form::Rtl) => {
-                Snapshot::from(&code).text(opt.compile.function.as_deref())
-            }
-            _ if opt.compile.function.is_some() => {
-                return Err(Error::failed(
-                    "`--function` prints Floey or Rtl",
-                    "use `--emit floey` or `--emit rtl`",
-                ));
-            }
-            (Code::Tree(program), Form::Bril) => floey_bril::export(&program)?.to_string(),
-            (Code::Tree(program), _) => floey_bril::export(&program)?.json().to_string(),
-            (Code::Rtl(program), _) => backend::dot(&program, &opt.compile.options().machine()),
-        };
-        output::write(opt.output.as_deref(), text.as_bytes())
+pub(super) fn execute(session: &mut Session<'_>, opt: &Opt) -> Result<(), Error> {
+    let mut form = Form::Floey;
+    let asked = opt.emit.or_else(|| Form::of_path(opt.output.as_deref()?));
+    let lowers = session.names_rtl_pass(&opt.compile);
+    let code = session.compile(&opt.file, &opt.compile, |input| {
+        form = asked.unwrap_or(if lowers { Form::Rtl } else { input.format.into() });
+        Ok(match form {
+            Form::Floey => Target::Tree,
+            Form::Bril | Form::BrilJson => Target::Bril,
+            Form::Rtl => Target::Rtl,
+            Form::Dot => Target::Unallocated,
+        })
+    })?;
+    if let Some(path) = &opt.output {
+        // Whoever names both the form and the file means it.
+        let named = Format::of_path(path).filter(|_| opt.emit.is_some());
+        protect(session, &[(path, named.map_or(form.into(), Writing::Program))], &[])?;
     }
+    let text = match (code, form) {
+        (code, Form::Floey | Form::Rtl) => {
+            Snapshot::from(&code).text(opt.compile.function.as_deref())
+        }
+        _ if opt.compile.function.is_some() => {
+            return Err(Error::failed(
+                "`--function` prints Floey or Rtl",
+                "use `--emit floey` or `--emit rtl`",
+            ));
+        }
+        (Code::Tree(program), Form::Bril) => floey_bril::export(&program)?.to_string(),
+        (Code::Tree(program), _) => floey_bril::export(&program)?.json().to_string(),
+        (Code::Rtl(program), _) => backend::dot(&program, &opt.compile.options().machine()),
+    };
+    output::write(opt.output.as_deref(), text.as_bytes())
 }
 
 impl Form {

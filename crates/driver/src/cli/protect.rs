@@ -33,53 +33,49 @@ impl Writing {
     }
 }
 
-impl Session<'_> {
-    /// Refuses outputs that would replace a file that was read, one of `objects`, a source of
-    /// another kind, or each other.
-    pub(super) fn protect(
-        &self,
-        outputs: &[(&Path, Writing)],
-        objects: &[PathBuf],
-    ) -> Result<(), Error> {
-        let refuse = |path: &Path, why: &str| {
-            Err(Error::failed(format!("`{}` {why}", path.display()), "write to another file"))
-        };
-        let mut earlier: Vec<PathBuf> = Vec::new();
-        for &(path, writing) in outputs {
-            if self.files.paths().iter().chain(objects).any(|input| is_same_file(input, path)) {
-                return refuse(path, "is an input");
-            }
-            let Place::File(target) = Place::of(path) else { continue };
-            if let Some(name) = [path, &target].iter().find(|it| self.is_other_source(it, writing))
-            {
-                let why = format!("names a source file, not {}", writing.description());
-                return refuse(name, &why);
-            }
-            if earlier.iter().any(|other| is_same_name(other, &target)) {
-                return refuse(path, "is named for two outputs");
-            }
-            earlier.push(target);
+/// Refuses outputs that would replace a file that was read, one of `objects`, a source of
+/// another kind, or each other.
+pub(super) fn protect(
+    session: &Session<'_>,
+    outputs: &[(&Path, Writing)],
+    objects: &[PathBuf],
+) -> Result<(), Error> {
+    let refuse = |path: &Path, why: &str| {
+        Err(Error::failed(format!("`{}` {why}", path.display()), "write to another file"))
+    };
+    let mut earlier: Vec<PathBuf> = Vec::new();
+    for &(path, writing) in outputs {
+        if session.files.paths().iter().chain(objects).any(|input| is_same_file(input, path)) {
+            return refuse(path, "is an input");
         }
-        Ok(())
+        let Place::File(target) = Place::of(path) else { continue };
+        if let Some(name) = [path, &target].iter().find(|it| is_other_source(session, it, writing))
+        {
+            let why = format!("names a source file, not {}", writing.description());
+            return refuse(name, &why);
+        }
+        if earlier.iter().any(|other| is_same_name(other, &target)) {
+            return refuse(path, "is named for two outputs");
+        }
+        earlier.push(target);
     }
+    Ok(())
+}
 
-    /// Whether the ending of `path` promises a source that `writing` is not.
-    fn is_other_source(&self, path: &Path, writing: Writing) -> bool {
-        let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-        if let Some(format) = Format::of_path(path) {
-            // Bril is read as text or as JSON under either of its endings.
-            return Writing::Program(format).description() != writing.description();
-        }
-        let is_replaceable_header = || {
-            matches!(ending.as_str(), "h" | "hh" | "hpp")
-                || fs::read(path).is_ok_and(|old| old.starts_with(b"/* Written by floey"))
-        };
-        let is_source =
-            OTHER_SOURCES.contains(&ending.as_str()) || self.pipeline.has_front_end(&ending);
-        is_source
-            && path.exists()
-            && !(matches!(writing, Writing::Header) && is_replaceable_header())
+/// Whether the ending of `path` promises a source that `writing` is not.
+fn is_other_source(session: &Session<'_>, path: &Path, writing: Writing) -> bool {
+    let ending = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    if let Some(format) = Format::of_path(path) {
+        // Bril is read as text or as JSON under either of its endings.
+        return Writing::Program(format).description() != writing.description();
     }
+    let is_replaceable_header = || {
+        matches!(ending.as_str(), "h" | "hh" | "hpp")
+            || fs::read(path).is_ok_and(|old| old.starts_with(b"/* Written by floey"))
+    };
+    let is_source =
+        OTHER_SOURCES.contains(&ending.as_str()) || session.pipeline.has_front_end(&ending);
+    is_source && path.exists() && !(matches!(writing, Writing::Header) && is_replaceable_header())
 }
 
 /// Whether both paths lead to one name of an existing plain file.

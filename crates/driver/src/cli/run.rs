@@ -16,86 +16,81 @@ use super::{Session, module, prompt_output, say};
 use crate::backend::Native;
 use crate::{Code, Cpu, Error, Options, Snapshot, Target, wasi};
 
-impl Session<'_> {
-    /// Gives the exit status.
-    pub(super) fn run(&mut self, run: &Run) -> Result<u8, Error> {
-        let (file, args) = (&run.program[0], &run.program[1..]);
-        let (args, mut warning) = match args {
-            [dashes, rest @ ..] if dashes == "--" => (rest, None),
-            _ => (args, late_option(file, args)),
-        };
-        let (interprets, lowers) =
-            (run.interp || run.count || !Native::IS_SUPPORTED, self.names_rtl_pass(&run.compile));
-        let mut functions = module::Functions::default();
-        let options =
-            Options { cpu: run.compile.cpu.unwrap_or(Cpu::Native), ..run.compile.options() };
-        let (code, mut summary) =
-            self.compile_with(file.as_ref(), &run.compile, &options, |input| {
-                let (has_main, is_rtl) = match &input.code {
-                    Code::Tree(program) => (program.main.is_some(), lowers),
-                    Code::Rtl(program) => (program.main.is_some(), true),
-                };
-                if interprets || run.objects.is_empty() && run.libraries.names.is_empty() {
-                    module::require_no_imports(input)?;
-                }
-                if interprets {
-                    functions = module::Functions::of(input);
-                }
-                warning.take_if(|_| takes_any_arguments(&input.code));
-                match (has_main, interprets, is_rtl) {
-                    (false, ..) => Err(nothing_to_run()),
-                    (_, false, _) => Ok(Target::Native),
-                    (_, _, true) => Ok(Target::Rtl),
-                    _ => Ok(Target::Tree),
-                }
-            })?;
-        self.warn(warning.as_slice());
-        let (Code::Rtl(program), false) = (&code, interprets) else {
-            return self.interpret(&code, args, run.count, &functions);
-        };
-        let native = self.native(program, &options, &mut summary)?;
-        let runnable = native.runnable(&run.libraries.linking(&run.objects))?;
-        // The run may never come back here, so the times are printed now.
-        self.watch = Watch::default();
-        runnable.run(args)
-    }
-
-    /// Gives the exit status.
-    fn interpret(
-        &self,
-        code: &Code,
-        args: &[OsString],
-        counts: bool,
-        functions: &module::Functions,
-    ) -> Result<u8, Error> {
-        let args: Vec<&[u8]> = args.iter().map(|arg| arg.as_encoded_bytes()).collect();
-        let (ran, trap, flushed) = prompt_output::with(|output| {
-            let (mut errors, is_repeatable) = (Waiting(io::stderr()), Cell::default());
-            let host = Host::new(output).with_input(io::stdin()).with_errors(&mut errors);
-            let mut host = wasi::provide(host, &is_repeatable);
-            let ran = Snapshot::from(code).interpret(&mut host, &args, u64::MAX);
-            let trap = host.trap_message().map(|text| printable(&String::from_utf8_lossy(text)));
-            drop(host);
-            (ran, trap, output.flush())
-        });
-        let ran = ran.ok_or_else(nothing_to_run)?.map_err(|bad| {
-            Error::failed(bad.to_string(), "write each argument as a literal, after the file")
-        })?;
-        if counts {
-            let operations = ran.operations.to_string();
-            say(self.messages.brief(self.files.sources(), "operations", Span::NONE, &operations));
-        }
-        let unflushed = flushed.err().map(|error| Outcome::Failed(error.into(), Span::NONE));
-        match unflushed.filter(|_| ran.outcome == Outcome::Finished).unwrap_or(ran.outcome) {
-            Outcome::Failed(fault, span) if fault != Fault::Output(io::ErrorKind::BrokenPipe) => {
-                let message = trap.unwrap_or_else(|| fault.to_string());
-                Err(Error::Failed(
-                    Diagnostic::error(span, message + &functions.around(span)).into(),
-                ))
+/// Gives the exit status.
+pub(super) fn execute(session: &mut Session<'_>, run: &Run) -> Result<u8, Error> {
+    let (file, args) = (&run.program[0], &run.program[1..]);
+    let (args, mut warning) = match args {
+        [dashes, rest @ ..] if dashes == "--" => (rest, None),
+        _ => (args, late_option(file, args)),
+    };
+    let (interprets, lowers) =
+        (run.interp || run.count || !Native::IS_SUPPORTED, session.names_rtl_pass(&run.compile));
+    let mut functions = module::Functions::default();
+    let options = Options { cpu: run.compile.cpu.unwrap_or(Cpu::Native), ..run.compile.options() };
+    let (code, mut summary) =
+        session.compile_with(file.as_ref(), &run.compile, &options, |input| {
+            let (has_main, is_rtl) = match &input.code {
+                Code::Tree(program) => (program.main.is_some(), lowers),
+                Code::Rtl(program) => (program.main.is_some(), true),
+            };
+            if interprets || run.objects.is_empty() && run.libraries.names.is_empty() {
+                module::require_no_imports(input)?;
             }
-            Outcome::Finished => Ok(ran.status()),
-            _ => Ok(0),
+            if interprets {
+                functions = module::Functions::of(input);
+            }
+            warning.take_if(|_| takes_any_arguments(&input.code));
+            match (has_main, interprets, is_rtl) {
+                (false, ..) => Err(nothing_to_run()),
+                (_, false, _) => Ok(Target::Native),
+                (_, _, true) => Ok(Target::Rtl),
+                _ => Ok(Target::Tree),
+            }
+        })?;
+    session.warn(warning.as_slice());
+    let (Code::Rtl(program), false) = (&code, interprets) else {
+        return interpret(session, &code, args, run.count, &functions);
+    };
+    let native = session.native(program, &options, &mut summary)?;
+    let runnable = native.runnable(&run.libraries.linking(&run.objects))?;
+    // The run may never come back here, so the times are printed now.
+    session.watch = Watch::default();
+    runnable.run(args)
+}
+
+/// Gives the exit status.
+fn interpret(
+    session: &Session<'_>,
+    code: &Code,
+    args: &[OsString],
+    counts: bool,
+    functions: &module::Functions,
+) -> Result<u8, Error> {
+    let args: Vec<&[u8]> = args.iter().map(|arg| arg.as_encoded_bytes()).collect();
+    let (ran, trap, flushed) = prompt_output::with(|output| {
+        let (mut errors, is_repeatable) = (Waiting(io::stderr()), Cell::default());
+        let host = Host::new(output).with_input(io::stdin()).with_errors(&mut errors);
+        let mut host = wasi::provide(host, &is_repeatable);
+        let ran = Snapshot::from(code).interpret(&mut host, &args, u64::MAX);
+        let trap = host.trap_message().map(|text| printable(&String::from_utf8_lossy(text)));
+        drop(host);
+        (ran, trap, output.flush())
+    });
+    let ran = ran.ok_or_else(nothing_to_run)?.map_err(|bad| {
+        Error::failed(bad.to_string(), "write each argument as a literal, after the file")
+    })?;
+    if counts {
+        let operations = ran.operations.to_string();
+        say(session.messages.brief(session.files.sources(), "operations", Span::NONE, &operations));
+    }
+    let unflushed = flushed.err().map(|error| Outcome::Failed(error.into(), Span::NONE));
+    match unflushed.filter(|_| ran.outcome == Outcome::Finished).unwrap_or(ran.outcome) {
+        Outcome::Failed(fault, span) if fault != Fault::Output(io::ErrorKind::BrokenPipe) => {
+            let message = trap.unwrap_or_else(|| fault.to_string());
+            Err(Error::Failed(Diagnostic::error(span, message + &functions.around(span)).into()))
         }
+        Outcome::Finished => Ok(ran.status()),
+        _ => Ok(0),
     }
 }
 

@@ -51,17 +51,20 @@ pub(crate) fn explain(
         }
     }
     let (mut assembly, mut doubts) = (String::new(), Vec::new());
-    let (verdict, fault) = match compiled {
-        Ok((code, summary)) => {
-            if let Code::Rtl(program) = &code {
-                assembly = Native::new(program, sources)?.assembly();
-                if only.is_some() {
-                    assembly = excerpt(&assembly, drawn(Snapshot::Rtl(program), only));
-                }
+    let encoded = compiled.and_then(|(code, mut summary)| {
+        if let Code::Rtl(program) = &code {
+            let native = Native::new(program, sources)?;
+            assembly = native.assembly();
+            if only.is_some() {
+                assembly = excerpt(&assembly, drawn(Snapshot::Rtl(program), only));
             }
-            doubts.extend(
-                summary.doubts.iter().map(|(pass, why)| format!("`{pass}` is not proved: {why}")),
-            );
+            native.checked(&options, &mut summary)?;
+        }
+        Ok(summary)
+    });
+    let (verdict, fault) = match encoded {
+        Ok(summary) => {
+            doubts.extend(summary.reservations().map(|(_, note)| note));
             (summary.verdict(), None)
         }
         Err(fault @ Error::Fault { .. }) => (format!("refuted: {fault}"), Some(fault)),

@@ -22,69 +22,67 @@ struct Tally {
     skipped: usize,
 }
 
-impl Session<'_> {
-    /// Gives the exit status.
-    pub(super) fn wast(&mut self, wast: &Wast) -> Result<u8, Error> {
-        let options = Options {
-            level: compile::level(wast.level),
-            verify: wast.verify,
-            ..Options::default()
-        };
-        let mut tally = Tally::default();
-        for path in &wast.files {
-            let file = self.files.open(path).map_err(Diagnostics::from)?.clone();
-            self.script(&file, &options, &mut tally)?;
-        }
-        let Tally { passed, failed, skipped } = tally;
-        output::write(
-            None,
-            format!("{passed} passed, {failed} failed, {skipped} skipped\n").as_bytes(),
-        )?;
-        Ok(u8::from(failed > 0))
+/// Gives the exit status.
+pub(super) fn execute(session: &mut Session<'_>, wast: &Wast) -> Result<u8, Error> {
+    let options =
+        Options { level: compile::level(wast.level), verify: wast.verify, ..Options::default() };
+    let mut tally = Tally::default();
+    for path in &wast.files {
+        let file = session.files.open(path).map_err(Diagnostics::from)?.clone();
+        script(session, &file, &options, &mut tally)?;
     }
+    let Tally { passed, failed, skipped } = tally;
+    output::write(
+        None,
+        format!("{passed} passed, {failed} failed, {skipped} skipped\n").as_bytes(),
+    )?;
+    Ok(u8::from(failed > 0))
+}
 
-    fn script(&self, file: &SourceFile, options: &Options, tally: &mut Tally) -> Result<(), Error> {
-        let place = |span: wast::token::Span| file.span(span.offset()..span.offset());
-        let misread = |error: wast::Error| {
-            Diagnostics::from(Diagnostic::error(place(error.span()), error.message()))
-        };
-        if file.binary().is_some() {
-            let message = format!("`{}` is a module, not a script", file.name());
-            return Err(Error::Refused(
-                Diagnostic::error(Span::NONE, message).with_help("`floey run` runs it").into(),
-            ));
-        }
-        file.check_encoding(file.span(0..file.text().len())).map_err(Diagnostics::from)?;
-        let mut lexer = Lexer::new(file.text());
-        lexer.allow_confusing_unicode(true);
-        let buffer = ParseBuffer::new_with_lexer(lexer).map_err(misread)?;
-        let mut modules = Modules::new(self.pipeline, options);
-        for directive in parser::parse::<wast::Wast>(&buffer).map_err(misread)?.directives {
-            let span = place(directive.span());
-            let is_assertion = !matches!(
-                directive,
-                WastDirective::Module(_)
-                    | WastDirective::Register { .. }
-                    | WastDirective::Invoke(_)
-            );
-            match carry_out(directive, &mut modules) {
-                Ok(()) => tally.passed += usize::from(is_assertion),
-                Err(Stop::Skipped(reason)) => {
-                    tally.skipped += usize::from(is_assertion);
-                    let line = self.messages.brief(self.files.sources(), "skipped", span, reason);
-                    output::write(None, format!("{line}\n").as_bytes())?;
-                }
-                Err(failure) => {
-                    tally.failed += 1;
-                    self.messages.report(
-                        self.files.sources(),
-                        &[Diagnostic::error(span, failure.to_string())],
-                    );
-                }
+fn script(
+    session: &Session<'_>,
+    file: &SourceFile,
+    options: &Options,
+    tally: &mut Tally,
+) -> Result<(), Error> {
+    let place = |span: wast::token::Span| file.span(span.offset()..span.offset());
+    let misread = |error: wast::Error| {
+        Diagnostics::from(Diagnostic::error(place(error.span()), error.message()))
+    };
+    if file.binary().is_some() {
+        let message = format!("`{}` is a module, not a script", file.name());
+        return Err(Error::Refused(
+            Diagnostic::error(Span::NONE, message).with_help("`floey run` runs it").into(),
+        ));
+    }
+    file.check_encoding(file.span(0..file.text().len())).map_err(Diagnostics::from)?;
+    let mut lexer = Lexer::new(file.text());
+    lexer.allow_confusing_unicode(true);
+    let buffer = ParseBuffer::new_with_lexer(lexer).map_err(misread)?;
+    let mut modules = Modules::new(session.pipeline, options);
+    for directive in parser::parse::<wast::Wast>(&buffer).map_err(misread)?.directives {
+        let span = place(directive.span());
+        let is_assertion = !matches!(
+            directive,
+            WastDirective::Module(_) | WastDirective::Register { .. } | WastDirective::Invoke(_)
+        );
+        match carry_out(directive, &mut modules) {
+            Ok(()) => tally.passed += usize::from(is_assertion),
+            Err(Stop::Skipped(reason)) => {
+                tally.skipped += usize::from(is_assertion);
+                let line = session.messages.brief(session.files.sources(), "skipped", span, reason);
+                output::write(None, format!("{line}\n").as_bytes())?;
+            }
+            Err(failure) => {
+                tally.failed += 1;
+                session.messages.report(
+                    session.files.sources(),
+                    &[Diagnostic::error(span, failure.to_string())],
+                );
             }
         }
-        Ok(())
     }
+    Ok(())
 }
 
 fn carry_out(directive: WastDirective, modules: &mut Modules) -> Result<(), Stop> {
@@ -94,11 +92,11 @@ fn carry_out(directive: WastDirective, modules: &mut Modules) -> Result<(), Stop
     match directive {
         WastDirective::Module(module) => modules.define(module),
         WastDirective::Register { name, module, .. } => modules.register(name, module),
-        WastDirective::Invoke(call) => execute(WastExecute::Invoke(call), modules).map(drop),
+        WastDirective::Invoke(call) => perform(WastExecute::Invoke(call), modules).map(drop),
         WastDirective::AssertReturn { exec, results, .. } => {
-            values::compare(&execute(exec, modules)?, &results)
+            values::compare(&perform(exec, modules)?, &results)
         }
-        WastDirective::AssertTrap { exec, message, .. } => match execute(exec, modules) {
+        WastDirective::AssertTrap { exec, message, .. } => match perform(exec, modules) {
             // A script may give only the start of a message, or add to it.
             Err(Stop::Ended(error))
                 if error.cause() == Cause::Trap
@@ -113,7 +111,7 @@ fn carry_out(directive: WastDirective, modules: &mut Modules) -> Result<(), Stop
             outcome => outcome.and(unmet(&format!("the trap `{message}`"), &"there was none")),
         },
         WastDirective::AssertExhaustion { call, .. } => {
-            match execute(WastExecute::Invoke(call), modules) {
+            match perform(WastExecute::Invoke(call), modules) {
                 Err(Stop::Ended(error)) if error.cause() == Cause::StackOverflow => Ok(()),
                 outcome => outcome.and(unmet("a stack overflow", &"the call returned")),
             }
@@ -138,7 +136,7 @@ fn carry_out(directive: WastDirective, modules: &mut Modules) -> Result<(), Stop
     }
 }
 
-fn execute(action: WastExecute, modules: &mut Modules) -> Result<Vec<Value>, Stop> {
+fn perform(action: WastExecute, modules: &mut Modules) -> Result<Vec<Value>, Stop> {
     match action {
         WastExecute::Invoke(call) => {
             let args: Vec<Value> =
