@@ -42,7 +42,7 @@ pub struct Claims {
 impl Claims {
     /// Adds a claim that has come up by chance. Of those that differ only in their constants, or in parts
     /// that do not matter, z3 gets a few.
-    pub fn add_instance(&mut self, claim: Claim) {
+    pub(crate) fn add_instance(&mut self, claim: Claim) {
         if !self.is_new(&claim) || !z3::is_wanted() {
             return;
         }

@@ -190,7 +190,6 @@ mod tests {
             .filter(|prim| prim.eval(&[1, 1][..prim.params().len().min(2)]).is_some())
         {
             let mut terms = Terms::default();
-            terms.clear();
             let (a, b) = (terms.unknown(u64::MAX), terms.unknown(u64::MAX));
             let subject = (prim, a, if prim.params().len() == 2 { b } else { Term::ZERO });
             for (number, lemma) in about(&mut terms, subject).into_iter().enumerate() {

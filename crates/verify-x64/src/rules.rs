@@ -119,17 +119,10 @@ fn each_result_that_is_taken_to_be_narrow_is() {
     claims.settle("the narrow words of `check encode`");
 }
 
+#[derive(Default)]
 struct Simplifier {
     terms: Terms,
     unknowns: Vec<Term>,
-}
-
-impl Default for Simplifier {
-    fn default() -> Simplifier {
-        let mut terms = Terms::default();
-        terms.clear();
-        Simplifier { terms, unknowns: Vec::new() }
-    }
 }
 
 impl Simplifier {

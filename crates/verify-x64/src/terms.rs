@@ -48,11 +48,18 @@ pub(crate) enum Node {
 }
 
 /// The terms of one block. [`simplify`](crate::simplify) has the ways to make them.
-#[derive(Default)]
 pub(crate) struct Terms {
     /// Each node, with the bits that may be set in its word.
     nodes: Vec<(Node, u64)>,
     known: HashMap<Node, Term>,
+}
+
+impl Default for Terms {
+    fn default() -> Terms {
+        let mut terms = Terms { nodes: Vec::new(), known: HashMap::new() };
+        terms.clear();
+        terms
+    }
 }
 
 impl Terms {
