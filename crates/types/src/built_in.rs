@@ -3,8 +3,8 @@
 use floey_base::{Id, Notation, Prim};
 use floey_tree::TypeId;
 
-use crate::among::Among;
 use crate::scope::{Meaning, Space};
+use crate::type_set::TypeSet;
 
 /// A built-in function.
 #[derive(Clone, Copy)]
@@ -15,7 +15,7 @@ pub(crate) enum BuiltIn {
     /// The only primitive of its name.
     Single(Prim),
     /// The first primitive of its name, and the types that the first operands of them all have.
-    Overloaded(Prim, Among),
+    Overloaded(Prim, TypeSet),
 }
 
 /// What `text` means if no declaration hides it. A function may have primes after its name, so
@@ -63,7 +63,7 @@ fn function(text: &str) -> Option<BuiltIn> {
     } else if rows.clone().count() == 1 {
         BuiltIn::Single(first)
     } else {
-        let operands = rows.map(|prim| Among::of_sort(prim.params()[0]));
-        BuiltIn::Overloaded(first, operands.fold(Among::NONE, Among::or))
+        let operands = rows.map(|prim| TypeSet::of_sort(prim.params()[0]));
+        BuiltIn::Overloaded(first, operands.fold(TypeSet::NONE, TypeSet::or))
     })
 }

@@ -8,8 +8,8 @@ use floey_tree::{DataId, Type, TypeId};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use crate::among::Among;
 use crate::deeper;
+use crate::type_set::TypeSet;
 use crate::type_table::TypeTable;
 
 define_id! {
@@ -26,11 +26,11 @@ enum Head {
 }
 
 impl Head {
-    fn among(self) -> Among {
+    fn type_set(self) -> TypeSet {
         match self {
-            Head::Ptr => Among::POINTERS,
-            Head::Data(_) => Among::OTHERS,
-            Head::Function(_) => Among::FUNCTIONS,
+            Head::Ptr => TypeSet::POINTERS,
+            Head::Data(_) => TypeSet::OTHERS,
+            Head::Function(_) => TypeSet::FUNCTIONS,
         }
     }
 }
@@ -39,7 +39,7 @@ pub(crate) type Terms = SmallVec<[Term; 4]>;
 
 #[derive(Clone)]
 enum State {
-    Unknown(Among),
+    Unknown(TypeSet),
     Known(TypeId),
     Applied(Head, Terms),
     Same(Term),
@@ -61,8 +61,8 @@ pub(crate) struct Unifier {
 }
 
 impl Unifier {
-    pub(crate) fn unknown(&mut self, among: Among) -> Term {
-        self.states.push(State::Unknown(among))
+    pub(crate) fn unknown(&mut self, set: TypeSet) -> Term {
+        self.states.push(State::Unknown(set))
     }
 
     pub(crate) fn known(&mut self, ty: TypeId) -> Term {
@@ -79,19 +79,19 @@ impl Unifier {
     }
 
     /// What `term` can still be, if nothing has decided it.
-    pub(crate) fn choices(&mut self, term: Term) -> Option<Among> {
+    pub(crate) fn choices(&mut self, term: Term) -> Option<TypeSet> {
         let term = self.find(term);
-        if let State::Unknown(among) = self.states[term] { Some(among) } else { None }
+        if let State::Unknown(set) = self.states[term] { Some(set) } else { None }
     }
 
     /// The least set that holds whatever `term` can be.
-    pub(crate) fn among(&mut self, types: &TypeTable, term: Term) -> Among {
+    pub(crate) fn type_set(&mut self, types: &TypeTable, term: Term) -> TypeSet {
         let term = self.find(term);
         match self.states[term] {
-            State::Unknown(among) => among,
-            State::Known(ty) if ty != types.wrong => Among::of(types, ty),
-            State::Applied(head, _) => head.among(),
-            _ => Among::ANY,
+            State::Unknown(set) => set,
+            State::Known(ty) if ty != types.wrong => TypeSet::of(types, ty),
+            State::Applied(head, _) => head.type_set(),
+            _ => TypeSet::ANY,
         }
     }
 
@@ -117,7 +117,7 @@ impl Unifier {
         } else if let Some(&term) = instance.get(&ty) {
             return term;
         }
-        let state = head_of(types, ty).map_or(State::Unknown(Among::ANY), |head| {
+        let state = head_of(types, ty).map_or(State::Unknown(TypeSet::ANY), |head| {
             let parts = types.parts(ty).iter();
             State::Applied(
                 head,
@@ -164,8 +164,8 @@ impl Unifier {
                 self.set(b, State::Unknown(left.and(right)));
                 left.meets(right)
             }
-            (State::Unknown(among), &State::Known(ty)) => among.meets(Among::of(types, ty)),
-            (State::Unknown(among), State::Applied(head, _)) => among.meets(head.among()),
+            (State::Unknown(set), &State::Known(ty)) => set.meets(TypeSet::of(types, ty)),
+            (State::Unknown(set), State::Applied(head, _)) => set.meets(head.type_set()),
             (State::Unknown(_), _) => false,
             (State::Applied(head, parts), &State::Known(ty)) => {
                 let known = types.parts(ty).iter().map(|&part| self.known(part));
@@ -195,7 +195,7 @@ impl Unifier {
         term
     }
 
-    /// The final type. What nothing has decided gets its [default](Among::default), or is `Ptr Int`.
+    /// The final type. What nothing has decided gets its [default](TypeSet::default), or is `Ptr Int`.
     pub(crate) fn resolve(
         &mut self,
         types: &mut TypeTable,
@@ -204,8 +204,8 @@ impl Unifier {
         let term = self.find(term);
         let resolved = match std::mem::replace(&mut self.states[term], State::Resolving) {
             State::Known(ty) => Ok(ty),
-            State::Unknown(among) => {
-                Ok(among.default().unwrap_or_else(|| types.intern(Type::Ptr(TypeId::INT))))
+            State::Unknown(set) => {
+                Ok(set.default().unwrap_or_else(|| types.intern(Type::Ptr(TypeId::INT))))
             }
             State::Applied(head, parts) => deeper(|| {
                 parts.iter().map(|&part| self.resolve(types, part)).collect::<Result<_, _>>()
@@ -230,8 +230,8 @@ impl Unifier {
 
     /// The type as a message names it, cut short if it is long.
     pub(crate) fn describe(&mut self, types: &TypeTable, names: &Names, term: Term) -> String {
-        if let Some(among) = self.choices(term) {
-            return among.describe();
+        if let Some(set) = self.choices(term) {
+            return set.describe();
         }
         let mut text = String::from("`");
         self.write(types, names, term, false, &mut text);
@@ -259,8 +259,8 @@ impl Unifier {
                 (_, &Type::Variable(name)) => &names[name],
                 _ => ty.name().unwrap_or("_"),
             },
-            State::Unknown(among) if among.is_within(Among::KEYS.or(Among::REALS)) => {
-                among.default().and_then(TypeId::name).unwrap_or("_")
+            State::Unknown(set) if set.is_within(TypeSet::KEYS.or(TypeSet::REALS)) => {
+                set.default().and_then(TypeId::name).unwrap_or("_")
             }
             _ => "_",
         };

@@ -1,6 +1,5 @@
 #![doc = include_str!("../README.md")]
 
-mod among;
 mod body;
 mod built_in;
 mod checker;
@@ -12,6 +11,7 @@ mod infer;
 mod instantiate;
 mod scope;
 mod statics;
+mod type_set;
 mod type_table;
 
 use floey_ast::{Import, Module};

@@ -10,9 +10,9 @@ use super::literal::{Literal, integer, is_bit_pattern};
 use super::overload::{CONVERSION, converted};
 use super::settle::Rule;
 use super::{BodyChecker, Value, count};
-use crate::among::Among;
 use crate::built_in::BuiltIn;
 use crate::infer::{Term, Terms};
+use crate::type_set::TypeSet;
 
 impl BodyChecker<'_> {
     pub(super) fn call_built_in(
@@ -75,37 +75,37 @@ impl BodyChecker<'_> {
         span: Span,
     ) -> (Option<Prim>, Terms, Term) {
         let (prim, overloaded) = match function {
-            BuiltIn::Null => return (None, Terms::new(), self.unifier.unknown(Among::ADDRESSES)),
+            BuiltIn::Null => return (None, Terms::new(), self.unifier.unknown(TypeSet::ADDRESSES)),
             BuiltIn::Conversion(to) => {
                 let is_short = to.sort().and_then(Sort::bits) < Some(32);
-                let numbers = if is_short { Among::INTEGERS } else { Among::NUMBERS };
-                let from = self.unifier.unknown(numbers.or(Among::BOOL));
+                let numbers = if is_short { TypeSet::INTEGERS } else { TypeSet::NUMBERS };
+                let from = self.unifier.unknown(numbers.or(TypeSet::BOOL));
                 self.rules.extend((to == TypeId::INT).then_some((Rule::LikelyReal(from), span)));
                 return (Some(CONVERSION), smallvec![from], self.unifier.known(to));
             }
             BuiltIn::Overloaded(prim @ (Prim::RealBits | Prim::BitsReal), _) => {
                 let [real, integer] =
-                    [Among::REALS, Among::WORDS].map(|it| self.unifier.unknown(it));
+                    [TypeSet::REALS, TypeSet::WORDS].map(|it| self.unifier.unknown(it));
                 self.rules.push((Rule::SameWidth { real, integer }, span));
                 let (from, to) =
                     if prim == Prim::RealBits { (real, integer) } else { (integer, real) };
                 return (Some(prim), smallvec![from], to);
             }
-            BuiltIn::Overloaded(prim, among) => (prim, Some(among)),
+            BuiltIn::Overloaded(prim, set) => (prim, Some(set)),
             BuiltIn::Single(prim) => (prim, None),
         };
         let (mut pointee, mut shared) = (None, None);
         let mut term = |body: &mut Self, sort: Sort| {
             let varying = overloaded.filter(|_| sort == prim.params()[0]);
-            match (sort, varying.or((sort == Sort::Scalar).then_some(Among::SCALARS))) {
-                (_, Some(among)) => *shared.get_or_insert_with(|| body.unifier.unknown(among)),
+            match (sort, varying.or((sort == Sort::Scalar).then_some(TypeSet::SCALARS))) {
+                (_, Some(set)) => *shared.get_or_insert_with(|| body.unifier.unknown(set)),
                 (Sort::Pointer | Sort::Pointee, _) => {
                     let pointee = *pointee.get_or_insert_with(|| body.pointee(span));
                     if sort == Sort::Pointer { body.unifier.pointer(pointee) } else { pointee }
                 }
                 _ => match TypeId::of_sort(sort) {
                     Some(ty) => body.unifier.known(ty),
-                    None => body.unifier.unknown(Among::of_sort(sort)),
+                    None => body.unifier.unknown(TypeSet::of_sort(sort)),
                 },
             }
         };
@@ -122,7 +122,7 @@ impl BodyChecker<'_> {
     }
 
     fn pointee(&mut self, span: Span) -> Term {
-        let pointee = self.unifier.unknown(Among::ANY);
+        let pointee = self.unifier.unknown(TypeSet::ANY);
         self.pointees.push((pointee, span));
         pointee
     }
@@ -144,11 +144,11 @@ impl BodyChecker<'_> {
         for &expr in exprs {
             let value = self.value(expr);
             args.push(value.atom);
-            let (message, help) = match self.unifier.among(&self.checker.types, value.ty) {
+            let (message, help) = match self.unifier.type_set(&self.checker.types, value.ty) {
                 _ if let Some(ExtendedExpr::String(_)) = self.file.module.extended_expr(expr) => {
                     ("this prints a pointer, and not its text", "write `putString(\"…\")`")
                 }
-                Among::FUNCTIONS if value.atom.var().is_none() => (
+                TypeSet::FUNCTIONS if value.atom.var().is_none() => (
                     "this prints a function, and not its result",
                     "no variable of this name is in scope here; a call has parentheses",
                 ),
@@ -194,16 +194,16 @@ impl BodyChecker<'_> {
                     !fits(Sort::Int) && fits(Sort::UInt64)
                 };
                 let from = match choices {
-                    Some(Among::ASCII) => TypeId::BYTE,
+                    Some(TypeSet::ASCII) => TypeId::BYTE,
                     Some(_) if digits.is_some_and(is_large) => TypeId::UINT64,
-                    _ => self.unifier.among(&self.checker.types, value.ty).default()?,
+                    _ => self.unifier.type_set(&self.checker.types, value.ty).default()?,
                 };
                 converted(0, from, to)?;
                 let word = self.constant_of(literal, from, self.span_of(operand)).word()?;
                 (Literal::Word(converted(word, from, to)?), self.unifier.known(to))
             }
             _ if is_pattern && choices.is_some() => {
-                (Literal::Bits(digits?), self.unifier.unknown(Among::REALS))
+                (Literal::Bits(digits?), self.unifier.unknown(TypeSet::REALS))
             }
             _ => return None,
         };

@@ -6,10 +6,10 @@ use floey_tree::{Assign, Atom, Atoms, End, FuncId, Function, NodeId, Op, Outcome
 
 use super::expression::Operation;
 use super::{BodyChecker, Constant, Literal, Value, overload};
-use crate::among::Among;
 use crate::checker::{Routine, RoutineId};
 use crate::infer::{Instance, Term, Terms};
 use crate::scope::{Meaning, Space};
+use crate::type_set::TypeSet;
 
 impl BodyChecker<'_> {
     /// `name(args)`. A variable hides a function of its name only if it is known to hold one.
@@ -42,7 +42,7 @@ impl BodyChecker<'_> {
         let types = &self.checker.types;
         match variable {
             Meaning::Variable(var) if !self.is_constant => {
-                self.unifier.among(types, self.variables[var].ty) == Among::FUNCTIONS
+                self.unifier.type_set(types, self.variables[var].ty) == TypeSet::FUNCTIONS
             }
             Meaning::Constant(id) => matches!(
                 self.checker.constants[id],
@@ -54,14 +54,14 @@ impl BodyChecker<'_> {
 
     /// A call of a value. Errors call it by `name`.
     pub(super) fn apply(&mut self, callee: Value, name: Ident, args: &[ExprId]) -> Operation {
-        let among = self.unifier.among(&self.checker.types, callee.ty);
+        let set = self.unifier.type_set(&self.checker.types, callee.ty);
         let mut parts = self.unifier.parts(&self.checker.types, callee.ty);
-        if !among.meets(Among::FUNCTIONS) {
-            let function = self.unifier.unknown(Among::FUNCTIONS);
+        if !set.meets(TypeSet::FUNCTIONS) {
+            let function = self.unifier.unknown(TypeSet::FUNCTIONS);
             self.require_type(callee.ty, function, name.span);
             return self.unknown(args);
         } else if parts.is_empty() {
-            parts = (0..=args.len()).map(|_| self.unifier.unknown(Among::ANY)).collect();
+            parts = (0..=args.len()).map(|_| self.unifier.unknown(TypeSet::ANY)).collect();
             let function = self.unifier.function(parts.clone());
             self.require_type(callee.ty, function, name.span);
             if self.unifier.parts(&self.checker.types, callee.ty).is_empty() {

@@ -7,8 +7,8 @@ use floey_base::{IdVec, Prim, Span};
 use floey_tree::{Assign, Atom, Atoms, End, Function, NodeId, Op, Outcome, TypeId, Var};
 
 use super::{BodyChecker, Literal, Value};
-use crate::among::Among;
 use crate::checker::{Checker, ConstantId, File};
+use crate::type_set::TypeSet;
 
 pub(super) const WHAT_IS_CONSTANT: &str =
     "a constant is made of literals, other constants, operators and built-in functions on numbers";
@@ -17,7 +17,7 @@ pub(super) const WHAT_IS_CONSTANT: &str =
 #[derive(Clone, Copy)]
 pub(crate) enum Constant {
     /// Like a literal, it takes whichever of these types each use needs.
-    Open(Literal, Among),
+    Open(Literal, TypeSet),
     Typed(Atom),
 }
 
@@ -27,17 +27,17 @@ pub(crate) fn constant(checker: &mut Checker, file: &File, expr: ExprId) -> Cons
     let mut body = start(checker, file);
     let operation = body.operation(expr);
     let choices = body.unifier.choices(operation.ty);
-    if let (Op::Copy, &[Atom::Const(_, position)], Some(among)) =
+    if let (Op::Copy, &[Atom::Const(_, position)], Some(set)) =
         (operation.op, &operation.args[..], choices)
     {
-        return Constant::Open(body.literals[position as usize].0, among);
+        return Constant::Open(body.literals[position as usize].0, set);
     }
     let value = body.computed(operation, expr);
     match run(body, [value.atom].into_iter().collect(), errors)[0] {
         // It was computed as an `Int`, so as a `Real` it would surprise: `1 / 2` is 0.
         Atom::Const(TypeId::INT, word) if choices.is_some() => {
             let digits = checker.names.intern(&word.cast_signed().to_string());
-            Constant::Open(Literal::Integer(digits), Among::INTEGERS)
+            Constant::Open(Literal::Integer(digits), TypeSet::INTEGERS)
         }
         atom => Constant::Typed(atom),
     }
@@ -134,7 +134,7 @@ impl BodyChecker<'_> {
     /// One use of a `const`.
     pub(super) fn named_constant(&mut self, id: ConstantId, span: Span) -> Value {
         match self.checker.constants[id] {
-            Constant::Open(literal, among) => self.open_literal(literal, among, span),
+            Constant::Open(literal, set) => self.open_literal(literal, set, span),
             Constant::Typed(atom) => self.constant(atom, span),
         }
     }

@@ -10,10 +10,10 @@ use super::literal::is_bit_pattern;
 use super::lost::Hiding;
 use super::settle::Rule;
 use super::{BodyChecker, Literal, Value};
-use crate::among::Among;
 use crate::deeper;
 use crate::infer::{Instance, Term, Terms};
 use crate::scope::{Meaning, Space};
+use crate::type_set::TypeSet;
 
 /// The outermost operation of an expression, whose operands are computed. A literal or variable
 /// is a copy.
@@ -127,20 +127,20 @@ impl BodyChecker<'_> {
             ExprKind::Integer(name) => {
                 let digits = file.ident(Ident { name, span }).name;
                 let is_pattern = is_bit_pattern(&self.checker.names[digits]);
-                let among = if is_pattern { Among::INTEGERS } else { Among::NUMBERS };
-                self.open_literal(Literal::Integer(digits), among, span).into()
+                let set = if is_pattern { TypeSet::INTEGERS } else { TypeSet::NUMBERS };
+                self.open_literal(Literal::Integer(digits), set, span).into()
             }
             ExprKind::Real(value) => {
                 let single = file.module.singles.get(&expr).copied().unwrap_or(value as f32);
-                self.open_literal(Literal::Real(value, single), Among::REALS, span).into()
+                self.open_literal(Literal::Real(value, single), TypeSet::REALS, span).into()
             }
             ExprKind::Char(value) if value.is_ascii() => {
-                self.open_literal(Literal::Word(value.into()), Among::ASCII, span).into()
+                self.open_literal(Literal::Word(value.into()), TypeSet::ASCII, span).into()
             }
             ExprKind::Char(value) => self.constant(Atom::char(value), span).into(),
             ExprKind::Variable(name) => self.variable(file.ident(name)).into(),
             ExprKind::Negate(operand) => {
-                let ty = self.unifier.unknown(Among::ARITHMETIC);
+                let ty = self.unifier.unknown(TypeSet::ARITHMETIC);
                 Operation {
                     op: Op::Prim(Prim::IntNeg),
                     args: smallvec![self.typed(operand, ty)],
@@ -181,9 +181,9 @@ impl BodyChecker<'_> {
     }
 
     /// A literal that takes whichever of these types its uses need.
-    pub(super) fn open_literal(&mut self, literal: Literal, among: Among, span: Span) -> Value {
-        let ty = self.unifier.unknown(among);
-        self.rules.extend((among == Among::ASCII).then_some((Rule::Character(ty), span)));
+    pub(super) fn open_literal(&mut self, literal: Literal, set: TypeSet, span: Span) -> Value {
+        let ty = self.unifier.unknown(set);
+        self.rules.extend((set == TypeSet::ASCII).then_some((Rule::Character(ty), span)));
         self.literal(literal, ty, span)
     }
 
@@ -220,23 +220,23 @@ impl BodyChecker<'_> {
     }
 
     fn binary(&mut self, operator: Operator, left: ExprId, right: ExprId) -> Operation {
-        let (on_integers, among) = match operator {
-            Operator::Or => (Prim::IntOr, Among::BITS),
-            Operator::Xor => (Prim::IntXor, Among::BITS),
-            Operator::And => (Prim::IntAnd, Among::BITS),
-            Operator::Eq => (Prim::IntEq, Among::EQUATABLE),
-            Operator::Ne => (Prim::IntNe, Among::EQUATABLE),
-            Operator::Lt => (Prim::IntLt, Among::ORDERED),
-            Operator::Le => (Prim::IntLe, Among::ORDERED),
-            Operator::Gt => (Prim::IntGt, Among::ORDERED),
-            Operator::Ge => (Prim::IntGe, Among::ORDERED),
-            Operator::Add => (Prim::IntAdd, Among::ARITHMETIC),
-            Operator::Sub => (Prim::IntSub, Among::ARITHMETIC),
-            Operator::Mul => (Prim::IntMul, Among::ARITHMETIC),
-            Operator::Div => (Prim::IntDiv, Among::ARITHMETIC),
-            Operator::Mod => (Prim::IntMod, Among::WORDS),
+        let (on_integers, set) = match operator {
+            Operator::Or => (Prim::IntOr, TypeSet::BITS),
+            Operator::Xor => (Prim::IntXor, TypeSet::BITS),
+            Operator::And => (Prim::IntAnd, TypeSet::BITS),
+            Operator::Eq => (Prim::IntEq, TypeSet::EQUATABLE),
+            Operator::Ne => (Prim::IntNe, TypeSet::EQUATABLE),
+            Operator::Lt => (Prim::IntLt, TypeSet::ORDERED),
+            Operator::Le => (Prim::IntLe, TypeSet::ORDERED),
+            Operator::Gt => (Prim::IntGt, TypeSet::ORDERED),
+            Operator::Ge => (Prim::IntGe, TypeSet::ORDERED),
+            Operator::Add => (Prim::IntAdd, TypeSet::ARITHMETIC),
+            Operator::Sub => (Prim::IntSub, TypeSet::ARITHMETIC),
+            Operator::Mul => (Prim::IntMul, TypeSet::ARITHMETIC),
+            Operator::Div => (Prim::IntDiv, TypeSet::ARITHMETIC),
+            Operator::Mod => (Prim::IntMod, TypeSet::WORDS),
         };
-        let mut ty = self.unifier.unknown(among);
+        let mut ty = self.unifier.unknown(set);
         let mut args = Atoms::new();
         for operand in [left, right] {
             let value = self.value(operand);

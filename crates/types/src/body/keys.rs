@@ -10,10 +10,10 @@ use smallvec::smallvec;
 use super::decision::{Branches, Pattern, patterns};
 use super::expression::Operation;
 use super::{BodyChecker, Value};
-use crate::among::Among;
 use crate::habits;
 use crate::infer::Term;
 use crate::scope::Space;
+use crate::type_set::TypeSet;
 
 /// A position in the list of literals, and where it is written.
 type Key = (usize, Span);
@@ -35,7 +35,7 @@ impl BodyChecker<'_> {
         branches: &[Branch],
         span: Span,
     ) -> Option<End> {
-        let mut ty = self.unifier.unknown(Among::KEYS);
+        let mut ty = self.unifier.unknown(TypeSet::KEYS);
         if !self.unifier.unify(&self.checker.types, subject.ty, ty) {
             let found = self.describe(subject.ty);
             let message =

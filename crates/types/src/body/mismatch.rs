@@ -4,10 +4,10 @@ use floey_base::Span;
 use floey_tree::TypeId;
 
 use super::BodyChecker;
-use crate::among::Among;
 use crate::habits;
 use crate::infer::Term;
 use crate::scope::Space;
+use crate::type_set::TypeSet;
 
 pub(super) const ORD: &str = "`ord(…)` gives the number of a character";
 
@@ -28,9 +28,9 @@ impl BodyChecker<'_> {
 
     fn report_mismatch(&mut self, found: Term, expected: Term, span: Span) {
         // A literal is named by the type that it has on its own.
-        let default = self.unifier.choices(found).and_then(Among::default);
+        let default = self.unifier.choices(found).and_then(TypeSet::default);
         let found = default.map_or(found, |ty| self.unifier.known(ty));
-        let sets = [expected, found].map(|term| self.unifier.among(&self.checker.types, term));
+        let sets = [expected, found].map(|term| self.unifier.type_set(&self.checker.types, term));
         let [expected, found] = [expected, found].map(|term| self.describe(term));
         let misspelt = [&expected, &found].into_iter().find_map(|ty| {
             let name = ty.strip_prefix('`')?.strip_suffix('`')?;
@@ -43,50 +43,52 @@ impl BodyChecker<'_> {
     }
 }
 
-fn advice(expected: Among, found: Among, expected_text: &str, found_text: &str) -> String {
+fn advice(expected: TypeSet, found: TypeSet, expected_text: &str, found_text: &str) -> String {
     const STRING: &str = "`Ptr Byte`";
-    let wanted = expected.default().filter(|_| !expected.meets(Among::OTHERS));
-    let is_number = found.is_within(Among::NUMBERS);
+    let wanted = expected.default().filter(|_| !expected.meets(TypeSet::OTHERS));
+    let is_number = found.is_within(TypeSet::NUMBERS);
     let is_operand =
-        expected.meets(Among::only(TypeId::INT)) && expected != Among::only(TypeId::INT);
+        expected.meets(TypeSet::only(TypeId::INT)) && expected != TypeSet::only(TypeId::INT);
     let help = match wanted {
-        _ if is_operand && found.is_within(Among::STORAGE) => {
+        _ if is_operand && found.is_within(TypeSet::STORAGE) => {
             return format!(
                 "{found_text} has no arithmetic; convert it with `toInt(…)` or `toInt32(…)`"
             );
         }
-        Some(TypeId::INT) if found.is_within(Among::REALS) => {
+        Some(TypeId::INT) if found.is_within(TypeSet::REALS) => {
             "no conversion is implicit; `toInt(…)` rounds toward zero"
         }
         Some(ty) if ty.is_number() && is_number => {
             let name = ty.name().unwrap_or_default();
             return format!("no conversion is implicit; write `to{name}(…)`");
         }
-        Some(TypeId::BYTE) if found == Among::CHAR => {
+        Some(TypeId::BYTE) if found == TypeSet::CHAR => {
             "only the literal of an ASCII character is also a `Byte`; write `toByte(ord(…))`"
         }
-        Some(ty) if ty.is_number() && found == Among::CHAR => ORD,
+        Some(ty) if ty.is_number() && found == TypeSet::CHAR => ORD,
         Some(TypeId::CHAR) if is_number => "`chr(…)` gives the character with a number",
         Some(TypeId::BOOL) if is_number => "compare the number, as in `n != 0`",
         Some(TypeId::CHAR) if found_text == STRING => "a character has single quotes, as in 'a'",
-        _ if expected_text == STRING && found == Among::CHAR => {
+        _ if expected_text == STRING && found == TypeSet::CHAR => {
             "a string has double quotes, as in \"a\""
         }
-        _ if found == Among::FUNCTIONS && expected == Among::FUNCTIONS => {
+        _ if found == TypeSet::FUNCTIONS && expected == TypeSet::FUNCTIONS => {
             "the parameters and the result must have the same types in both; \
              declare a `fun` that has them, and calls this one"
         }
-        _ if found == Among::FUNCTIONS => {
+        _ if found == TypeSet::FUNCTIONS => {
             "a function's name alone is the function as a value; a call has parentheses"
         }
-        _ if expected == Among::FUNCTIONS => "only a function can be called, or stand for one",
-        _ if found == Among::POINTERS && expected == Among::POINTERS => {
+        _ if expected == TypeSet::FUNCTIONS => "only a function can be called, or stand for one",
+        _ if found == TypeSet::POINTERS && expected == TypeSet::POINTERS => {
             "`cast(…)` gives the same address as another type of pointer"
         }
-        _ if found == Among::POINTERS && is_operand => {
+        _ if found == TypeSet::POINTERS && is_operand => {
             "move a pointer with `offset(p, n)`, and read through it with `load(p)`"
         }
-        _ if expected == Among::POINTERS && is_number => "a number is no pointer; `null()` is one",
+        _ if expected == TypeSet::POINTERS && is_number => {
+            "a number is no pointer; `null()` is one"
+        }
         _ if is_operand => "operators work on scalars; take data apart with `case`",
         _ => "change the value, or the type that is declared for it",
     };

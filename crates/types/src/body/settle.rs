@@ -5,8 +5,8 @@ use floey_tree::TypeId;
 
 use super::BodyChecker;
 use super::mismatch::ORD;
-use crate::among::Among;
 use crate::infer::Term;
+use crate::type_set::TypeSet;
 
 #[derive(Clone, Copy)]
 pub(super) enum Rule {
@@ -34,7 +34,7 @@ impl BodyChecker<'_> {
             match rule {
                 Rule::Stated(term, name) => self.require_stated(term, name, span),
                 Rule::Character(term)
-                    if self.unifier.choices(term).is_some_and(|it| !it.meets(Among::CHAR)) =>
+                    if self.unifier.choices(term).is_some_and(|it| !it.meets(TypeSet::CHAR)) =>
                 {
                     self.checker.error(span, "expected a number, found `Char`".into(), ORD);
                     self.unifier.give_up(term, self.checker.types.wrong);
@@ -55,25 +55,27 @@ impl BodyChecker<'_> {
 
     /// Tells whether the rule has nothing more to say.
     fn propagate(&mut self, rule: Rule, span: Span) -> bool {
-        let only = Among::only;
+        let only = TypeSet::only;
         let (a, b, pairs) = match rule {
             Rule::SameWidth { real, integer } => {
                 let widths = [(TypeId::REAL, TypeId::INT), (TypeId::REAL32, TypeId::INT32)];
                 (real, integer, widths.map(|(real, integer)| (only(real), only(integer))))
             }
-            Rule::SameKind(a, b) => (a, b, [Among::POINTERS, Among::FUNCTIONS].map(|it| (it, it))),
+            Rule::SameKind(a, b) => {
+                (a, b, [TypeSet::POINTERS, TypeSet::FUNCTIONS].map(|it| (it, it)))
+            }
             Rule::Character(term) | Rule::LikelyReal(term) => {
                 return self.unifier.choices(term).is_none();
             }
             Rule::Stated(..) => return false,
         };
-        let sets = [a, b].map(|term| self.unifier.among(&self.checker.types, term));
+        let sets = [a, b].map(|term| self.unifier.type_set(&self.checker.types, term));
         let forward = pairs.iter().find(|pair| pair.0 == sets[0]).map(|pair| (b, pair.1));
         let backward = pairs.iter().find(|pair| pair.1 == sets[1]).map(|pair| (a, pair.0));
-        let Some((other, among)) = forward.or(backward) else { return false };
-        let needed = match among.default() {
+        let Some((other, set)) = forward.or(backward) else { return false };
+        let needed = match set.default() {
             Some(ty) => self.unifier.known(ty),
-            None => self.unifier.unknown(among),
+            None => self.unifier.unknown(set),
         };
         if !self.unifier.unify(&self.checker.types, other, needed) {
             let [a, b] = [a, b].map(|term| self.describe(term));
@@ -95,7 +97,7 @@ impl BodyChecker<'_> {
     fn require_stated(&mut self, term: Term, name: Name, span: Span) {
         let is_cast = self.checker.names[name].starts_with("cast");
         let pointee = self.unifier.parts(&self.checker.types, term).first().copied();
-        let is_pointer = self.unifier.among(&self.checker.types, term) == Among::POINTERS;
+        let is_pointer = self.unifier.type_set(&self.checker.types, term) == TypeSet::POINTERS;
         let mut terms = [term].into_iter().chain(pointee.filter(|_| is_pointer));
         if let Some(open) = terms.find(|&term| self.unifier.choices(term).is_some()) {
             let (name, ty) =
