@@ -5,10 +5,10 @@ use floey_base::{Diagnostic, Prim, Sort, Span};
 use floey_tree::{Atom, Atoms, Op, TypeId};
 use smallvec::smallvec;
 
+use super::constraints::Constraint;
 use super::expression::Operation;
-use super::literal::{Literal, integer, is_bit_pattern};
+use super::literal::{Literal, constant_of, integer, is_bit_pattern};
 use super::overload::{CONVERSION, converted};
-use super::settle::Rule;
 use super::{BodyChecker, Value, count};
 use crate::built_in::BuiltIn;
 use crate::infer::{Term, Terms};
@@ -34,7 +34,7 @@ impl BodyChecker<'_> {
                 }
                 value
             }
-            // The operand comes first, so that the rules are in the order in which values flow.
+            // The operand comes first, so that the constraints are in the order in which values flow.
             (BuiltIn::Overloaded(Prim::RealBits, _) | BuiltIn::Single(Prim::Cast), &[operand]) => {
                 self.value(operand)
             }
@@ -80,13 +80,14 @@ impl BodyChecker<'_> {
                 let is_short = to.sort().and_then(Sort::bits) < Some(32);
                 let numbers = if is_short { TypeSet::INTEGERS } else { TypeSet::NUMBERS };
                 let from = self.unifier.unknown(numbers.or(TypeSet::BOOL));
-                self.rules.extend((to == TypeId::INT).then_some((Rule::LikelyReal(from), span)));
+                self.constraints
+                    .extend((to == TypeId::INT).then_some((Constraint::LikelyReal(from), span)));
                 return (Some(CONVERSION), smallvec![from], self.unifier.known(to));
             }
             BuiltIn::Overloaded(prim @ (Prim::RealBits | Prim::BitsReal), _) => {
                 let [real, integer] =
                     [TypeSet::REALS, TypeSet::WORDS].map(|it| self.unifier.unknown(it));
-                self.rules.push((Rule::SameWidth { real, integer }, span));
+                self.constraints.push((Constraint::SameWidth { real, integer }, span));
                 let (from, to) =
                     if prim == Prim::RealBits { (real, integer) } else { (integer, real) };
                 return (Some(prim), smallvec![from], to);
@@ -112,10 +113,10 @@ impl BodyChecker<'_> {
         let params: Terms = prim.params().iter().map(|&sort| term(self, sort)).collect();
         let result = term(self, prim.result());
         if prim == Prim::Cast {
-            self.rules.push((Rule::SameKind(params[0], result), span));
+            self.constraints.push((Constraint::SameKind(params[0], result), span));
         }
         if matches!(prim, Prim::Cast | Prim::LoadAt | Prim::Peek) {
-            self.rules.push((Rule::Stated(result, name.name), span));
+            self.constraints.push((Constraint::Stated(result, name.name), span));
         }
         self.require_memory(prim, name);
         (Some(prim), params, result)
@@ -168,7 +169,7 @@ impl BodyChecker<'_> {
 
     /// The literal that a conversion of a literal is, in place of that one.
     ///
-    /// `toInt(2.5)`, `toReal(2)` and `bitsReal(2)` stay operations, as the first release counts them.
+    /// `toInt(2.5)`, `toReal(2)` and `bitsReal(2)` stay operations, and are counted as such.
     fn folded(
         &mut self,
         function: BuiltIn,
@@ -199,7 +200,8 @@ impl BodyChecker<'_> {
                     _ => self.unifier.type_set(&self.checker.types, value.ty).default()?,
                 };
                 converted(0, from, to)?;
-                let word = self.constant_of(literal, from, self.span_of(operand)).word()?;
+                let word =
+                    constant_of(self.checker, literal, from, self.span_of(operand)).word()?;
                 (Literal::Word(converted(word, from, to)?), self.unifier.known(to))
             }
             _ if is_pattern && choices.is_some() => {

@@ -42,7 +42,7 @@ impl BodyChecker<'_> {
         let types = &self.checker.types;
         match variable {
             Meaning::Variable(var) if !self.is_constant => {
-                self.unifier.type_set(types, self.variables[var].ty) == TypeSet::FUNCTIONS
+                self.unifier.type_set(types, self.var_types[var]) == TypeSet::FUNCTIONS
             }
             Meaning::Constant(id) => matches!(
                 self.checker.constants[id],

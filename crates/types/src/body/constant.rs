@@ -6,8 +6,8 @@ use floey_ast::ExprId;
 use floey_base::{IdVec, Prim, Span};
 use floey_tree::{Assign, Atom, Atoms, End, Function, NodeId, Op, Outcome, TypeId, Var};
 
-use super::{BodyChecker, Literal, Value};
-use crate::checker::{Checker, ConstantId, File};
+use super::{BodyChecker, Literal};
+use crate::checker::{Checker, File};
 use crate::type_set::TypeSet;
 
 pub(super) const WHAT_IS_CONSTANT: &str =
@@ -128,28 +128,4 @@ fn compute(checker: &mut Checker, assign: &Assign, args: &[Atom], ty: TypeId) ->
     };
     checker.error(assign.span, message, help);
     None
-}
-
-impl BodyChecker<'_> {
-    /// One use of a `const`.
-    pub(super) fn named_constant(&mut self, id: ConstantId, span: Span) -> Value {
-        match self.checker.constants[id] {
-            Constant::Open(literal, set) => self.open_literal(literal, set, span),
-            Constant::Typed(atom) => self.constant(atom, span),
-        }
-    }
-
-    /// A literal with this value.
-    pub(super) fn constant(&mut self, atom: Atom, span: Span) -> Value {
-        let ty = self.function.type_of(atom);
-        let literal = match atom.word() {
-            Some(position) if self.checker.types.types.signature(ty).is_some() => {
-                let call = self.checker.stored_functions[position as usize].clone();
-                Literal::Word(self.add_call(call.callee, &call.types, span))
-            }
-            word => word.map_or(Literal::Null, Literal::Word),
-        };
-        let ty = self.unifier.known(ty);
-        self.literal(literal, ty, span)
-    }
 }

@@ -6,18 +6,18 @@ use floey_graph::BitSet;
 use floey_tree::{Atoms, End, Node, NodeId, Op, Outcome};
 
 use super::BodyChecker;
-use super::lost::{Hiding, Target};
+use super::usage::Hiding;
 use crate::infer::Terms;
 use crate::scope::{Meaning, Space};
 use crate::{cycles, deeper};
 
 /// The entries of one body, and the exits among them.
+#[derive(Default)]
 pub(super) struct EntryList {
     /// The entry whose code is being checked.
     current: Option<usize>,
     exits: Vec<(usize, usize)>,
     targets: Vec<Ident>,
-    pub(super) target: Target,
 }
 
 impl BodyChecker<'_> {
@@ -25,7 +25,9 @@ impl BodyChecker<'_> {
         let (file, outside) = (self.file, self.checker.scope.mark());
         let body = &file.module.bodies[id];
         self.checker.require_distinct(body.entries.iter().map(|entry| file.ident(entry.name)));
-        let (first, depth, target) = (self.entries.len(), self.lists.len(), self.target());
+        let (first, depth) = (self.entries.len(), self.lists.len());
+        self.lists.push(EntryList::default());
+        self.usage.start_body();
         for (position, entry) in body.entries.iter().enumerate() {
             let name = file.ident(entry.name);
             let node = self.add_node(Some(name.name));
@@ -36,16 +38,10 @@ impl BodyChecker<'_> {
             self.checker.scope.bind(Space::Label, name.name, meaning);
             self.entries.push((node, name));
         }
-        self.lists.push(EntryList {
-            current: None,
-            exits: Vec::new(),
-            targets: Vec::new(),
-            target,
-        });
 
         let start = self.checker.scope.mark();
         self.block(body.block);
-        let entries_start = self.clock;
+        let entries_start = self.usage.now();
         for (position, entry) in body.entries.iter().enumerate() {
             self.checker.scope.restore(start);
             self.lists[depth].current = Some(position);
@@ -53,9 +49,8 @@ impl BodyChecker<'_> {
             deeper(|| self.body(entry.body));
         }
         self.checker.scope.restore(outside);
-        let Some(list) = self.lists.pop() else { return };
-        self.judge_entries(&list.target, entries_start);
-        if !list.exits.is_empty() {
+        self.usage.end_body(entries_start);
+        if let Some(list) = self.lists.pop().filter(|list| !list.exits.is_empty()) {
             self.refuse_cycles(body.entries.len(), &list);
         }
     }
@@ -102,17 +97,16 @@ impl BodyChecker<'_> {
                 self.start_loop(file.ident(*name), bindings, *body)
             }
         });
-        hidings.into_iter().for_each(|hiding| self.judge(hiding));
+        hidings.into_iter().for_each(|hiding| self.usage.judge(hiding));
         self.function[node].span = span;
         self.function[node].end = end.unwrap_or_else(|| End::Return(self.wrong().atom));
     }
 
     fn exit(&mut self, label: Ident, args: &[ExprId]) -> Option<End> {
-        let now = self.tick();
         let target = match self.checker.look_up(Space::Label, label) {
             Some(Meaning::Entry { node, body, position }) => {
+                self.usage.exit_to_entry(body);
                 let list = &mut self.lists[body];
-                list.target.last_exit = now;
                 if let Some(current) = list.current {
                     list.exits.push((current, position));
                     list.targets.push(label);
@@ -120,7 +114,7 @@ impl BodyChecker<'_> {
                 node
             }
             Some(Meaning::Loop(node, depth)) => {
-                self.loops[depth].1.last_exit = now;
+                self.usage.exit_to_loop(depth);
                 node
             }
             Some(Meaning::Branch(branch)) => {
@@ -138,10 +132,10 @@ impl BodyChecker<'_> {
             }
         };
         let params = self.function[target].params.iter();
-        let types: Terms = params.map(|&param| self.variables[param].ty).collect();
-        self.is_in_exit = true;
+        let types: Terms = params.map(|&param| self.var_types[param]).collect();
+        self.usage.is_in_exit = true;
         let args = self.arguments(label, "argument", args, &types);
-        self.is_in_exit = false;
+        self.usage.is_in_exit = false;
         Some(End::Exit { target, args })
     }
 
@@ -172,13 +166,12 @@ impl BodyChecker<'_> {
             .map(|binding| self.value(binding.1))
             .map(|value| (value.atom, value.ty))
             .unzip();
-        let (target, depth) = (self.add_node(Some(name.name)), self.loops.len());
-        self.loops.push((name.name, self.target()));
+        let (target, depth) = (self.add_node(Some(name.name)), self.usage.start_loop(name.name));
         self.add_params(target, bindings.iter().map(|binding| binding.0), &types);
         self.checker.scope.bind(Space::Label, name.name, Meaning::Loop(target, depth));
         self.enter(target);
         self.body(body);
-        self.loops.pop();
+        self.usage.end_loop();
         Some(End::Exit { target, args })
     }
 }

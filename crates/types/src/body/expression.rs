@@ -6,10 +6,11 @@ use floey_tree::{Access, Assign, Atom, Atoms, Op, TypeId};
 use smallvec::smallvec;
 
 use super::constant::WHAT_IS_CONSTANT;
+use super::constraints::Constraint;
 use super::literal::is_bit_pattern;
-use super::lost::Hiding;
-use super::settle::Rule;
-use super::{BodyChecker, Literal, Value};
+use super::usage::Hiding;
+use super::{BodyChecker, Constant, Literal, Value};
+use crate::checker::ConstantId;
 use crate::deeper;
 use crate::infer::{Instance, Term, Terms};
 use crate::scope::{Meaning, Space};
@@ -35,11 +36,10 @@ impl BodyChecker<'_> {
         match *statement {
             Statement::Assign(name, value) => {
                 let hidden = self.checker.scope.get(Space::Variable, self.file.ident(name).name);
-                let (start, operation) = (self.clock, self.operation(value));
+                let (start, operation) = (self.usage.now(), self.operation(value));
                 let new = self.assign(Some(name), operation, self.span_of(value)).atom.var()?;
                 if let Some(Meaning::Variable(old)) = hidden {
-                    let is_update = self.variables[old].last_read > start;
-                    return Some(Hiding { new, old, is_update, time: self.tick() });
+                    return Some(self.usage.hide(old, new, start));
                 }
             }
             Statement::Call(call) => {
@@ -183,7 +183,30 @@ impl BodyChecker<'_> {
     /// A literal that takes whichever of these types its uses need.
     pub(super) fn open_literal(&mut self, literal: Literal, set: TypeSet, span: Span) -> Value {
         let ty = self.unifier.unknown(set);
-        self.rules.extend((set == TypeSet::ASCII).then_some((Rule::Character(ty), span)));
+        self.constraints
+            .extend((set == TypeSet::ASCII).then_some((Constraint::Character(ty), span)));
+        self.literal(literal, ty, span)
+    }
+
+    /// One use of a `const`.
+    fn named_constant(&mut self, id: ConstantId, span: Span) -> Value {
+        match self.checker.constants[id] {
+            Constant::Open(literal, set) => self.open_literal(literal, set, span),
+            Constant::Typed(atom) => self.constant(atom, span),
+        }
+    }
+
+    /// A literal with this value.
+    pub(super) fn constant(&mut self, atom: Atom, span: Span) -> Value {
+        let ty = self.function.type_of(atom);
+        let literal = match atom.word() {
+            Some(position) if self.checker.types.types.signature(ty).is_some() => {
+                let call = self.checker.stored_functions[position as usize].clone();
+                Literal::Word(self.add_call(call.callee, &call.types, span))
+            }
+            word => word.map_or(Literal::Null, Literal::Word),
+        };
+        let ty = self.unifier.known(ty);
         self.literal(literal, ty, span)
     }
 
@@ -199,9 +222,8 @@ impl BodyChecker<'_> {
             Some(Meaning::Constant(id)) => return self.named_constant(id, ident.span),
             Some(_) if self.is_constant => ("is not a constant", WHAT_IS_CONSTANT),
             Some(Meaning::Variable(var)) => {
-                self.variables[var].last_read = self.tick();
-                self.variables[var].is_passed |= self.is_in_exit;
-                return Value { atom: var.into(), ty: self.variables[var].ty };
+                self.usage.read(var);
+                return Value { atom: var.into(), ty: self.var_types[var] };
             }
             Some(_) => (
                 "is a variable of an enclosing function",

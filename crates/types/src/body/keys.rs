@@ -9,7 +9,9 @@ use smallvec::smallvec;
 
 use super::decision::{Branches, Pattern, patterns};
 use super::expression::Operation;
+use super::mismatch::describe;
 use super::{BodyChecker, Value};
+use crate::checker::Checker;
 use crate::habits;
 use crate::infer::Term;
 use crate::scope::Space;
@@ -20,11 +22,11 @@ type Key = (usize, Span);
 
 /// The keys of a `case`, whose values are not known until their type is.
 pub(super) struct Keys {
-    tag: Var,
-    subject: Term,
+    pub(super) tag: Var,
+    pub(super) subject: Term,
     /// One for each branch but the default.
     lists: Vec<Vec<Key>>,
-    span: Span,
+    pub(super) span: Span,
 }
 
 impl BodyChecker<'_> {
@@ -37,7 +39,7 @@ impl BodyChecker<'_> {
     ) -> Option<End> {
         let mut ty = self.unifier.unknown(TypeSet::KEYS);
         if !self.unifier.unify(&self.checker.types, subject.ty, ty) {
-            let found = self.describe(subject.ty);
+            let found = describe(self.checker, &mut self.unifier, subject.ty);
             let message =
                 format!("a `case` with keys decides on an integer or a `Char`, not on {found}");
             let help = "name the constructors of data, and compare anything else: \
@@ -111,41 +113,41 @@ impl BodyChecker<'_> {
         };
         self.require_type(ty, subject, span).then_some((position as usize, span))
     }
+}
 
-    /// Gives each tag its type. `constants` are the values of the literals.
-    pub(super) fn finish_choices(&mut self, constants: &[Atom]) {
-        for Keys { tag, subject, lists, span } in std::mem::take(&mut self.choices) {
-            let ty = self.resolve(subject, span);
-            let (mut seen, mut words) = (HashMap::new(), Vec::new());
-            for list in lists {
-                let is_right = |key: &Key| self.function.type_of(constants[key.0]) == ty;
-                let keys =
-                    list.into_iter().filter(is_right).filter(|_| ty != self.checker.types.wrong);
-                let keys: Vec<_> =
-                    keys.filter_map(|(at, span)| Some((constants[at].word()?, span))).collect();
-                for &(word, span) in &keys {
-                    if let Some(first) =
-                        seen.insert(word, span).filter(|_| !self.checker.has_enough_errors())
-                    {
-                        let error = Diagnostic::error(span, "a second branch for this value");
-                        let error = error.with_related(first, "the first one");
-                        self.checker.errors.push(error.with_help("name every key once"));
-                    }
+impl Keys {
+    /// The type of the tag, for a subject of type `ty`. `constants` are the values of the literals.
+    pub(super) fn tag_type(
+        &self,
+        checker: &mut Checker,
+        ty: TypeId,
+        constants: &[Atom],
+    ) -> Option<TypeId> {
+        let (mut seen, mut words) = (HashMap::new(), Vec::new());
+        for list in &self.lists {
+            let mut own = Vec::new();
+            for &(position, span) in list {
+                let word = match constants[position] {
+                    Atom::Const(found, word) if found == ty && ty != checker.types.wrong => word,
+                    _ => continue,
+                };
+                own.push(word);
+                if let Some(first) =
+                    seen.insert(word, span).filter(|_| !checker.has_enough_errors())
+                {
+                    let error = Diagnostic::error(span, "a second branch for this value");
+                    let error = error.with_related(first, "the first one");
+                    checker.errors.push(error.with_help("name every key once"));
                 }
-                words.push(keys.into_iter().map(|(word, _)| word).collect::<Vec<_>>());
             }
-            let sorted = if matches!(ty, TypeId::CHAR | TypeId::INT32) { ty } else { TypeId::INT };
-            match Choice::new(sorted, &words) {
-                Some(choice) => {
-                    self.function.vars[tag].ty =
-                        self.checker.types.intern(Type::Choice(choice.into()));
-                }
-                None if self.checker.errors.is_empty() => {
-                    let message = "no value is left for the branch `_`".into();
-                    self.checker.error(span, message, "let `_` stand for one of the keys");
-                }
-                None => {}
-            }
+            words.push(own);
         }
+        let sorted = if matches!(ty, TypeId::CHAR | TypeId::INT32) { ty } else { TypeId::INT };
+        let choice = Choice::new(sorted, &words);
+        if choice.is_none() && checker.errors.is_empty() {
+            let message = "no value is left for the branch `_`".into();
+            checker.error(self.span, message, "let `_` stand for one of the keys");
+        }
+        Some(checker.types.intern(Type::Choice(choice?.into())))
     }
 }

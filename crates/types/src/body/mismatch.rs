@@ -3,44 +3,39 @@
 use floey_base::Span;
 use floey_tree::TypeId;
 
-use super::BodyChecker;
+use crate::checker::Checker;
 use crate::habits;
-use crate::infer::Term;
+use crate::infer::{Term, Unifier};
 use crate::scope::Space;
 use crate::type_set::TypeSet;
 
 pub(super) const ORD: &str = "`ord(…)` gives the number of a character";
 
-impl BodyChecker<'_> {
-    /// Reports a value of type `found` where `expected` is needed. Tells whether they fit.
-    pub(super) fn require_type(&mut self, found: Term, expected: Term, span: Span) -> bool {
-        let fits = self.checker.has_enough_errors()
-            || self.unifier.unify(&self.checker.types, found, expected);
-        if !fits {
-            self.report_mismatch(found, expected, span);
-        }
-        fits
-    }
+pub(super) fn describe(checker: &Checker, unifier: &mut Unifier, term: Term) -> String {
+    unifier.describe(&checker.types, &checker.names, term)
+}
 
-    pub(super) fn describe(&mut self, term: Term) -> String {
-        self.unifier.describe(&self.checker.types, &self.checker.names, term)
-    }
-
-    fn report_mismatch(&mut self, found: Term, expected: Term, span: Span) {
-        // A literal is named by the type that it has on its own.
-        let default = self.unifier.choices(found).and_then(TypeSet::default);
-        let found = default.map_or(found, |ty| self.unifier.known(ty));
-        let sets = [expected, found].map(|term| self.unifier.type_set(&self.checker.types, term));
-        let [expected, found] = [expected, found].map(|term| self.describe(term));
-        let misspelt = [&expected, &found].into_iter().find_map(|ty| {
-            let name = ty.strip_prefix('`')?.strip_suffix('`')?;
-            let advice = habits::advice(Space::Type, name)
-                .filter(|_| name.starts_with(char::is_lowercase))?;
-            Some(format!("{ty} is a type variable, as it starts in lower case; {advice}"))
-        });
-        let help = misspelt.unwrap_or_else(|| advice(sets[0], sets[1], &expected, &found));
-        self.checker.error(span, format!("expected {expected}, found {found}"), help);
-    }
+/// Reports a value of type `found` where `expected` is needed.
+pub(super) fn report(
+    checker: &mut Checker,
+    unifier: &mut Unifier,
+    found: Term,
+    expected: Term,
+    span: Span,
+) {
+    // A literal is named by the type that it has on its own.
+    let default = unifier.choices(found).and_then(TypeSet::default);
+    let found = default.map_or(found, |ty| unifier.known(ty));
+    let sets = [expected, found].map(|term| unifier.type_set(&checker.types, term));
+    let [expected, found] = [expected, found].map(|term| describe(checker, unifier, term));
+    let misspelt = [&expected, &found].into_iter().find_map(|ty| {
+        let name = ty.strip_prefix('`')?.strip_suffix('`')?;
+        let advice =
+            habits::advice(Space::Type, name).filter(|_| name.starts_with(char::is_lowercase))?;
+        Some(format!("{ty} is a type variable, as it starts in lower case; {advice}"))
+    });
+    let help = misspelt.unwrap_or_else(|| advice(sets[0], sets[1], &expected, &found));
+    checker.error(span, format!("expected {expected}, found {found}"), help);
 }
 
 fn advice(expected: TypeSet, found: TypeSet, expected_text: &str, found_text: &str) -> String {

@@ -2,23 +2,27 @@
 //!
 //! Types are not known until the whole body has been seen, so the walk leaves three things open for
 //! [`finish`]: each variable's type, each literal, and which primitive each operator is.
+//!
+//! The walk is [`BodyChecker`], with one module for each group of forms: [`expression`], [`call`],
+//! [`built_in`], [`control`], [`decision`] and [`keys`]. The other modules are jobs that it hands out.
 
 mod built_in;
 mod call;
 mod constant;
+mod constraints;
 mod control;
 mod decision;
 mod expression;
 mod finish;
 mod keys;
 mod literal;
-mod lost;
 mod mismatch;
 mod overload;
-mod settle;
+mod scratch;
+mod usage;
 
 use floey_ast::{self as ast, Ident};
-use floey_base::{IdVec, Name, Span};
+use floey_base::{IdVec, Span};
 use floey_tree::{Atom, Function, NodeId, Outcome, TypeId, Var};
 
 pub(crate) use self::constant::{Constant, constant, constants, count};
@@ -52,15 +56,14 @@ struct BodyChecker<'a> {
     /// The node that is being written.
     node: NodeId,
     unifier: Unifier,
-    variables: IdVec<Var, Variable>,
+    var_types: IdVec<Var, Term>,
     /// Until the end, every constant in the code is a position in this list.
     literals: Vec<(Literal, Term, Span)>,
     /// Every callee in the code is a position in this list.
     calls: Vec<(RoutineId, Vec<Term>, Span)>,
     /// The `t` of each use of a memory operation.
     pointees: Vec<(Term, Span)>,
-    /// What unification cannot say about types.
-    rules: Vec<(settle::Rule, Span)>,
+    constraints: Vec<(constraints::Constraint, Span)>,
     choices: Vec<keys::Keys>,
     takes_scratch: bool,
     /// Whether this is the expression of a constant, and not a function.
@@ -68,21 +71,7 @@ struct BodyChecker<'a> {
     entries: Vec<(NodeId, Ident)>,
     /// The entry lists of the enclosing bodies, outermost first.
     lists: Vec<control::EntryList>,
-    /// The enclosing loops, outermost first.
-    loops: Vec<(Name, lost::Target)>,
-    /// Each assignment that is lost, with the loop that loses it unless an entry does.
-    lost: Vec<(lost::Hiding, Option<Name>)>,
-    /// Counts the reads, assignments and exits so far.
-    clock: u32,
-    is_in_exit: bool,
-}
-
-struct Variable {
-    ty: Term,
-    /// Zero if it is never read.
-    last_read: u32,
-    /// Whether the arguments of an exit read it.
-    is_passed: bool,
+    usage: usage::Usage,
 }
 
 /// A checked expression.
@@ -100,20 +89,17 @@ impl<'a> BodyChecker<'a> {
             function,
             node: NodeId::ROOT,
             unifier: Unifier::default(),
-            variables: IdVec::new(),
+            var_types: IdVec::new(),
             literals: Vec::new(),
             calls: Vec::new(),
             pointees: Vec::new(),
-            rules: Vec::new(),
+            constraints: Vec::new(),
             choices: Vec::new(),
             takes_scratch: false,
             is_constant: false,
             entries: Vec::new(),
             lists: Vec::new(),
-            loops: Vec::new(),
-            lost: Vec::new(),
-            clock: 0,
-            is_in_exit: false,
+            usage: usage::Usage::default(),
         })
     }
 
@@ -121,7 +107,8 @@ impl<'a> BodyChecker<'a> {
     fn add_var(&mut self, ident: Option<Ident>, ty: Term, span: Span) -> Var {
         let ident = ident.map(|ident| self.file.ident(ident));
         let name = ident.map(|ident| ident.name).filter(|&name| &self.checker.names[name] != "_");
-        self.variables.push(Variable { ty, last_read: 0, is_passed: false });
+        self.var_types.push(ty);
+        self.usage.add_var();
         self.function.add_var(name, TypeId::UNIT, ident.map_or(span, |ident| ident.span))
     }
 
@@ -150,6 +137,16 @@ impl<'a> BodyChecker<'a> {
         if let Some(name) = self.function.vars[var].name {
             self.checker.scope.bind(Space::Variable, name, Meaning::Variable(var));
         }
+    }
+
+    /// Reports a value of type `found` where `expected` is needed. Tells whether they fit.
+    fn require_type(&mut self, found: Term, expected: Term, span: Span) -> bool {
+        let fits = self.checker.has_enough_errors()
+            || self.unifier.unify(&self.checker.types, found, expected);
+        if !fits {
+            mismatch::report(self.checker, &mut self.unifier, found, expected, span);
+        }
+        fits
     }
 
     /// Stands in for an expression that has been reported.
