@@ -45,8 +45,8 @@ impl<'a> Statics<'a> {
     fn evaluate_constants(&self, checker: &mut Checker) {
         let (first, mut edges) = (checker.constants.len() - self.constants.len(), Vec::new());
         for (from, &(file, _, value)) in self.constants.iter().enumerate() {
-            for name in mentioned(&file.module, value) {
-                let meaning = checker.scope.get(Space::Variable, file.ident(name).name);
+            for name in mentioned(checker, file, value) {
+                let meaning = checker.scope.get(Space::Variable, name.name);
                 if let Some(Meaning::Constant(id)) = meaning {
                     edges.extend(id.index().checked_sub(first).map(|to| (from, to)));
                 }
@@ -75,18 +75,26 @@ impl<'a> Statics<'a> {
     }
 }
 
-/// The names that an expression reads.
-fn mentioned(module: &ast::Module, expr: ExprId) -> Vec<Ident> {
+/// The names that an expression reads. Forms that are never constant count too: a constant that has
+/// no value yet would pass for one that has been reported, and so hide their error.
+fn mentioned(checker: &mut Checker, file: &File, expr: ExprId) -> Vec<Ident> {
     let (mut names, mut pending) = (Vec::new(), vec![expr]);
     while let Some(expr) = pending.pop() {
-        match (&module.exprs[expr].kind, module.extended_expr(expr)) {
+        match (&file.module.exprs[expr].kind, file.module.extended_expr(expr)) {
             (_, Some(&ExtendedExpr::Typed(value, _))) => pending.push(value),
-            (&ExprKind::Variable(name), _) => names.push(name),
+            (_, Some(ExtendedExpr::Apply(callee, args))) => {
+                pending.extend(args.iter().chain([callee]))
+            }
+            (&ExprKind::Variable(name), _) => names.push(file.ident(name)),
             (&ExprKind::Negate(operand), _) => pending.push(operand),
             (&ExprKind::Binary(_, left, right), _) => pending.extend([left, right]),
-            (ExprKind::Call(_, args), _) => pending.extend(args),
-            // The other forms that have operands are never constant.
-            _ => {}
+            (ExprKind::Construct(_, args) | ExprKind::Get(_, args), _) => pending.extend(args),
+            (ExprKind::Call(name, args), _) => {
+                let name = file.ident(*name);
+                names.extend(checker.meaning(Space::Function, name.name).is_none().then_some(name));
+                pending.extend(args);
+            }
+            (ExprKind::Integer(_) | ExprKind::Real(_) | ExprKind::Char(_), _) => {}
         }
     }
     names
