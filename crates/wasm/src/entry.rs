@@ -46,7 +46,7 @@ pub(crate) fn define(
     let (arguments, args) =
         if is_invoked { (Atom::Undefined(strings), &params[..]) } else { (params[0], &[][..]) };
     instantiate(state, &mut out, options, file, arguments);
-    if let Some(function) = called.filter(|_| name != INITIALIZE) {
+    if let Some(function) = called.filter(|_| !is_initializer(module, name)) {
         for result in call(state, &mut out, function, args) {
             out.prim(Prim::Print, &[result]);
         }
@@ -71,6 +71,11 @@ fn takes_and_gives_nothing(module: &Module, function: u32) -> bool {
 fn initializer(module: &Module) -> Option<u32> {
     exported_function(module, INITIALIZE)
         .filter(|&function| takes_and_gives_nothing(module, function))
+}
+
+/// Whether instantiating the module has called this export already.
+fn is_initializer(module: &Module, export: &str) -> bool {
+    export == INITIALIZE && initializer(module).is_some()
 }
 
 fn no_export(module: &Module, name: &str) -> Diagnostic {
@@ -167,7 +172,7 @@ fn library(state: &mut State, options: &Options, file: &str, program: &mut Progr
         match export.kind {
             ExternalKind::Func => {
                 let ty = module.type_of(export.index);
-                let is_done = export.name == INITIALIZE && initializer(module).is_some();
+                let is_done = is_initializer(module, export.name);
                 let (count, gives_several) = (ty.params().len(), ty.results().len() > 1);
                 let params = ty.params().iter().map(|ty| (state::tree_type(ty), false));
                 let places = ty

@@ -18,6 +18,15 @@ const ARITHMETIC: &str = r#"(module (memory (export "memory") 1) (data (i32.cons
   (func $descend (export "descend") (call $descend)))"#;
 
 #[test]
+fn an_export_with_only_the_name_of_an_initializer_is_invoked() {
+    let module = r#"(module (func (export "_initialize") (param i32) (result i32) (local.get 0)))"#;
+    assert_eq!(
+        Folder::with(&[("m.wat", module)]).run("floey run --invoke _initialize m.wat 7"),
+        "7\n"
+    );
+}
+
+#[test]
 fn an_export_is_invoked_and_a_trap_names_its_cause() {
     let folder = Folder::with(&[("m.wat", ARITHMETIC)]);
     for way in EVERY_WAY {
