@@ -43,7 +43,7 @@ pub struct Module {
     /// Its `memory:` lines. A program may have one.
     pub memories: Vec<Memory>,
     /// The expressions that no [`ExprKind`](crate::ExprKind) holds, by their stand-ins.
-    pub extended_exprs: BTreeMap<ExprId, ExtendedExpr>,
+    pub(crate) extended_exprs: BTreeMap<ExprId, ExtendedExpr>,
     /// The declarations that no [`DeclKind`] holds, by their stand-ins.
     pub extended_decls: BTreeMap<DeclId, ExtendedDecl>,
     /// The labels of each branch that has a literal one, or several, by the branch's block.

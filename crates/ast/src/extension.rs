@@ -109,7 +109,7 @@ impl Memory {
 }
 
 impl Module {
-    /// Adds an expression to [`Module::extended_exprs`], and gives its stand-in.
+    /// Adds an expression, and gives its stand-in. [`Module::extended_expr`] leads back from that.
     pub fn add_extended_expr(&mut self, expr: ExtendedExpr, span: Span) -> ExprId {
         let kind = ExprKind::Get(self.nameless(span), Vec::new());
         let id = self.exprs.push(Expr { kind, span });

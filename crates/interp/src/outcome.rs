@@ -125,7 +125,7 @@ pub enum Stop {
 
 impl Stop {
     /// The trap of an access beyond the linear memory.
-    pub fn outside_linear_memory() -> Stop {
+    pub(crate) fn outside_linear_memory() -> Stop {
         Stop::Trapped(b"out of bounds memory access".into())
     }
 }

@@ -34,7 +34,7 @@ impl Choices {
     }
 
     /// Begins a part of the program, which shrinking can simplify, or replace by a part of its own.
-    pub fn begin_part(&mut self) {
+    pub(crate) fn begin_part(&mut self) {
         self.open.push(self.next);
         if self.simplest_from.is_none() && self.record.get(self.next) == Some(&SIMPLEST) {
             self.simplest_from = Some(self.open.len());
@@ -43,7 +43,7 @@ impl Choices {
     }
 
     /// Ends the part that was begun last.
-    pub fn end_part(&mut self) {
+    pub(crate) fn end_part(&mut self) {
         self.simplest_from = self.simplest_from.filter(|&depth| depth < self.open.len());
         self.parts.extend(
             self.open.pop().map(|start| (start, self.next)).filter(|(start, end)| end - start > 1),
