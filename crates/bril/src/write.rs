@@ -5,7 +5,6 @@ use std::fmt::{self, Display, Formatter};
 use floey_base::Name;
 
 use crate::module::{ESCAPES, Function, Import, Instruction, Module, Operand, Type};
-use crate::opcode::Opcode;
 
 /// Bril's text form.
 impl Display for Module {
@@ -70,7 +69,7 @@ impl Module {
 
     fn write_text(&self, instruction: &Instruction, out: &mut Formatter<'_>) -> fmt::Result {
         let operands = self.operands_of(instruction);
-        if let (Opcode::Label, &[Operand::Label(label)]) = (instruction.opcode, operands) {
+        if let Some(label) = self.label_of(instruction) {
             return writeln!(out, ".{}:", &self.names[label]);
         }
         match (instruction.dest, instruction.ty) {
@@ -111,7 +110,7 @@ impl Module {
 
     fn write_json(&self, instruction: &Instruction, out: &mut Formatter<'_>) -> fmt::Result {
         let operands = self.operands_of(instruction);
-        if let (Opcode::Label, &[Operand::Label(label)]) = (instruction.opcode, operands) {
+        if let Some(label) = self.label_of(instruction) {
             return write!(out, r#"    {{"label": {}}}"#, self.quoted(label));
         }
         write!(out, r#"    {{"op": "{}""#, instruction.opcode.name().unwrap_or_default())?;

@@ -36,7 +36,7 @@ pub fn arguments(program: &mut Program, _: Settings, remarks: &mut Remarks) -> b
         let counts = use_counts(function, &flow);
         uses.push(params.iter().map(|&param| counts[param]).collect());
         for node in flow.order() {
-            each_call(&mut function[node], |callee, args| {
+            each_call(&mut function[node], |&mut callee, args| {
                 for (position, (given, &arg)) in
                     given[callee].iter_mut().zip(args.iter()).enumerate()
                 {
@@ -67,7 +67,7 @@ pub fn arguments(program: &mut Program, _: Settings, remarks: &mut Remarks) -> b
     }
     for (id, function) in program.functions.iter_mut() {
         for node in function.nodes.values_mut() {
-            each_call(node, |callee, args| *args = without(args, &dropped[callee]).collect());
+            each_call(node, |&mut callee, args| *args = without(args, &dropped[callee]).collect());
         }
         drop_params(function, &dropped[id], remarks);
     }
@@ -99,13 +99,13 @@ fn without<T: Copy>(items: &[T], dropped: &[(usize, Option<Atom>)]) -> impl Iter
     (0..items.len()).filter(stays).map(|position| items[position])
 }
 
-fn each_call(node: &mut Node, mut visit: impl FnMut(FuncId, &mut Atoms)) {
+pub(crate) fn each_call(node: &mut Node, mut visit: impl FnMut(&mut FuncId, &mut Atoms)) {
     for assign in &mut node.assigns {
-        if let Op::Call(callee) = assign.op {
+        if let Op::Call(callee) = &mut assign.op {
             visit(callee, &mut assign.args);
         }
     }
     if let End::Control { callee, args, .. } | End::TailCall { callee, args } = &mut node.end {
-        visit(*callee, args);
+        visit(callee, args);
     }
 }

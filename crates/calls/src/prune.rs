@@ -1,8 +1,15 @@
-//! Removes the functions that no run can call, and renumbers the rest. A function whose value
-//! nothing mentions any more stops being one.
+//! Removes the functions that no run can call, and renumbers the rest. A function that nothing takes
+//! as a value any more loses its value, so that other passes may change its signature.
+//!
+//! ```text
+//! fun main(): Int { return 1 }       ⇒   fun main(): Int { return 1 }
+//! fun spin(): Int { return spin() }
+//! ```
 
 use floey_base::{Id, IdSet, IdVec, Remarks};
-use floey_tree::{Atom, CallGraph, End, Flow, FuncId, Op, Program, Settings};
+use floey_tree::{Atom, CallGraph, Flow, FuncId, Node, Program, Settings};
+
+use crate::arguments::each_call;
 
 /// Removes unused functions, and tells whether there were any.
 pub fn prune(program: &mut Program, _: Settings, remarks: &mut Remarks) -> bool {
@@ -31,21 +38,14 @@ pub fn prune(program: &mut Program, _: Settings, remarks: &mut Remarks) -> bool 
     for node in
         program.functions.values_mut().iter_mut().flat_map(|function| function.nodes.values_mut())
     {
-        let assigned = node.assigns.iter_mut().filter_map(|assign| {
-            if let Op::Call(callee) = &mut assign.op { Some(callee) } else { None }
+        // Only an unreachable node calls a function that is gone.
+        let mut is_garbage = false;
+        each_call(node, |callee, _| match renumbered[*callee] {
+            Some(new) => *callee = new,
+            None => is_garbage = true,
         });
-        let last = if let End::Control { callee, .. } | End::TailCall { callee, .. } = &mut node.end
-        {
-            Some(callee)
-        } else {
-            None
-        };
-        // Only garbage calls a function that is gone.
-        let is_garbage = assigned
-            .chain(last)
-            .any(|callee| renumbered[*callee].map(|new| *callee = new).is_none());
         if is_garbage {
-            *node = floey_tree::Node::vacant();
+            *node = Node::vacant();
         }
     }
     true

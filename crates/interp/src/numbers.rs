@@ -1,8 +1,12 @@
-//! The numbers other than `Int` and `Real`, as text.
+//! Characters, and the numbers other than `Int` and `Real`, as text.
 
 use std::io::{self, Write};
 
 use floey_base::{Literal, Sort};
+
+pub(crate) fn character(word: u64) -> char {
+    char::from_u32(word as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
+}
 
 /// The word of the number that `text` spells in decimal, if that has this type.
 pub(crate) fn read(text: &str, sort: Sort) -> Option<u64> {

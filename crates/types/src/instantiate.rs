@@ -8,7 +8,7 @@
 //! ```
 
 use floey_base::{Diagnostic, Id, IdSet, IdVec, Limit};
-use floey_tree::{Atom, End, FuncId, Function, Node, Op, Outcome, Program, Type, TypeId};
+use floey_tree::{Atom, End, FuncId, Function, Op, Outcome, Program, Type, TypeId};
 use hashbrown::HashMap;
 
 use crate::checker::{Checker, RoutineId};
@@ -53,8 +53,7 @@ pub(crate) fn program(
         };
         function.exported &= program.functions.len() < kept;
         if !is_made.insert(id) {
-            copied +=
-                function.vars.len() + function.nodes.values().iter().map(Node::size).sum::<usize>();
+            copied += function.vars.len() + function.size();
             if copied > Limit::Instances.most() {
                 return Err(Limit::Instances.exceeded(function.span));
             }

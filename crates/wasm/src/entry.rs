@@ -2,11 +2,11 @@
 
 use floey_base::{Diagnostic, Prim, Span};
 use floey_tree::{Atom, End, FuncId, LinearMemory, Op, Program, Type, TypeId};
-use hashbrown::HashMap;
 use wasmparser::ExternalKind;
 
 use crate::decode::{Mode, Module};
 use crate::state::{self, Cell, State};
+use crate::symbols::{Symbols, as_symbol};
 use crate::writer::{self, Writer};
 use crate::{Entry, Export, ExportKind, Options, Signature, imports};
 
@@ -136,8 +136,8 @@ fn instantiate(
 /// The exports of a library, as they are added.
 struct Library {
     exports: Vec<Export>,
-    /// How often each name has been asked for. Those of the module's own exports count from the start.
-    uses: HashMap<String, usize>,
+    /// The names of the module's own exports are taken from the start.
+    symbols: Symbols,
     /// Whether the module has been instantiated, and the function that does it.
     is_ready: Cell,
     instantiate: FuncId,
@@ -154,8 +154,9 @@ fn library(state: &mut State, options: &Options, file: &str, program: &mut Progr
     instantiate(state, &mut out, options, file, Atom::Undefined(strings));
     out.end(End::Return(Atom::UNIT));
 
-    let uses = module.exports.iter().map(|it| (it.0.name.into(), 1)).collect();
-    let mut library = Library { exports: Vec::new(), uses, is_ready, instantiate: id };
+    let mut symbols = Symbols::default();
+    module.exports.iter().for_each(|it| _ = symbols.take(it.0.name.into()));
+    let mut library = Library { exports: Vec::new(), symbols, is_ready, instantiate: id };
     for &(export, span) in &module.exports {
         let mut add = |suffix: &str,
                        kind: ExportKind,
@@ -232,16 +233,8 @@ fn library(state: &mut State, options: &Options, file: &str, program: &mut Progr
 impl Library {
     /// A name for the export `name`, or for a companion of it, that nothing else has.
     fn symbol(&mut self, name: &str, suffix: &str) -> String {
-        let mut symbol = writer::as_symbol(&format!("{name}{suffix}"));
-        if symbol == name {
-            return symbol;
-        }
-        while let Some(count) = self.uses.get_mut(&symbol) {
-            *count += 1;
-            symbol = format!("{symbol}_{count}");
-        }
-        self.uses.insert(symbol.clone(), 1);
-        symbol
+        let symbol = as_symbol(&format!("{name}{suffix}"));
+        if symbol == name { symbol } else { self.symbols.take(symbol) }
     }
 
     /// Each parameter comes with whether it is a pointer to its type.

@@ -2,11 +2,11 @@
 
 use floey_base::{Diagnostic, Diagnostics, Limit, Prim, Span};
 use floey_tree::{Atom, End, Extern, ExternId, Op, Program, Type, TypeId};
-use hashbrown::HashMap;
 use wasmparser::{FuncType, TypeRef, ValType};
 
 use crate::decode::Module;
 use crate::state::{self, Cell, State};
+use crate::symbols::Symbols;
 use crate::writer::Writer;
 use crate::{Import, Options, Signature};
 
@@ -46,7 +46,7 @@ pub(crate) fn check(module: &Module) -> Result<(), Diagnostics> {
                 format!("the import `{}` `{}` {fault}", import.module, import.name),
             )
         };
-        let kind = match import.ty {
+        let (kind, option) = match import.ty {
             TypeRef::Func(_) if import.module != WASI => return None,
             TypeRef::Func(ty) => {
                 let Some(expected) = wasi_type(import.name) else {
@@ -59,14 +59,12 @@ pub(crate) fn check(module: &Module) -> Result<(), Diagnostics> {
                 return (expected != module.types[ty as usize])
                     .then(|| error("has the wrong type").with_help(help));
             }
-            TypeRef::Table(_) => "table",
-            TypeRef::Memory(_) => "memory",
-            _ => "global",
+            TypeRef::Table(_) => ("table", "`--import-table`, "),
+            TypeRef::Memory(_) => ("memory", "`--import-memory`, "),
+            _ => ("global", ""),
         };
-        let help = format!(
-            "define the {kind} in the module: link without `--import-{kind}`, `-shared` or `-pie`"
-        )
-        .replace("`--import-global`, ", "");
+        let help =
+            format!("define the {kind} in the module: link without {option}`-shared` or `-pie`");
         Some(error(&format!("is a {kind}, and only functions can be imported")).with_help(help))
     });
     let faults: Vec<Diagnostic> = faults.collect();
@@ -76,19 +74,14 @@ pub(crate) fn check(module: &Module) -> Result<(), Diagnostics> {
 /// Writes the function that stands for each import.
 pub(crate) fn define(state: &mut State, program: &mut Program) -> Vec<Import> {
     let (module, mut imports, mut wasi_call) = (state.module, Vec::new(), None);
-    let mut uses: HashMap<String, usize> = HashMap::new();
+    let mut symbols = Symbols::default();
     for (&(import, span), index) in module.imports.iter().zip(0..) {
         let (ty, mut out) = (module.type_of(index), Writer::new(program, state::function(index)));
         if import.module == WASI {
             call_wasi(state, &mut out, import.name, &mut wasi_call);
             continue;
         }
-        let mut symbol = symbol(import.module, import.name);
-        while let Some(count) = uses.get_mut(&symbol) {
-            *count += 1;
-            symbol = format!("{symbol}_{count}");
-        }
-        uses.insert(symbol.clone(), 1);
+        let symbol = symbols.take(symbol(import.module, import.name));
         call_c(state, &mut out, &symbol, ty);
         imports.push(Import {
             module: import.module.into(),

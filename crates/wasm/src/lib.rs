@@ -8,6 +8,7 @@ mod interface;
 mod refusal;
 mod source;
 mod state;
+mod symbols;
 mod tables;
 mod writer;
 

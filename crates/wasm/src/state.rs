@@ -7,6 +7,7 @@ use wasmparser::{FuncType, ValType};
 
 use crate::ValueType;
 use crate::decode::{Constant, Mode, Module};
+use crate::symbols::as_symbol;
 use crate::tables::{References, Tables};
 use crate::writer::{self, Writer};
 
@@ -65,7 +66,7 @@ pub(crate) fn array(
     contents: Vec<Atom>,
     span: Span,
 ) -> ArrayId {
-    let name = program.decls.names.intern(&writer::as_symbol(name));
+    let name = program.decls.names.intern(&as_symbol(name));
     let mut array = Array::new(name, vec![length.max(1)], element, span);
     array.contents = contents;
     program.decls.arrays.push(array)

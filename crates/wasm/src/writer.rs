@@ -1,10 +1,15 @@
 //! Writes one function of the Tree, with short ways to say what WebAssembly often needs.
+//!
+//! It does not use `floey_tree::Builder`, because translation goes back to nodes that have ended:
+//! it gives a label more parameters, and the exits to it more arguments.
 
 use floey_base::{Prim, Span};
 use floey_tree::{
     Access, ArrayId, Assign, Atom, Atoms, Choice, End, FuncId, Function, Node, NodeId, Op, Outcome,
     Program, Type, TypeId, Var,
 };
+
+use crate::symbols::as_symbol;
 
 pub(crate) struct Writer<'a> {
     pub program: &'a mut Program,
@@ -29,11 +34,6 @@ pub(crate) fn declare(
     // Running out of stack is a trap, which a tail call or a loop would lose.
     function.keeps_frame = true;
     program.functions.push(function)
-}
-
-/// `name`, if a symbol can be called that.
-pub(crate) fn as_symbol(name: &str) -> String {
-    if name.is_empty() { "_".into() } else { name.replace(char::is_control, "_") }
 }
 
 impl<'a> Writer<'a> {

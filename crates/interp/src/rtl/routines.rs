@@ -5,7 +5,7 @@ use floey_rtl::{DataId, Intrinsic, Routine, Scalar, Type};
 
 use super::execute::Execution;
 use super::values;
-use crate::{Fault, Stop};
+use crate::{Fault, Stop, numbers};
 
 /// How many cells the runtime's `cells` gives at a time.
 const CELLS: u64 = 16;
@@ -115,7 +115,7 @@ fn print(
         }
         Routine::PrintBrilReal => run.print(value, Type::BrilReal)?,
         Routine::PrintBrilBool => write!(output, "{}", value != 0)?,
-        Routine::PrintText => write!(output, "{}", values::character(value))?,
+        Routine::PrintText => write!(output, "{}", numbers::character(value))?,
         Routine::PrintUnsigned => values::write_scalar(value, Scalar::UInt64, output)?,
         Routine::PrintReal32 => values::write_scalar(value, Scalar::Real32, output)?,
         _ => unreachable!("the interpreter has no routine `{}`", routine.name()),

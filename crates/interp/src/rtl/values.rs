@@ -12,10 +12,6 @@ fn field_of(cell: u64, at: usize) -> u64 {
     cell.wrapping_add(DataType::FIELDS as u64 + 8 * at as u64)
 }
 
-pub(super) fn character(word: u64) -> char {
-    char::from_u32(word as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
-}
-
 /// What is still to be written or read.
 enum Next {
     /// A word or, in reading, the address where it goes.
@@ -53,7 +49,7 @@ pub(super) fn write(
                 write!(out, "{}", Literal::BrilReal(f64::from_bits(word)))?
             }
             Some(Next::Value(word, Type::Char)) => {
-                write!(out, "{}", Literal::Char(character(word)))?
+                write!(out, "{}", Literal::Char(numbers::character(word)))?
             }
             Some(Next::Value(word, Type::Bool)) => {
                 out.write_all(if word == 0 { b"False" } else { b"True" })?

@@ -6,6 +6,7 @@ use floey_base::{Literal, Sort};
 use floey_tree::{Declarations, Dialect, Type, TypeId};
 
 use super::heap::Heap;
+use crate::numbers;
 
 /// Writes one value, as `print` does for Floey and `printBril` for Bril.
 pub(super) fn value(
@@ -50,20 +51,16 @@ fn scalar(ty: &Type, word: u64, as_bril: bool, output: &mut dyn Write) -> io::Re
         (Type::Number(Sort::Real32), true) => {
             write!(output, "{}", Literal::BrilReal(f32::from_bits(word as u32).into()))
         }
-        (&Type::Number(sort), _) => crate::numbers::write(word, sort, output),
+        (&Type::Number(sort), _) => numbers::write(word, sort, output),
         (Type::Choice(choice), _) => {
             let subject = if choice.subject() == TypeId::CHAR { Type::Char } else { Type::Int };
             scalar(&subject, choice.example(word as usize), as_bril, output)
         }
-        (Type::Char, false) => write!(output, "{}", Literal::Char(character(word))),
-        (Type::Char, true) => write!(output, "{}", character(word)),
+        (Type::Char, false) => write!(output, "{}", Literal::Char(numbers::character(word))),
+        (Type::Char, true) => write!(output, "{}", numbers::character(word)),
         (Type::Bool, false) => output.write_all(if word == 0 { b"False" } else { b"True" }),
         (Type::Bool, true) => write!(output, "{}", word != 0),
         (Type::Unit, _) => output.write_all(b"Unit"),
         _ => output.write_all(b"pointer"),
     }
-}
-
-pub(super) fn character(word: u64) -> char {
-    char::from_u32(word as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
 }

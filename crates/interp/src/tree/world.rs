@@ -8,7 +8,7 @@ use super::code::{Code, Layout, Values};
 use super::heap::Heap;
 use super::memory::Memory;
 use super::show;
-use crate::{Call, Fault, Host, Stop};
+use crate::{Call, Fault, Host, Stop, numbers};
 
 pub(super) struct World<'a, 'host> {
     pub(super) decls: &'a Declarations,
@@ -63,7 +63,7 @@ impl World<'_, '_> {
             (Prim::WriteError, &[from, count]) => {
                 streams.write_error(memory.read(from, length(count))?)?;
             }
-            (Prim::PutChar, &[word]) => write!(streams.output, "{}", show::character(word))?,
+            (Prim::PutChar, &[word]) => write!(streams.output, "{}", numbers::character(word))?,
             (Prim::PrintBril, _) => self.print(args, types, Dialect::Bril)?,
             (Prim::Print, _) => self.print(args, types, Dialect::Floey)?,
             _ => unreachable!("{prim:?} has no meaning here"),
