@@ -6,7 +6,7 @@ use chumsky::span::SimpleSpan;
 use chumsky::util::MaybeRef;
 use floey_base::{Diagnostic, Limit, SourceFile, Span};
 
-use crate::habits::Suspect;
+use crate::habits::FaultyFile;
 use crate::lexer::Tokens;
 use crate::token::Token;
 
@@ -43,7 +43,7 @@ pub(crate) fn diagnose(
     // Recovery can stumble more than once at one place.
     failures.sort_by_key(|failure| failure.at);
     failures.dedup_by_key(|failure| failure.at);
-    let (source, mut errors) = (Suspect::new(file, tokens), Vec::<Diagnostic>::new());
+    let (source, mut errors) = (FaultyFile::new(file, tokens), Vec::<Diagnostic>::new());
     // The stretches of text that a habit explains. Nothing else is reported there.
     let mut explained: Vec<Span> = Vec::new();
     for failure in failures.into_iter().take(10 * Limit::Errors.most()) {

@@ -1,13 +1,13 @@
 //! From parsed Bril to Tree: `validate` makes a graph of blocks over mutable locals, `reducible`
-//! gives every cycle one way in, `joins` finds where a local needs a parameter, `stages` splits the
+//! gives every cycle one way in, `joins` finds where a local needs a parameter, `crowded` splits the
 //! joins that would take too many, and `rename` writes the nodes.
 
 mod blocks;
+mod crowded;
 mod dispatch;
 mod joins;
 mod reducible;
 mod rename;
-mod stages;
 mod validate;
 
 use floey_base::{Diagnostic, Diagnostics, Id, IdVec, Limit, Name, Span};
@@ -94,7 +94,7 @@ fn translate(
         for function in &module.functions {
             let Some(mut graph) = validator.graph(function) else { continue };
             let reducible = reducible::make_reducible(&mut graph);
-            let shape = stages::split_crowded_joins(&mut graph, reducible);
+            let shape = crowded::split_crowded_joins(&mut graph, reducible);
             let mut types = |ty| pointers.intern(&mut program.decls.types, ty);
             let mut names = |name| match &mut other_names {
                 Some(names) => names.intern(&module.names[name]),

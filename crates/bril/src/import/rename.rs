@@ -9,8 +9,8 @@ use floey_graph::Edges;
 use floey_tree::{Assign, Atom, End, Function, Node, NodeId, Op, Outcome, Strings, TypeId, Var};
 
 use super::blocks::{Action, Blocks, Local, Step, Transfer};
+use super::crowded::Shape;
 use super::joins::Params;
-use super::stages::Shape;
 use crate::module::{self, Type};
 
 /// How many blocks and copies may stand between a tail call and its `ret`.

@@ -7,8 +7,8 @@
 //! What they write has two operations that no source has. [`Opcode::Fail`] ends the run, and a
 //! `phi` with one argument and no label is a copy of a variable that may have no value.
 
-mod current;
 mod phi;
+mod possible_types;
 mod retype;
 pub(crate) mod salvage;
 mod speculation;

@@ -12,7 +12,7 @@
 use floey_base::{Diagnostic, Name, Prim, Span};
 use hashbrown::{HashMap, HashSet};
 
-use super::current::Current;
+use super::possible_types::PossibleTypes;
 use super::statement::{Need, Statement};
 use super::variables::{self, Version};
 use super::{BOOL, Writer};
@@ -54,10 +54,10 @@ pub(super) fn code(
         }
     }
     let labels = out.module.label_places(function).into_keys().collect();
-    let current = Current::new(versions, params.into_iter(), statements);
+    let types = PossibleTypes::new(versions, params.into_iter(), statements);
     let first_types = function.params.iter().map(|&(name, ty)| (name, Some(ty))).collect();
     let placed = HashSet::new();
-    let mut retyper = Retyper { out, findings, is_entry, current, first_types, labels, placed };
+    let mut retyper = Retyper { out, findings, is_entry, types, first_types, labels, placed };
     statements.iter().try_for_each(|statement| retyper.statement(statement))?;
     Some(retyper.out.code)
 }
@@ -66,7 +66,7 @@ struct Retyper<'a> {
     out: Writer<'a>,
     findings: &'a mut Findings,
     is_entry: bool,
-    current: Current,
+    types: PossibleTypes,
     /// The type that each name was first given, until a second one has been reported.
     first_types: HashMap<Name, Option<Type>>,
     labels: HashSet<Name>,
@@ -84,12 +84,12 @@ impl Retyper<'_> {
         // Code that cannot be reached is looked at only for its warnings.
         let length = self.out.code.len();
         let outcome = self.dispatch(statement);
-        if self.current.is_reached {
+        if self.types.is_reached {
             outcome?;
         } else {
             self.out.code.truncate(length);
         }
-        self.current.step(statement);
+        self.types.step(statement);
         Some(())
     }
 
@@ -98,7 +98,7 @@ impl Retyper<'_> {
         let cases = self.cases(statement)?;
         // A copy that may have no value to copy does nothing where another instruction fails.
         let may_skip = statement.opcode == Opcode::Phi;
-        let is_certain = |&(name, _): &(Name, _)| self.current.possible(name).count() == 1;
+        let is_certain = |&(name, _): &(Name, _)| self.types.possible(name).count() == 1;
         match &cases[..] {
             [] if may_skip => {}
             [] => self.fail(self.mismatch(statement)),
@@ -126,7 +126,7 @@ impl Retyper<'_> {
     /// `brili` jumps to the first of equal labels.
     fn label(&mut self, label: Name) {
         if self.placed.insert(label) {
-            self.current.enter(label);
+            self.types.enter(label);
             return self.out.label(label);
         }
         let message = format!("the label `.{}` is defined twice", &self.out.module.names[label]);
@@ -138,7 +138,7 @@ impl Retyper<'_> {
     fn cases(&self, statement: &Statement) -> Option<Vec<Vec<Version>>> {
         let mut cases = vec![Vec::new(); usize::from(statement.opcode != Opcode::Fail)];
         for &(name, need) in &statement.args {
-            let fitting = self.current.possible(name).filter(|version| need.is_met_by(version.ty));
+            let fitting = self.types.possible(name).filter(|version| need.is_met_by(version.ty));
             match &fitting.collect::<Vec<_>>()[..] {
                 &[only] => cases.iter_mut().for_each(|args| args.push(only)),
                 several => {
@@ -172,7 +172,7 @@ impl Retyper<'_> {
         let Some((dest, ty)) = statement.dest.zip(result) else {
             return self.effect(statement.opcode, &mut operands);
         };
-        for version in self.current.all(dest) {
+        for version in self.types.all(dest) {
             if version.ty == ty {
                 self.out.assign(version.variable, Some(ty), statement.opcode, &operands);
             }
@@ -210,7 +210,7 @@ impl Retyper<'_> {
         let text = &self.out.module.names[dest];
         let first = self.first_types.entry(dest).or_insert(Some(ty));
         let other = first.take_if(|first| *first != ty);
-        let is_merge = statement.opcode == Opcode::Phi && self.current.all(dest).len() > 1;
+        let is_merge = statement.opcode == Opcode::Phi && self.types.all(dest).len() > 1;
         let (message, help) = match (statement.declared, other) {
             (Some(declared), _) if declared != ty && !is_merge => (
                 format!("this gives `{ty}`, not `{declared}`"),
@@ -229,11 +229,11 @@ impl Retyper<'_> {
     fn mismatch(&self, statement: &Statement) -> Option<Diagnostic> {
         let (name, found, needed) = statement.args.iter().find_map(|&(name, need)| {
             let needed = match need {
-                _ if self.current.possible(name).any(|version| need.is_met_by(version.ty)) => None,
+                _ if self.types.possible(name).any(|version| need.is_met_by(version.ty)) => None,
                 Need::Scalar(ty) => Some(format!("`{ty}`")),
                 _ => Some("a pointer".into()),
             };
-            Some((&self.out.module.names[name], self.current.possible(name).next()?.ty, needed?))
+            Some((&self.out.module.names[name], self.types.possible(name).next()?.ty, needed?))
         })?;
         let operation = statement.opcode.name()?;
         let message = format!("`{name}` has type `{found}`, but this `{operation}` needs {needed}");

@@ -47,7 +47,7 @@ impl Habit {
 }
 
 /// A file with errors.
-pub(crate) struct Suspect<'a> {
+pub(crate) struct FaultyFile<'a> {
     file: &'a SourceFile,
     tokens: &'a Tokens,
     /// The names that it declares or assigns, which are not borrowed keywords.
@@ -56,10 +56,11 @@ pub(crate) struct Suspect<'a> {
     labels: HashSet<&'a str>,
 }
 
-impl<'a> Suspect<'a> {
-    pub(crate) fn new(file: &'a SourceFile, tokens: &'a Tokens) -> Suspect<'a> {
+impl<'a> FaultyFile<'a> {
+    pub(crate) fn new(file: &'a SourceFile, tokens: &'a Tokens) -> FaultyFile<'a> {
         use Token::*;
-        let mut this = Suspect { file, tokens, own_names: HashSet::new(), labels: HashSet::new() };
+        let mut this =
+            FaultyFile { file, tokens, own_names: HashSet::new(), labels: HashSet::new() };
         for at in (0..tokens.kinds.len()).filter(|&at| tokens.kinds[at] == Name) {
             let (before, after) = (this.kind(at.wrapping_sub(1)), this.kind(at + 1));
             let is_label = matches!(before, Some(Loop | Entry | Exit));
@@ -83,8 +84,8 @@ impl<'a> Suspect<'a> {
     pub(crate) fn habit(&self, at: usize, unexpected: Unexpected) -> Option<Habit> {
         let starts = (at.saturating_sub(LONGEST_STATEMENT)..=at).rev();
         let start = starts.into_iter().find(|&start| self.starts_statement(start)).unwrap_or(at);
-        let scene = Scene { source: self, at, start, unexpected };
-        words::habit(&scene).or_else(|| marks::habit(&scene)).or_else(|| shapes::habit(&scene))
+        let site = Site { source: self, at, start, unexpected };
+        words::habit(&site).or_else(|| marks::habit(&site)).or_else(|| shapes::habit(&site))
     }
 
     /// Whether a statement, a declaration or the pattern of a branch can start at this token.
@@ -119,22 +120,22 @@ impl<'a> Suspect<'a> {
 }
 
 /// One failure of the parser.
-struct Scene<'a> {
-    source: &'a Suspect<'a>,
+struct Site<'a> {
+    source: &'a FaultyFile<'a>,
     /// The token that it could not take, and the first of that statement.
     at: usize,
     start: usize,
     unexpected: Unexpected,
 }
 
-impl<'a> std::ops::Deref for Scene<'a> {
-    type Target = Suspect<'a>;
-    fn deref(&self) -> &Suspect<'a> {
+impl<'a> std::ops::Deref for Site<'a> {
+    type Target = FaultyFile<'a>;
+    fn deref(&self) -> &FaultyFile<'a> {
         self.source
     }
 }
 
-impl Scene<'_> {
+impl Site<'_> {
     /// The kind of the token that is so far from the failure.
     fn near(&self, distance: isize) -> Option<Token> {
         self.kind(self.at.wrapping_add_signed(distance))

@@ -1,54 +1,53 @@
 //! Floey's own tokens, put together as another language would.
 
-use super::{ASSIGNMENT, DECISION, Habit, SIGNATURE, Scene};
+use super::{ASSIGNMENT, DECISION, Habit, SIGNATURE, Site};
 use crate::error::Phrase;
 use crate::token::Token::{self, *};
 
-pub(super) fn habit(scene: &Scene<'_>) -> Option<Habit> {
+pub(super) fn habit(site: &Site<'_>) -> Option<Habit> {
     // The lexer has its own advice for these.
-    if scene.near(0)? == Invalid && scene.text(scene.at) != ";" {
+    if site.near(0)? == Invalid && site.text(site.at) != ";" {
         return None;
     }
-    match scene.kind(scene.start) {
-        _ if is_pattern(scene) => pattern(scene),
-        Some(Const) if scene.near(0) == Some(UpperName) => {
-            Some(scene.here("only types and constructors start with an upper-case letter"))
+    match site.kind(site.start) {
+        _ if is_pattern(site) => pattern(site),
+        Some(Const) if site.near(0) == Some(UpperName) => {
+            Some(site.here("only types and constructors start with an upper-case letter"))
         }
-        Some(Const) if matches!(scene.near(0)?, Dot | Invalid | Arrow) => {
-            Some(scene.here("a constant is `const size = 10`, with no `.` after it").derailing())
+        Some(Const) if matches!(site.near(0)?, Dot | Invalid | Arrow) => {
+            Some(site.here("a constant is `const size = 10`, with no `.` after it").derailing())
         }
-        Some(Fun | Def | Extern | Data | Array) => declaration(scene),
-        _ if is_in_data(scene) => bare_fields(scene),
-        _ if scene.near(0) == Some(Name)
-            && scene.near(1) == Some(Colon)
-            && scene.near(2) == Some(Colon) =>
+        Some(Fun | Def | Extern | Data | Array) => declaration(site),
+        _ if is_in_data(site) => bare_fields(site),
+        _ if site.near(0) == Some(Name)
+            && site.near(1) == Some(Colon)
+            && site.near(2) == Some(Colon) =>
         {
             Some(
-                scene
-                    .over(scene.at + 1, scene.at + 2, SIGNATURE)
+                site.over(site.at + 1, site.at + 2, SIGNATURE)
                     .saying("Floey has no `::`")
                     .derailing(),
             )
         }
-        _ => ending(scene).or_else(|| statement(scene)).or_else(|| expression(scene)),
+        _ => ending(site).or_else(|| statement(site)).or_else(|| expression(site)),
     }
 }
 
 /// Whether the parser is in the label of a branch.
-fn is_pattern(scene: &Scene<'_>) -> bool {
-    matches!(scene.kind(scene.start.wrapping_sub(1)), Some(Bar | OpenBracket)) && !is_in_data(scene)
+fn is_pattern(site: &Site<'_>) -> bool {
+    matches!(site.kind(site.start.wrapping_sub(1)), Some(Bar | OpenBracket)) && !is_in_data(site)
 }
 
-fn is_in_data(scene: &Scene<'_>) -> bool {
-    let before = scene.tokens.kinds[..scene.start].iter().rev();
+fn is_in_data(site: &Site<'_>) -> bool {
+    let before = site.tokens.kinds[..site.start].iter().rev();
     let mut before = before.take(super::LONGEST_STATEMENT);
     before.find(|&&token| !token.is_inline() && token != Bar) == Some(&Data)
 }
 
-fn pattern(scene: &Scene<'_>) -> Option<Habit> {
-    let is_label = scene.at == scene.start;
-    let is_inside = scene.unexpected.expects(CloseParen) || scene.near(-1) == Some(Comma);
-    let (message, help) = match scene.near(0)? {
+fn pattern(site: &Site<'_>) -> Option<Habit> {
+    let is_label = site.at == site.start;
+    let is_inside = site.unexpected.expects(CloseParen) || site.near(-1) == Some(Comma);
+    let (message, help) = match site.near(0)? {
         Integer | Real | Char | Minus | String if is_inside => (
             "a field of a pattern cannot be a literal",
             "bind it to a name, and decide on that in a `case` of its own: `case n of [0. … |_. …]`",
@@ -67,34 +66,34 @@ fn pattern(scene: &Scene<'_>) -> Option<Habit> {
             "`|` starts a new branch",
             "separate the labels of one branch with commas, as in `[Red, Green. …`",
         ),
-        Name if scene.near(-1) == Some(UpperName) => (
+        Name if site.near(-1) == Some(UpperName) => (
             "a constructor's fields stand in parentheses",
             "a branch of a `case` starts like `Cons(x, rest).`",
         ),
-        Colon if scene.near(-1) == Some(Name) && scene.near(1) == Some(Name) => (
+        Colon if site.near(-1) == Some(Name) && site.near(1) == Some(Name) => (
             "there are no patterns for lists",
             "declare `data List = Nil | Cons(Int, List)`, and let the `case` name those constructors",
         ),
         Of | Colon | Equals => {
             return Some(
-                scene.here("the label of a branch ends with `.`, as in `[True. … |False. …]`"),
+                site.here("the label of a branch ends with `.`, as in `[True. … |False. …]`"),
             );
         }
         _ => return None,
     };
-    Some(scene.here(help).saying(message))
+    Some(site.here(help).saying(message))
 }
 
-fn declaration(scene: &Scene<'_>) -> Option<Habit> {
-    let expected = scene.unexpected;
-    let help = match (scene.kind(scene.start)?, scene.near(0)?) {
+fn declaration(site: &Site<'_>) -> Option<Habit> {
+    let expected = site.unexpected;
+    let help = match (site.kind(site.start)?, site.near(0)?) {
         (Def, Colon | Of) => {
             let help = format!("{SIGNATURE}; a `def` is a control operation, which leaves by `exit`");
-            return Some(scene.here(help).derailing());
+            return Some(site.here(help).derailing());
         }
         (Def, CloseParen) if expected.expects(Colon) => {
             let help = format!("each parameter has a type: {SIGNATURE}; a `def` is a control operation");
-            return Some(scene.here(help).derailing());
+            return Some(site.here(help).derailing());
         }
         (Fun | Extern, CloseParen) if expected.expects(Colon) => format!("each parameter has a type: {SIGNATURE}"),
         (Fun | Extern, Of) if expected.expects(Colon) => format!("write `:` before the result type: {SIGNATURE}"),
@@ -102,13 +101,13 @@ fn declaration(scene: &Scene<'_>) -> Option<Habit> {
             "a signature ends with its result type, which is `: Unit` if there is nothing to return".into()
         }
         (Fun, Equals | Name | Colon) if !expected.expects(CloseParen) => {
-            return Some(scene.here(format!("{SIGNATURE}, whose body ends in `return`")).derailing());
+            return Some(site.here(format!("{SIGNATURE}, whose body ends in `return`")).derailing());
         }
         (Array, OpenBracket) if expected.expects_phrase(Phrase::Expression) => {
             "the contents of an array are one list, row after row: `= [1, 2, 3, 4]`".into()
         }
         (Array, OpenBrace) => "the contents of an array stand in brackets: `= [1, 2, 3]`".into(),
-        (Array, CloseBracket) if scene.near(-1) == Some(OpenBracket) => {
+        (Array, CloseBracket) if site.near(-1) == Some(OpenBracket) => {
             "an array has a size, as in `array name[10]: Int`".into()
         }
         (Fun, Ellipsis) => "only a C function is variadic: `extern fun printf(format: Ptr Byte, ..., n: Int): Int32`".into(),
@@ -117,97 +116,96 @@ fn declaration(scene: &Scene<'_>) -> Option<Habit> {
         (_, OpenBracket | Star) if expected.expects_phrase(Phrase::Type) => {
             "a pointer is `Ptr Int`, and a list is a `data` type; an `array` is declared, never passed".into()
         }
-        (_, CloseParen) if scene.near(-1) == Some(OpenParen) => "the type with one value is `Unit`".into(),
-        (Data, _) => return bare_fields(scene),
+        (_, CloseParen) if site.near(-1) == Some(OpenParen) => "the type with one value is `Unit`".into(),
+        (Data, _) => return bare_fields(site),
         _ => return None,
     };
-    Some(scene.here(help))
+    Some(site.here(help))
 }
 
-fn bare_fields(scene: &Scene<'_>) -> Option<Habit> {
-    let follows_constructor =
-        scene.near(-1) == Some(UpperName) && !scene.unexpected.expects(Equals);
+fn bare_fields(site: &Site<'_>) -> Option<Habit> {
+    let follows_constructor = site.near(-1) == Some(UpperName) && !site.unexpected.expects(Equals);
     let is_field =
-        matches!(scene.near(0)?, Name | UpperName | OpenBrace | Of) && !scene.starts_line(scene.at);
+        matches!(site.near(0)?, Name | UpperName | OpenBrace | Of) && !site.starts_line(site.at);
     let help = "a constructor's fields are types in parentheses, as in `Cons(Int, List)`";
-    (follows_constructor && is_field).then(|| scene.here(help))
+    (follows_constructor && is_field).then(|| site.here(help))
 }
 
 /// Mistakes in how a block ends.
-fn ending(scene: &Scene<'_>) -> Option<Habit> {
-    let (first, found, expected) = (scene.kind(scene.start)?, scene.near(0)?, scene.unexpected);
+fn ending(site: &Site<'_>) -> Option<Habit> {
+    let (first, found, expected) = (site.kind(site.start)?, site.near(0)?, site.unexpected);
     let closes = matches!(found, Bar | CloseBracket | CloseBrace | Entry);
-    let is_stop = found == Dot || scene.text(scene.at) == ";";
-    let is_unit = found == CloseParen && scene.near(-1) == Some(OpenParen);
-    Some(match (first, scene.near(-1)?) {
-        (_, Return) if closes || is_stop || found.starts_declaration() => scene
-            .over(scene.at - 1, scene.at - 1, "with nothing to give, write `return Unit`")
+    let is_stop = found == Dot || site.text(site.at) == ";";
+    let is_unit = found == CloseParen && site.near(-1) == Some(OpenParen);
+    Some(match (first, site.near(-1)?) {
+        (_, Return) if closes || is_stop || found.starts_declaration() => site
+            .over(site.at - 1, site.at - 1, "with nothing to give, write `return Unit`")
             .saying("`return` needs a value"),
         _ if is_unit && expected.expects_phrase(Phrase::Expression) => {
-            scene.over(scene.at - 1, scene.at, "write `Unit` for `()`")
+            site.over(site.at - 1, site.at, "write `Unit` for `()`")
         }
         (Return | Exit, _) if is_stop && !expected.expects_phrase(Phrase::Expression) && !expected.expects(Name) => {
-            scene.here("only a statement ends with `.`; nothing follows a `return` or an `exit`")
+            site.here("only a statement ends with `.`; nothing follows a `return` or an `exit`")
         }
         (Exit, Exit) if found != UpperName => {
-            scene.here("`exit` names a loop or an entry, as in `exit next(i + 1)`; `return` leaves the function")
+            site.here("`exit` names a loop or an entry, as in `exit next(i + 1)`; `return` leaves the function")
         }
-        (Loop, Loop) if found == OpenBrace || found == OpenParen => scene
+        (Loop, Loop) if found == OpenBrace || found == OpenParen => site
             .here("a loop has a name and its own variables: `loop next(i <- 0) { … exit next(i + 1) … }`")
             .derailing(),
-        (Case, _) if expected.expects(Of) || expected.expects(OpenBracket) && scene.near(-1) == Some(Of) => {
-            scene.here(DECISION).derailing()
+        (Case, _) if expected.expects(Of) || expected.expects(OpenBracket) && site.near(-1) == Some(Of) => {
+            site.here(DECISION).derailing()
         }
-        (_, Return | Arrow) if found == Case => scene
+        (_, Return | Arrow) if found == Case => site
             .here("a `case` gives no value: `return` in each branch, or `exit` with it to an `entry`")
             .derailing(),
-        (_, CloseBracket | CloseBrace) if follows_decision(scene) => scene
+        (_, CloseBracket | CloseBrace) if follows_decision(site) => site
             .here("nothing follows a `case` or a `loop`: put it in an `entry`, and `exit` there")
             .derailing(),
-        _ if closes => unfinished(scene)?,
+        _ if closes => unfinished(site)?,
         _ => return None,
     })
 }
 
 /// Whether a statement stands where a block has already ended.
-fn follows_decision(scene: &Scene<'_>) -> bool {
-    let expected = scene.unexpected;
+fn follows_decision(site: &Site<'_>) -> bool {
+    let expected = site.unexpected;
     let has_ended = expected.expects(CloseBrace) || expected.expects(Bar);
     let goes_on =
-        scene.near(0).is_some_and(|found| matches!(found, Name | Dot) || found.starts_ending());
+        site.near(0).is_some_and(|found| matches!(found, Name | Dot) || found.starts_ending());
     has_ended && goes_on && !expected.expects_phrase(Phrase::Operator)
 }
 
 /// A block that stops without `return` or `exit`.
-fn unfinished(scene: &Scene<'_>) -> Option<Habit> {
-    let is_after_stop = scene.at == scene.start && scene.near(-1) == Some(Dot);
+fn unfinished(site: &Site<'_>) -> Option<Habit> {
+    let is_after_stop = site.at == site.start && site.near(-1) == Some(Dot);
     let last = match is_after_stop {
-        true => (scene.at.saturating_sub(super::LONGEST_STATEMENT)..scene.at - 1)
-            .rfind(|&at| scene.starts_statement(at))?,
-        false if scene.unexpected.expects(Dot) => scene.start,
+        true => (site.at.saturating_sub(super::LONGEST_STATEMENT)..site.at - 1)
+            .rfind(|&at| site.starts_statement(at))?,
+        false if site.unexpected.expects(Dot) => site.start,
         false => return None,
     };
-    let (name, message) = (scene.text(last), "this block ends without `return` or `exit`");
-    let is_assignment = (last..scene.at).any(|at| scene.kind(at) == Some(Arrow));
-    let is_label = matches!(scene.kind(last.wrapping_sub(1)), Some(Bar | OpenBracket));
-    Some(if scene.labels.contains(name) && !is_assignment && !is_label {
+    let (name, message) = (site.text(last), "this block ends without `return` or `exit`");
+    let is_assignment = (last..site.at).any(|at| site.kind(at) == Some(Arrow));
+    let is_label = matches!(site.kind(last.wrapping_sub(1)), Some(Bar | OpenBracket));
+    Some(if site.labels.contains(name) && !is_assignment && !is_label {
         let help = format!("a loop or an entry is not called: write `exit {name}(…)`");
-        scene.over(last, last, help).saying(message)
+        site.over(last, last, help).saying(message)
     } else if is_assignment || is_after_stop || name == "print" {
         let help = "after the last statement and its `.`, `return` a value, which may be `Unit`, or \
             `exit` to a loop or an entry";
-        scene.here(help).saying(message)
+        site.here(help).saying(message)
     } else {
-        let call = if scene.kind(last + 1) == Some(OpenParen) { "(…)" } else { "" };
+        let call = if site.kind(last + 1) == Some(OpenParen) { "(…)" } else { "" };
         let help = format!(
             "write `return {name}{call}`, or `exit {name}{call}` if that is a branch of a `def`"
         );
-        scene.over(last, scene.at - 1, help).saying(message)
+        site.over(last, site.at - 1, help).saying(message)
     })
 }
 
-fn statement(scene: &Scene<'_>) -> Option<Habit> {
-    let (found, expected) = (scene.near(0)?, scene.unexpected);
+fn statement(site: &Site<'_>) -> Option<Habit> {
+    let (found, expected) = (site.near(0)?, site.unexpected);
     let is_after_name = expected.expects(Arrow) && expected.expects(Dot);
     let starts_value =
         matches!(found, Integer | Real | Char | String | UpperName | Minus | OpenParen);
@@ -216,43 +214,43 @@ fn statement(scene: &Scene<'_>) -> Option<Habit> {
         || (is_after_call || expected.expects(Arrow)) && Token::operator(found).is_some();
     Some(match found {
         Comma if is_after_name => {
-            scene.here(format!("assign one variable at a time: {ASSIGNMENT}"))
+            site.here(format!("assign one variable at a time: {ASSIGNMENT}"))
         }
-        UpperName if scene.near(1) == Some(Name) && scene.near(2) != Some(Mod) && is_value => {
-            scene.here("a variable's type follows its name, and can be left out: write `<-`, as in `n: Int <- 1.`")
+        UpperName if site.near(1) == Some(Name) && site.near(2) != Some(Mod) && is_value => {
+            site.here("a variable's type follows its name, and can be left out: write `<-`, as in `n: Int <- 1.`")
         }
-        UpperName if matches!(scene.near(1), Some(Arrow | Equals)) => {
-            scene.here("a variable starts with a lower-case letter or `_`")
+        UpperName if matches!(site.near(1), Some(Arrow | Equals)) => {
+            site.here("a variable starts with a lower-case letter or `_`")
         }
-        _ if is_value => scene
+        _ if is_value => site
             .over(
-                scene.start,
-                scene.at,
+                site.start,
+                site.at,
                 "a block's last value is not its result: write `return` before it",
             )
             .saying("a value cannot stand alone"),
-        Const if scene.near(1) == Some(Name) && expected.expects_phrase(Phrase::Statement) => scene
+        Const if site.near(1) == Some(Name) && expected.expects_phrase(Phrase::Statement) => site
             .here("a `const` comes first in a function, before its code; a variable gets its value with `<-`")
             .derailing(),
         _ if found.starts_declaration()
-            && scene.near(1) == Some(Name)
+            && site.near(1) == Some(Name)
             && expected.expects_phrase(Phrase::Statement) =>
         {
-            scene.here("local declarations come first in a function, before its code").derailing()
+            site.here("local declarations come first in a function, before its code").derailing()
         }
         _ => return None,
     })
 }
 
-fn expression(scene: &Scene<'_>) -> Option<Habit> {
-    let (found, expected) = (scene.near(0)?, scene.unexpected);
+fn expression(site: &Site<'_>) -> Option<Habit> {
+    let (found, expected) = (site.near(0)?, site.unexpected);
     let is_argument = matches!(found, Name | UpperName | Integer | Real | Char | String)
-        && matches!(scene.near(-1), Some(Name | UpperName))
-        && !scene.starts_line(scene.at)
-        && !matches!(scene.near(1), Some(Lt | Arrow))
+        && matches!(site.near(-1), Some(Name | UpperName))
+        && !site.starts_line(site.at)
+        && !matches!(site.near(1), Some(Lt | Arrow))
         && !expected.expects(Comma);
     let wants_value = expected.expects_phrase(Phrase::Expression);
-    Some(scene.here(match found {
+    Some(site.here(match found {
         _ if is_argument => "arguments stand in parentheses, as in `f(x, y)`, and a statement ends with `.`",
         OpenBracket | OpenBrace if wants_value => {
             "there are no list or record literals: use constructors, as in `Cons(1, Nil)`, or an `array`"

@@ -1,6 +1,6 @@
 //! Other languages' keywords, which are plain names in Floey.
 
-use super::{Habit, SIGNATURE, Scene};
+use super::{Habit, SIGNATURE, Site};
 use crate::error::Phrase;
 use crate::token::Token;
 
@@ -60,40 +60,40 @@ const SMALL_WORDS: &[(&str, &str)] = &[
 
 const C_TYPES: &str = "int long short unsigned double float bool char void int64_t size_t";
 
-pub(super) fn habit(scene: &Scene<'_>) -> Option<Habit> {
+pub(super) fn habit(site: &Site<'_>) -> Option<Habit> {
     // A keyword reads as a variable or a call, so the parser may stumble only after it.
-    let line = (scene.start..=scene.at).rfind(|&at| scene.starts_line(at));
-    let callee = (scene.near(-1) == Some(Token::CloseParen)).then(|| opener(scene)).flatten();
-    let before_word = scene.at.checked_sub(1).filter(|&at| at >= scene.start);
+    let line = (site.start..=site.at).rfind(|&at| site.starts_line(at));
+    let callee = (site.near(-1) == Some(Token::CloseParen)).then(|| opener(site)).flatten();
+    let before_word = site.at.checked_sub(1).filter(|&at| at >= site.start);
     // `continue.` is a whole statement, after which the block is left without an end.
     let whole =
-        scene.at.checked_sub(2).filter(|&at| scene.at == scene.start && scene.starts_statement(at));
-    let places = [Some(scene.start), line, callee, before_word, Some(scene.at), whole];
-    places.into_iter().flatten().find_map(|at| word(scene, at))
+        site.at.checked_sub(2).filter(|&at| site.at == site.start && site.starts_statement(at));
+    let places = [Some(site.start), line, callee, before_word, Some(site.at), whole];
+    places.into_iter().flatten().find_map(|at| word(site, at))
 }
 
 /// The token before the parenthesis that closes just before the failure.
-fn opener(scene: &Scene<'_>) -> Option<usize> {
+fn opener(site: &Site<'_>) -> Option<usize> {
     let mut depth = 0;
-    let opening = (scene.start..scene.at).rfind(|&at| {
-        depth += i32::from(scene.kind(at) == Some(Token::CloseParen));
-        depth -= i32::from(scene.kind(at) == Some(Token::OpenParen));
+    let opening = (site.start..site.at).rfind(|&at| {
+        depth += i32::from(site.kind(at) == Some(Token::CloseParen));
+        depth -= i32::from(site.kind(at) == Some(Token::OpenParen));
         depth == 0
     });
     opening?.checked_sub(1)
 }
 
-fn word(scene: &Scene<'_>, at: usize) -> Option<Habit> {
-    let (text, next) = (scene.text(at), scene.kind(at + 1));
+fn word(site: &Site<'_>, at: usize) -> Option<Habit> {
+    let (text, next) = (site.text(at), site.kind(at + 1));
     let is_among = |words: &str| words.split(' ').any(|word| word == text);
     let is_assigned =
         next == Some(Token::Equals) || text == "not" && next == Some(Token::OpenParen);
-    if scene.kind(at) != Some(Token::Name) || scene.own_names.contains(text) || is_assigned {
+    if site.kind(at) != Some(Token::Name) || site.own_names.contains(text) || is_assigned {
         return None;
     }
-    let habit = |help: &str| scene.over(at, at, help).saying(format!("Floey has no `{text}`"));
-    let is_memory_meant = next == Some(Token::Colon) && scene.kind(at + 2) == Some(Token::Integer)
-        || scene.unexpected.expects_phrase(Phrase::Declaration);
+    let habit = |help: &str| site.over(at, at, help).saying(format!("Floey has no `{text}`"));
+    let is_memory_meant = next == Some(Token::Colon) && site.kind(at + 2) == Some(Token::Integer)
+        || site.unexpected.expects_phrase(Phrase::Declaration);
     if text == "const" {
         return Some(habit(CONSTANT).saying("this is not how a constant is declared").derailing());
     } else if text == "memory" && is_memory_meant {
@@ -101,15 +101,15 @@ fn word(scene: &Scene<'_>, at: usize) -> Option<Habit> {
             "write its first and greatest number of pages, at the top level: `memory: 1, 16`";
         return Some(habit(help).saying("this is not how a memory is declared").derailing());
     }
-    let starts_statement = at == scene.start || scene.starts_line(at);
+    let starts_statement = at == site.start || site.starts_line(at);
     if is_among(C_TYPES) && next == Some(Token::Name) && !starts_statement {
         let message = "a parameter's type follows its name";
         return Some(habit(SIGNATURE).saying(message).derailing());
     }
-    let is_in_file = scene.unexpected.expects_phrase(Phrase::Declaration)
-        && !scene.unexpected.expects_phrase(Phrase::Statement);
+    let is_in_file = site.unexpected.expects_phrase(Phrase::Declaration)
+        && !site.unexpected.expects_phrase(Phrase::Statement);
     if is_among(C_TYPES) && next == Some(Token::Name) || is_in_file && is_among("let val") {
-        let help = match scene.kind(at + 2) {
+        let help = match site.kind(at + 2) {
             Some(Token::OpenBracket) => "an array is `array name[10]: Int`, before the code",
             Some(Token::Equals) if is_in_file => CONSTANT,
             _ if is_in_file => SIGNATURE,

@@ -53,7 +53,7 @@ pub(super) fn families(program: &Program, survey: &Survey, prefix: &str) -> Vec<
         family("Unit".into(), vec![], vec![("Unit".into(), vec![])]),
     ];
     let mut taken = Taken::default();
-    let written = if survey.is_wide { BUILT_IN_TYPES.len() } else { TypeId::INT32.index() };
+    let written = if survey.states_types { BUILT_IN_TYPES.len() } else { TypeId::INT32.index() };
     BUILT_IN_TYPES[..written].iter().chain(&["Ptr"]).for_each(|name| _ = taken.reserve(name));
     let wanted = types.data.values().iter().map(|data| upper(&names[data.name]));
     for (data, name) in types.data.values().iter().zip(taken.claim_all(wanted.collect())) {

@@ -23,9 +23,9 @@ pub(super) struct Globals<'a> {
     pub(super) families: Vec<Family>,
     /// Whether `False` and `True` name a constructor of the program that no helper can get round.
     pub(super) shadowed_bools: [bool; 2],
-    /// See [`Survey::is_wide`].
+    /// See [`Survey::states_types`].
     pub(super) states_types: bool,
-    /// See [`Survey::sees_bits`].
+    /// See [`Survey::keeps_nan_bits`].
     pub(super) keeps_nan_bits: bool,
     /// The names that a variable would hide: those of constants and function values.
     pub(super) not_for_variables: Taken<'static>,
@@ -100,8 +100,8 @@ impl<'a> Globals<'a> {
             values,
             families,
             shadowed_bools,
-            states_types: survey.is_wide,
-            keeps_nan_bits: survey.sees_bits,
+            states_types: survey.states_types,
+            keeps_nan_bits: survey.keeps_nan_bits,
             not_for_variables,
             hidden_built_ins,
             helper_prefix,

@@ -13,14 +13,14 @@ pub(super) struct Survey {
     pub(super) printed: Vec<TypeId>,
     /// How often each string is written, by its word.
     pub(super) string_uses: Vec<u32>,
-    /// Whether it has a type or a primitive that the first release lacks. Without those, inference
-    /// finds every type that matters, so none is stated.
-    pub(super) is_wide: bool,
+    /// Whether it has one of `stated_types`, or a primitive past [`Prim::PutChar`]. Without those,
+    /// inference finds every type that matters, so none is stated.
+    pub(super) states_types: bool,
     /// Whether it can tell the NaN that arithmetic gives from the literal `NaN`.
-    pub(super) sees_bits: bool,
+    pub(super) keeps_nan_bits: bool,
     has_nan: bool,
-    /// The types that are, or are made of, one that the first release lacks.
-    wide_types: IdSet<TypeId>,
+    /// Functions, choices, the numbers other than `Int` and `Real`, and the types made of them.
+    stated_types: IdSet<TypeId>,
 }
 
 /// What an x86 processor gives for `0.0 / 0.0`.
@@ -29,20 +29,21 @@ const COMPUTED_NAN: u64 = 0xFFF8 << 48;
 impl Survey {
     pub(super) fn new(program: &Program) -> Survey {
         let (decls, types) = (&program.decls, &program.decls.types);
-        let mut wide_types = IdSet::new(types.count());
+        let mut stated_types = IdSet::new(types.count());
         for ty in (0..types.count()).map(TypeId::new) {
-            let is_wide =
+            let is_stated =
                 matches!(types[ty], Type::Number(_) | Type::Function(_) | Type::Choice(_));
-            wide_types.set(ty, is_wide || types[ty].parts().iter().any(|&part| wide_types[part]));
+            stated_types
+                .set(ty, is_stated || types[ty].parts().iter().any(|&part| stated_types[part]));
         }
         let mut survey = Survey {
             built_ins: HashSet::new(),
             printed: Vec::new(),
             string_uses: vec![0; decls.strings.iter().len() + 1],
-            is_wide: false,
-            sees_bits: false,
+            states_types: false,
+            keeps_nan_bits: false,
             has_nan: false,
-            wide_types,
+            stated_types,
         };
         let constructors = types.data.values().iter().flat_map(|data| &data.constructors);
         constructors.flat_map(|each| &each.fields).for_each(|&field| survey.note_type(field));
@@ -66,8 +67,8 @@ impl Survey {
                 node.each_operand(|atom| survey.note_operand(atom));
                 for assign in &node.assigns {
                     let Op::Prim(prim) = assign.op else { continue };
-                    survey.is_wide |= prim > Prim::PutChar;
-                    survey.sees_bits |= prim == Prim::RealBits;
+                    survey.states_types |= prim > Prim::PutChar;
+                    survey.keeps_nan_bits |= prim == Prim::RealBits;
                     let Notation::Call(name) = prim.notation() else { continue };
                     survey.built_ins.insert(name);
                     if prim.params() == [Sort::Many] {
@@ -76,15 +77,15 @@ impl Survey {
                 }
             }
         }
-        survey.sees_bits |= survey.is_wide;
-        if survey.sees_bits && survey.has_nan {
+        survey.keeps_nan_bits |= survey.states_types;
+        if survey.keeps_nan_bits && survey.has_nan {
             survey.built_ins.insert("bitsReal");
         }
         survey
     }
 
     fn note_type(&mut self, ty: TypeId) {
-        self.is_wide |= self.wide_types[ty];
+        self.states_types |= self.stated_types[ty];
     }
 
     fn note_operand(&mut self, atom: Atom) {
@@ -96,7 +97,7 @@ impl Survey {
             }
             Atom::Const(TypeId::REAL, word) if f64::from_bits(word).is_nan() => {
                 self.has_nan = true;
-                self.sees_bits |= word != f64::NAN.to_bits() && word != COMPUTED_NAN;
+                self.keeps_nan_bits |= word != f64::NAN.to_bits() && word != COMPUTED_NAN;
             }
             Atom::Const(ty, word) => {
                 self.note_type(ty);

@@ -1,9 +1,9 @@
 //! Lets many ways into one place meet a few at a time.
 //!
 //! An interpreter's loop has n arms, each of which changes one of n locals. As one join, that takes
-//! n² arguments. In a balanced tree of added joins, a *stage* needs parameters only for the locals
-//! that differ among its own ways, which makes n log n in all. The stages hold no code, so the back
-//! end jumps past them.
+//! n² arguments. In a balanced tree of added joins, each needs parameters only for the locals that
+//! differ among its own ways, which makes n log n in all. They hold no code, so the back end jumps
+//! past them.
 
 use floey_graph::{Dominators, Edges};
 
@@ -12,7 +12,7 @@ use super::joins::{Params, candidates};
 
 /// A join with no more ways in, or no more parameters, than this stays as it is.
 const FEW: usize = 16;
-/// How many ways meet at one stage.
+/// How many ways meet at one added join.
 const FAN_IN: usize = 4;
 
 /// A reducible graph, and the candidate parameters of each of its blocks.
@@ -40,7 +40,7 @@ pub(super) fn split_crowded_joins(
         }
     }
     for (join, ways) in ways.into_iter().enumerate() {
-        ways.into_iter().for_each(|ways| add_stages(graph, ways, join));
+        ways.into_iter().for_each(|ways| add_joins(graph, ways, join));
     }
     let edges = Edges::new(graph);
     let dominators = Dominators::new(&edges);
@@ -48,14 +48,14 @@ pub(super) fn split_crowded_joins(
 }
 
 /// Ways that stand near each other in the dominator tree are the most alike, so those meet first.
-fn add_stages(graph: &mut Blocks, mut ways: Vec<Edge>, join: usize) {
+fn add_joins(graph: &mut Blocks, mut ways: Vec<Edge>, join: usize) {
     while ways.len() > FAN_IN {
-        let add_stage = |group: &[Edge]| {
-            let (stage, span) = (graph.blocks.len(), graph.blocks[join].span);
+        let add_join = |group: &[Edge]| {
+            let (added, span) = (graph.blocks.len(), graph.blocks[join].span);
             graph.blocks.push(Block { label: None, steps: 0..0, end: Transfer::Jump(join), span });
-            group.iter().for_each(|&way| *graph.target(way) = stage);
-            (stage, 0)
+            group.iter().for_each(|&way| *graph.target(way) = added);
+            (added, 0)
         };
-        ways = ways.chunks(FAN_IN).map(add_stage).collect();
+        ways = ways.chunks(FAN_IN).map(add_join).collect();
     }
 }

@@ -16,7 +16,7 @@ const MOST_CELLS: usize = 1 << 20;
 /// For each name of several types, one bit for each of its versions.
 type State = Vec<u16>;
 
-pub(super) struct Current {
+pub(super) struct PossibleTypes {
     /// Each name's versions and, if there are several, its place in a [`State`].
     versions: HashMap<Name, (Vec<Version>, Option<usize>)>,
     at_labels: HashMap<Name, State>,
@@ -26,13 +26,13 @@ pub(super) struct Current {
     pub is_reached: bool,
 }
 
-impl Current {
+impl PossibleTypes {
     /// The state at the start of a function with these parameters.
     pub(super) fn new(
         versions: Vec<(Name, Vec<Version>)>,
         params: impl Iterator<Item = Name>,
         statements: &[Statement],
-    ) -> Current {
+    ) -> PossibleTypes {
         let mut count = 0;
         let placed = versions.into_iter().map(|(name, versions)| {
             count += usize::from(versions.len() > 1);
@@ -42,9 +42,10 @@ impl Current {
         let (versions, mut start): (HashMap<_, _>, _) = (placed.collect(), vec![0; count]);
         params.filter_map(|name| versions[&name].1).for_each(|place| start[place] = 1);
         let (at_labels, now) = (HashMap::new(), start.clone());
-        let mut current = Current { versions, at_labels, now, is_solved: false, is_reached: true };
-        current.solve(statements);
-        Current { now: start, is_reached: true, ..current }
+        let mut solved =
+            PossibleTypes { versions, at_labels, now, is_solved: false, is_reached: true };
+        solved.solve(statements);
+        PossibleTypes { now: start, is_reached: true, ..solved }
     }
 
     fn solve(&mut self, statements: &[Statement]) {
