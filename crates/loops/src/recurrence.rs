@@ -1,4 +1,5 @@
-//! Finds the values of a loop that are polynomials in the number of its round, and computes them for any round.
+//! Finds the values of a loop that are polynomials in the number of its round, and computes them
+//! for any round.
 //!
 //! A variable to which each round adds a polynomial is one itself, of the next degree. If the rounds add
 //! `e(0)`, `e(1)`, … then `n` of them add `e(0)·C(n,1) + Δe(0)·C(n,2) + ΔΔe(0)·C(n,3)`. Here `Δ` is the

@@ -5,8 +5,8 @@
 //! another, that amalgamates the two. A loop with several ways in gets one entry before it.
 //!
 //! ```text
-//! x <- a*2. exit e(x)                     x <- a*2. return f(x)
-//! entry e(y: Int) { z <- f(y). return z }   ⇒
+//! x <- a*2. exit e(x)                       ⇒   x <- a*2. return f(x)
+//! entry e(y: Int) { z <- f(y). return z }
 //! ```
 
 use floey_base::{IdSet, IdVec};

@@ -132,7 +132,7 @@ fn small_tail(
     (is_small && !tail.clone().any(|node| flow.is_header(node))).then(|| tail.collect())
 }
 
-/// Runs an entry in thought, with what is known at one exit.
+/// Runs an entry symbolically, with what is known at one exit.
 struct Trial<'a> {
     history: History<'a>,
     values: IdVec<Var, Option<Atom>>,

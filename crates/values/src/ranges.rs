@@ -1,5 +1,6 @@
-//! Ranges of integers through entries and loops. They remove index checks and `require`s, decide comparisons, and
-//! turn division of what cannot be negative by a power of two into a shift or a mask.
+//! Ranges of integers through entries and loops. They remove index checks and `require`s, and
+//! decide comparisons. Where a dividend cannot be negative and the divisor is a power of two, they
+//! turn the division into a shift or a mask.
 //!
 //! A loop's binding is first assumed to stay at its starting range. A bound that some iteration
 //! breaks is moved far out, and once all that is left holds, what the iterations really give narrows it.

@@ -10,7 +10,6 @@
 //! ```
 
 use floey_graph::{BitSet, Dominators, Edges};
-
 use hashbrown::HashMap;
 
 use super::blocks::{Blocks, Edge};

@@ -90,7 +90,7 @@ struct Unwritten {
 struct Writer<'a> {
     flow: &'a Flow,
     reading: &'a Reading,
-    /// An operand that holds each term,  in all that the node dominates.
+    /// For each term, an operand that holds it in all that the node dominates.
     held: IdVec<Term, Option<(Atom, NodeId)>>,
     /// The terms that new code holds, oldest first.
     trail: Vec<Term>,

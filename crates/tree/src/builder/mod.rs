@@ -290,7 +290,8 @@ impl<'a> Builder<'a> {
         (yes, no)
     }
 
-    /// Replaces the mutable variables by parameters. Checks that every node was ended and that the function is [well-formed](crate::check_function).
+    /// Replaces the mutable variables by parameters. Checks that every node was ended and that the
+    /// function is [well-formed](crate::check_function).
     ///
     /// A node without an end returns `Unit`. So [`check`](crate::check) reports it too, except in a
     /// function whose result is `Unit`.
