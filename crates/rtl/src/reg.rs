@@ -4,6 +4,8 @@ use std::fmt;
 use std::num::NonZeroU32;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 
+use floey_graph::Lattice;
+
 /// What a register can hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Class {
@@ -149,6 +151,15 @@ impl RegSet {
 impl FromIterator<Reg> for RegSet {
     fn from_iter<Regs: IntoIterator<Item = Reg>>(regs: Regs) -> RegSet {
         regs.into_iter().map(RegSet::of).fold(RegSet::EMPTY, RegSet::bitor)
+    }
+}
+
+impl Lattice for RegSet {
+    #[inline]
+    fn join(&mut self, other: &RegSet) -> bool {
+        let before = *self;
+        *self |= *other;
+        *self != before
     }
 }
 

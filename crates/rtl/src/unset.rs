@@ -149,9 +149,9 @@ struct Unset {
 
 impl Lattice for Unset {
     fn join(&mut self, other: &Unset) -> bool {
-        let grows = !(other.registers - self.registers).is_empty();
-        self.registers |= other.registers;
-        self.is_reached.join(&other.is_reached) | self.others.join(&other.others) | grows
+        self.is_reached.join(&other.is_reached)
+            | self.registers.join(&other.registers)
+            | self.others.join(&other.others)
     }
 }
 

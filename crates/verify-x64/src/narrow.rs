@@ -39,9 +39,7 @@ impl Wide {
 
 impl Lattice for Wide {
     fn join(&mut self, other: &Wide) -> bool {
-        let grows = !(other.0 - self.0).is_empty();
-        self.0 |= other.0;
-        self.1.join(&other.1) | grows
+        self.0.join(&other.0) | self.1.join(&other.1)
     }
 }
 
