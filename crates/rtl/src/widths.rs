@@ -48,11 +48,6 @@ impl Widths {
     pub fn at(&self, block: BlockId, index: usize) -> u8 {
         self.blocks.get(block).map_or(0, |widths| widths[index])
     }
-
-    /// The greatest of all.
-    pub fn most(&self) -> u8 {
-        self.blocks.values().iter().flatten().copied().max().unwrap_or(0)
-    }
 }
 
 fn size(operand: Operand, held: &Held) -> Option<u8> {
