@@ -97,20 +97,9 @@ impl Lanewise {
             Lanewise::Greater => mask(signed(a) > signed(b)),
             Lanewise::Real(prim) if prim.relation().is_some() => mask(on_reals(prim, [a, b]) == 1),
             Lanewise::Real(prim) => on_reals(prim, [a, b]),
-            Lanewise::Least => {
-                if is_less([a, b]) {
-                    a
-                } else {
-                    b
-                }
-            }
-            Lanewise::Greatest => {
-                if is_less([b, a]) {
-                    a
-                } else {
-                    b
-                }
-            }
+            Lanewise::Least if is_less([a, b]) => a,
+            Lanewise::Greatest if is_less([b, a]) => a,
+            Lanewise::Least | Lanewise::Greatest => b,
         };
         whole << spare >> spare
     }

@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 use crate::{BlockId, Function, Kind, Machine, Op, Reg, RegSet};
 
 /// The first such read in a block that is reached: the block, the position in it, and the register.
-pub(crate) fn first_read(function: &Function, machine: &Machine) -> Option<(BlockId, usize, Reg)> {
+pub(super) fn first_read(function: &Function, machine: &Machine) -> Option<(BlockId, usize, Reg)> {
     let pseudos = if function.allocated { 0 } else { function.pseudo_count };
     let mut survey = Survey { places: vec![Place::default(); pseudos], ..Survey::default() };
     function.blocks.ids().for_each(|id| survey.block(function, id, machine));

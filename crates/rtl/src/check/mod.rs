@@ -1,13 +1,16 @@
 //! The well-formedness check: targets, arities, classes, the machine's demands, and no read of an
 //! unset register.
 
+mod declarations;
+mod demands;
+mod unset;
+
 use floey_base::{Diagnostic, Id, Report, Sources, Span};
 use floey_graph::SharedSet;
 
 use crate::{
-    Base, Block, BlockId, Callee, Class, Cond, Convention, Function, Global, GlobalId, Instr,
-    Intrinsic, Kind, Machine, Mode, Op, Operand, Program, Reg, Scalar, Tie, Type, Width, Widths,
-    unset,
+    Base, Block, BlockId, Callee, Class, Cond, Convention, Function, GlobalId, Instr, Intrinsic,
+    Kind, Machine, Mode, Op, Operand, Program, Reg, Width, Widths,
 };
 
 /// A broken rule, and where.
@@ -72,14 +75,12 @@ pub enum Fault {
     Declaration(&'static str),
 }
 
-const NEEDS_SCRATCH: &str = "its scratch register for this instruction";
-
 /// The largest frame, in words. The guard below the stack is larger.
 const FRAME_LIMIT: usize = 1 << 22;
 
 /// Checks a whole program.
 pub fn check(program: &Program, machine: &Machine) -> Result<(), IllFormed> {
-    check_declarations(program).map_err(|rule| IllFormed {
+    declarations::check(program).map_err(|rule| IllFormed {
         place: "the declarations".into(),
         span: Span::NONE,
         fault: Fault::Declaration(rule),
@@ -126,55 +127,6 @@ fn pseudo_in_both_classes(function: &Function) -> Option<Reg> {
     let mentioned = function.instrs().flat_map(|instr| instr.uses().chain(instr.dest));
     let mut pseudos = function.params.iter().copied().chain(mentioned).filter(|it| it.is_pseudo());
     pseudos.find(|reg| *classes[reg.index()].get_or_insert(reg.class()) != reg.class())
-}
-
-fn check_declarations(program: &Program) -> Result<(), &'static str> {
-    let require = |holds: bool, rule| if holds { Ok(()) } else { Err(rule) };
-    let exists = |ty: Type| !matches!(ty, Type::Data(data) if program.data.get(data).is_none());
-    let sizes = program.globals.values().iter().map(|global| global.size.saturating_add(64));
-    require(sizes.fold(0, u64::saturating_add) <= Global::LIMIT, "the globals are too large")?;
-    let names = (program.functions.values().iter().map(|function| &function.name))
-        .chain(program.externs.values().iter().map(|declared| &declared.name))
-        .chain(program.globals.values().iter().map(|global| &global.name));
-    for name in names {
-        let is_symbol = !name.is_empty() && !name.contains(char::is_control);
-        require(is_symbol, "a name is empty, or holds a control character")?;
-    }
-    for data in program.data.values() {
-        let unboxed = data.constructors.iter().filter(|each| each.fields.is_empty());
-        let counted = unboxed.enumerate().all(|(at, each)| each.code as usize == at);
-        require(counted, "the codes of constructors without fields must count from zero")?;
-        let mut fields = data.constructors.iter().flat_map(|each| &each.fields);
-        require(fields.all(|&ty| exists(ty)), "a field has an unknown type")?;
-    }
-    for (&id, contents) in &program.contents {
-        let size = program.globals.get(id).map(|global| global.size);
-        let length = contents.bytes.len() as u64;
-        require(size.is_some_and(|size| length <= size), "a global is smaller than its contents")?;
-        let mut end = 0;
-        for &(offset, address) in &contents.addresses {
-            let is_free = std::mem::replace(&mut end, u64::from(offset) + 8) <= offset.into();
-            let exists = match address {
-                Base::Global(id) => program.globals.get(id).is_some(),
-                Base::Function(id) => program.functions.get(id).is_some_and(has_address),
-                _ => false,
-            };
-            require(is_free && end <= length && exists, "an address does not fit its global")?;
-        }
-    }
-    let is_empty = |id| program.data.get(id).is_some_and(|data| data.constructors.is_empty());
-    require(program.scalars.iter().all(|row| is_empty(row.0)), "a scalar has constructors")?;
-    let Some(main) = &program.main else { return Ok(()) };
-    let mut earlier = main.params.iter().rev().skip(1);
-    let is_last = earlier.all(|param| program.scalar(param.1) != Some(Scalar::Strings));
-    require(is_last, "only the last parameter can take all the arguments")?;
-    let function = program.functions.get(main.function).ok_or("the main function is missing")?;
-    let types = main.params.iter().map(|&(_, ty)| ty);
-    let fits = types.clone().map(Type::class).eq(function.params.iter().map(|reg| reg.class()))
-        && (main.result == Type::Unit || function.result == Some(main.result.class()))
-        && types.chain([main.result]).all(exists)
-        && function.convention == Convention::Floey;
-    require(fits, "the types on the `main` line do not fit the function")
 }
 
 fn has_address(function: &Function) -> bool {
@@ -273,7 +225,7 @@ impl Checker<'_> {
         }
         let dropped = instr.dest.is_none() && self.may_drop_result(instr.op, result);
         require(dropped || instr.dest.map(Reg::class) == result, Fault::Result)?;
-        if self.function.allocated { self.demands(instr) } else { Ok(()) }
+        if self.function.allocated { demands::check(instr, self.machine) } else { Ok(()) }
     }
 
     /// A call may leave its result unnamed only if that comes in a register which it destroys anyway.
@@ -413,59 +365,6 @@ impl Checker<'_> {
             }
         };
         symbolic && mode.scale == 0
-    }
-
-    /// What the machine asks of an allocated instruction.
-    fn demands(self, instr: &Instr) -> Result<(), Fault> {
-        let demand = |holds, what| require(holds, Fault::Machine(what));
-        let constraints = self.machine.constraints(instr);
-        let stored = instr.dest.is_some_and(Reg::in_memory);
-        demand(instr.dest.is_none_or(|dest| dest.kind() != Kind::Incoming), "no write to an `in`")?;
-        let reads_out = instr.uses().any(|reg| reg.kind() == Kind::Outgoing);
-        demand(!reads_out || instr.op.true_call().is_some(), "that only a call reads an `out`")?;
-        match instr.op {
-            Op::Move => return demand(!stored || !instr.uses().any(Reg::in_memory), "a register"),
-            Op::Const(word) => {
-                return demand(!stored || Operand::immediate(word).is_some(), "a register");
-            }
-            _ => demand(!stored, "a register for the result")?,
-        }
-        let (mut fixed, mut placed) = (0_u64, true);
-        self.machine.each_fixed(instr, &constraints, |at, place| {
-            placed &= instr.args[at] == place.into();
-            fixed |= 1 << at.min(63);
-        });
-        let result = constraints.result.is_none_or(|place| instr.dest == Some(place));
-        demand(placed && result, "other registers for this instruction")?;
-        if instr.op.true_call().is_some() {
-            return Ok(());
-        }
-        let is_dest = |at: usize| instr.args[at].reg() == instr.dest;
-        let tied = match constraints.tie {
-            Tie::First => is_dest(0),
-            Tie::Either => is_dest(0) || is_dest(1),
-            Tie::Free | Tie::Prefers(_) => true,
-        };
-        // A client's allocator may take an intrinsic for a call, so the encoder does without the tie.
-        let is_intrinsic = instr.op.intrinsic().is_some();
-        demand(tied || is_intrinsic, "the result in the first operand")?;
-        let is_scratch = |reg: Reg| self.machine.scratch.contains(&reg);
-        let in_place = matches!(constraints.tie, Tie::First | Tie::Either) && is_dest(0);
-        let is_spare = (self.machine.spares_scratch)(instr);
-        let may_set = !is_intrinsic || in_place || is_spare || instr.op.is_test();
-        demand(may_set || !instr.dest.is_some_and(is_scratch), NEEDS_SCRATCH)?;
-        demand(instr.uses().filter(|reg| reg.in_memory()).count() <= 1, "at most one slot")?;
-        for (at, arg) in instr.args.iter().enumerate() {
-            let Some(reg) = arg.reg() else { continue };
-            demand(!reg.in_memory() || constraints.slots >> at & 1 == 1, "a register")?;
-            let spared = fixed >> at & 1 == 1 || !constraints.clobbers.contains(reg);
-            demand(spared, "no operand in a register that the instruction destroys")?;
-            let may_be = is_spare
-                || matches!(instr.op, Op::Binary(_) | Op::BinaryLoad(..))
-                || at == 0 && (is_intrinsic && in_place || instr.tested().is_some());
-            demand(!is_scratch(reg) || may_be, NEEDS_SCRATCH)?;
-        }
-        Ok(())
     }
 }
 
