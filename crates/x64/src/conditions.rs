@@ -8,7 +8,7 @@ use floey_base::{Comparison, Order, Prim, Sort};
 use floey_rtl::{Class, Cond, Instr, Operand, Reg};
 
 use crate::deferred::passes_by;
-use crate::emit::Emitter;
+use crate::emitter::Emitter;
 use crate::forms::{self, Field, Form};
 use crate::inst::{Cc, Inst, Label, REAL_SCRATCH, Rm, SCRATCH, number};
 use crate::reals::{DOUBLE, Precision, SINGLE};
@@ -47,204 +47,194 @@ fn code(order: Order, comparison: Comparison) -> Cc {
     }
 }
 
-impl Emitter<'_> {
-    /// Jumps to `label` if the answer of `cond` is `wanted`.
-    pub(crate) fn jump_if(&mut self, cond: Cond, args: &[Operand], wanted: bool, label: Label) {
-        let Cond::Real(equality @ (Comparison::Eq | Comparison::Ne)) = cond else {
-            let cc = self.compare(cond, args);
-            return self.jump(if wanted { cc } else { cc.not() }, label);
-        };
-        // NaN sets the flags for "equal" as well as the one for parity.
-        self.op(forms::REAL_CMP, self.number(args[0]), self.rm(args[1]));
-        if (equality == Comparison::Eq) == wanted {
-            let unordered = self.label();
-            self.jump(Cc::PARITY, unordered);
-            self.jump(Cc::EQUAL, label);
-            self.insts.push(Inst::Label(unordered));
-        } else {
-            self.jump(Cc::EQUAL.not(), label);
-            self.jump(Cc::PARITY, label);
-        }
+/// Jumps to `label` if the answer of `cond` is `wanted`.
+pub(crate) fn jump_if(out: &mut Emitter, cond: Cond, args: &[Operand], wanted: bool, label: Label) {
+    let Cond::Real(equality @ (Comparison::Eq | Comparison::Ne)) = cond else {
+        let cc = compare(out, cond, args);
+        return out.jump(if wanted { cc } else { cc.not() }, label);
+    };
+    // NaN sets the flags for "equal" as well as the one for parity.
+    out.op(forms::REAL_CMP, out.number(args[0]), out.rm(args[1]));
+    if (equality == Comparison::Eq) == wanted {
+        let unordered = out.label();
+        out.jump(Cc::PARITY, unordered);
+        out.jump(Cc::EQUAL, label);
+        out.define(unordered);
+    } else {
+        out.jump(Cc::EQUAL.not(), label);
+        out.jump(Cc::PARITY, label);
     }
+}
 
-    /// Sets the flags from the first two of `args`, and says which of them mean that `cond` holds.
-    pub(crate) fn compare(&mut self, cond: Cond, args: &[Operand]) -> Cc {
-        let (a, b) = (args[0], args[1]);
-        let (order, comparison) = match cond {
-            _ if let Some(holds) = self.answer.take() => return holds,
-            Cond::Signed(comparison) => (Order::Natural, comparison),
-            Cond::Unsigned(comparison) => (Order::Unsigned, comparison),
-            Cond::Real(comparison) => return self.compare_reals(&DOUBLE, comparison, a, b),
-            Cond::Disjoint | Cond::Overlap => {
-                match (self.rm(a), b) {
-                    (a, Operand::Imm(mask @ 0..128)) => self.op_imm(forms::TEST_BYTE_I, a, mask),
-                    (a, Operand::Imm(mask)) => self.op_imm(forms::TEST_I, a, mask),
-                    (Rm::Reg(a), b) => self.op(forms::TEST, a, self.rm(b)),
-                    (a, b) => self.op(forms::TEST, self.number(b), a),
-                }
-                return if cond == Cond::Disjoint { Cc::EQUAL } else { Cc::EQUAL.not() };
+/// Sets the flags from the first two of `args`, and says which of them mean that `cond` holds.
+pub(crate) fn compare(out: &mut Emitter, cond: Cond, args: &[Operand]) -> Cc {
+    let (a, b) = (args[0], args[1]);
+    let (order, comparison) = match cond {
+        _ if let Some(holds) = out.answer.take() => return holds,
+        Cond::Signed(comparison) => (Order::Natural, comparison),
+        Cond::Unsigned(comparison) => (Order::Unsigned, comparison),
+        Cond::Real(comparison) => return compare_reals(out, &DOUBLE, comparison, a, b),
+        Cond::Disjoint | Cond::Overlap => {
+            match (out.rm(a), b) {
+                (a, Operand::Imm(mask @ 0..128)) => out.op_imm(forms::TEST_BYTE_I, a, mask),
+                (a, Operand::Imm(mask)) => out.op_imm(forms::TEST_I, a, mask),
+                (Rm::Reg(a), b) => out.op(forms::TEST, a, out.rm(b)),
+                (a, b) => out.op(forms::TEST, out.number(b), a),
             }
+            return if cond == Cond::Disjoint { Cc::EQUAL } else { Cc::EQUAL.not() };
+        }
+    };
+    match (out.deferred, b) {
+        (Some(loaded), Operand::Imm(value)) if loaded.size == 1 => {
+            out.op_imm(forms::CMP_BYTE_I, loaded.place, (value as i8).into())
+        }
+        (Some(loaded), _) => compare_integers(out, HALVES, loaded.place, b),
+        (_, Operand::Imm(0))
+            if matches!(comparison, Comparison::Eq | Comparison::Ne) && has_just_set(out, a) => {}
+        _ => compare_integers(out, WORDS, out.rm(a), b),
+    }
+    code(order, comparison)
+}
+
+/// Whether the last instruction has computed `value`, and shown in the flags if that is zero.
+fn has_just_set(out: &Emitter, value: Operand) -> bool {
+    let mut code = out.insts.iter().rev().filter(|inst| !matches!(inst, Inst::Source(_)));
+    let Some(&Inst::Plain { form, reg, rm, .. }) = code.next() else { return false };
+    let result = if let Field::Dest(_) = form.field { Rm::Reg(reg) } else { rm };
+    matches!(result, Rm::Reg(_)) && result == out.rm(value) && form.sets_zero_flag()
+}
+
+/// As [`compare`], for the primitive of an intrinsic. One operand may be an immediate.
+pub(crate) fn compare_halves(out: &mut Emitter, prim: Prim, a: Operand, b: Operand) -> Cc {
+    let (order, comparison) = prim.relation().expect("it is a comparison");
+    if prim.params()[0] == Sort::Real32 {
+        return compare_reals(out, &SINGLE, comparison, a, b);
+    }
+    let (a, b, comparison) =
+        if a.reg().is_some() { (a, b, comparison) } else { (b, a, comparison.swapped()) };
+    compare_integers(out, HALVES, out.rm(a), b);
+    code(order, comparison)
+}
+
+fn compare_integers(
+    out: &mut Emitter,
+    [test, immediate, register, memory]: Comparing,
+    a: Rm,
+    b: Operand,
+) {
+    match (a, b) {
+        (Rm::Reg(a), Operand::Imm(0)) => out.op(test, a, Rm::Reg(a)),
+        (a, Operand::Imm(value)) => out.op_imm(immediate, a, value),
+        (Rm::Reg(a), b) => out.op(register, a, out.rm(b)),
+        (a, b) => out.op(memory, out.number(b), a),
+    }
+}
+
+/// NaN sets the flags as "below" does, so only "above" and "not below" are of use.
+fn compare_reals(
+    out: &mut Emitter,
+    precision: &Precision,
+    comparison: Comparison,
+    a: Operand,
+    b: Operand,
+) -> Cc {
+    match comparison {
+        Comparison::Lt | Comparison::Le => {
+            compare_reals(out, precision, comparison.swapped(), b, a)
+        }
+        Comparison::Gt | Comparison::Ge => {
+            out.op(precision.compare, out.number(a), out.rm(b));
+            if comparison == Comparison::Gt { Cc::ABOVE } else { Cc::BELOW.not() }
+        }
+        Comparison::Eq | Comparison::Ne => {
+            out.op(forms::REAL_COPY, REAL_SCRATCH, out.rm(a));
+            out.op(precision.mask, REAL_SCRATCH, out.rm(b));
+            out.op(forms::REAL_TO_BITS, REAL_SCRATCH, Rm::Reg(SCRATCH));
+            out.op(forms::TEST_HALF, SCRATCH, Rm::Reg(SCRATCH));
+            if comparison == Comparison::Eq { Cc::EQUAL.not() } else { Cc::EQUAL }
+        }
+    }
+}
+
+/// Sets `dest` to the answer that `compare` gives about `args`, or leaves that in the flags.
+pub(crate) fn set(
+    out: &mut Emitter,
+    dest: Reg,
+    args: &[Operand],
+    compare: impl FnOnce(&mut Emitter) -> Cc,
+) {
+    if out.is_tested_next {
+        out.answer = Some(compare(out));
+        return;
+    }
+    // A comparison may need the scratch register, so that cannot be cleared beforehand either.
+    let to = number(dest);
+    let is_read = args.contains(&dest.into()) || to == SCRATCH;
+    if !is_read {
+        out.clear(Class::Int, to);
+    }
+    let cc = compare(out);
+    out.op_if(cc, forms::SET, 0, Rm::Reg(to));
+    if is_read {
+        out.op(forms::LOAD_BYTE, to, Rm::Reg(to));
+    }
+}
+
+pub(crate) fn select(out: &mut Emitter, cond: Cond, dest: Reg, args: &[Operand]) {
+    if let Cond::Real(order @ (Comparison::Lt | Comparison::Gt)) = cond
+        && (args[2..] == args[..2] || args[2..] == [args[1], args[0]])
+    {
+        // Both give their second operand unless the first is strictly less, or greater.
+        let is_least = (order == Comparison::Lt) == (args[2] == args[0]);
+        let to = if args[3] == dest.into() { REAL_SCRATCH } else { number(dest) };
+        let copy = |out: &mut Emitter, to, from| {
+            (Rm::Reg(to) != from).then(|| out.op(forms::REAL_COPY, to, from))
         };
-        match (self.deferred, b) {
-            (Some(loaded), Operand::Imm(value)) if loaded.size == 1 => {
-                self.op_imm(forms::CMP_BYTE_I, loaded.place, (value as i8).into())
-            }
-            (Some(loaded), _) => self.compare_integers(HALVES, loaded.place, b),
-            (_, Operand::Imm(0))
-                if matches!(comparison, Comparison::Eq | Comparison::Ne)
-                    && self.has_just_set(a) => {}
-            _ => self.compare_integers(WORDS, self.rm(a), b),
-        }
-        code(order, comparison)
+        copy(out, to, out.rm(args[2]));
+        out.op(if is_least { forms::REAL_MIN } else { forms::REAL_MAX }, to, out.rm(args[3]));
+        copy(out, number(dest), Rm::Reg(to));
+        return;
     }
+    if let Cond::Real(comparison) = cond
+        && dest.class() == Class::Real
+        && number(dest) != REAL_SCRATCH
+        && args[2] != args[3]
+        && args.iter().all(|&arg| matches!(out.rm(arg), Rm::Reg(_)))
+    {
+        return select_by_mask(out, comparison, dest, args);
+    }
+    let holds = compare(out, cond, args);
+    let (cc, chosen, otherwise) = match args[2] == dest.into() {
+        true => (holds.not(), args[3], args[2]),
+        false => (holds, args[2], args[3]),
+    };
+    out.copy(dest, otherwise);
+    if dest.class() == Class::Int {
+        out.op_if(cc, forms::CMOV, number(dest), out.rm(chosen));
+    } else {
+        let done = out.label();
+        out.jump(cc.not(), done);
+        out.copy(dest, chosen);
+        out.define(done);
+    }
+}
 
-    /// Whether the last instruction has computed `value`, and shown in the flags if that is zero.
-    fn has_just_set(&self, value: Operand) -> bool {
-        let mut code = self.insts.iter().rev().filter(|inst| !matches!(inst, Inst::Source(_)));
-        let Some(&Inst::Plain { form, reg, rm, .. }) = code.next() else { return false };
-        let result = if let Field::Dest(_) = form.field { Rm::Reg(reg) } else { rm };
-        matches!(result, Rm::Reg(_)) && result == self.rm(value) && form.sets_zero_flag()
-    }
-
-    /// As [`Emitter::compare`], for the primitive of an intrinsic. One operand may be an immediate.
-    pub(crate) fn compare_halves(&mut self, prim: Prim, a: Operand, b: Operand) -> Cc {
-        let (order, comparison) = prim.relation().expect("it is a comparison");
-        if prim.params()[0] == Sort::Real32 {
-            return self.compare_reals(&SINGLE, comparison, a, b);
-        }
-        let (a, b, comparison) =
-            if a.reg().is_some() { (a, b, comparison) } else { (b, a, comparison.swapped()) };
-        self.compare_integers(HALVES, self.rm(a), b);
-        code(order, comparison)
-    }
-
-    fn compare_integers(
-        &mut self,
-        [test, immediate, register, memory]: Comparing,
-        a: Rm,
-        b: Operand,
-    ) {
-        match (a, b) {
-            (Rm::Reg(a), Operand::Imm(0)) => self.op(test, a, Rm::Reg(a)),
-            (a, Operand::Imm(value)) => self.op_imm(immediate, a, value),
-            (Rm::Reg(a), b) => self.op(register, a, self.rm(b)),
-            (a, b) => self.op(memory, self.number(b), a),
-        }
-    }
-
-    /// NaN sets the flags as "below" does, so only "above" and "not below" are of use.
-    fn compare_reals(
-        &mut self,
-        precision: &Precision,
-        comparison: Comparison,
-        a: Operand,
-        b: Operand,
-    ) -> Cc {
-        match comparison {
-            Comparison::Lt | Comparison::Le => {
-                self.compare_reals(precision, comparison.swapped(), b, a)
-            }
-            Comparison::Gt | Comparison::Ge => {
-                self.op(precision.compare, self.number(a), self.rm(b));
-                if comparison == Comparison::Gt { Cc::ABOVE } else { Cc::BELOW.not() }
-            }
-            Comparison::Eq | Comparison::Ne => {
-                self.op(forms::REAL_COPY, REAL_SCRATCH, self.rm(a));
-                self.op(precision.mask, REAL_SCRATCH, self.rm(b));
-                self.op(forms::REAL_TO_BITS, REAL_SCRATCH, Rm::Reg(SCRATCH));
-                self.op(forms::TEST_HALF, SCRATCH, Rm::Reg(SCRATCH));
-                if comparison == Comparison::Eq { Cc::EQUAL.not() } else { Cc::EQUAL }
-            }
-        }
-    }
-
-    /// Sets `dest` to the answer that `compare` gives about `args`, or leaves that in the flags.
-    pub(crate) fn set(
-        &mut self,
-        dest: Reg,
-        args: &[Operand],
-        compare: impl FnOnce(&mut Self) -> Cc,
-    ) {
-        if self.is_tested_next {
-            self.answer = Some(compare(self));
-            return;
-        }
-        // A comparison may need the scratch register, so that cannot be cleared beforehand either.
-        let to = number(dest);
-        let is_read = args.contains(&dest.into()) || to == SCRATCH;
-        if !is_read {
-            self.clear(Class::Int, to);
-        }
-        let cc = compare(self);
-        self.insts.push(Inst::Plain { form: forms::SET, reg: 0, rm: Rm::Reg(to), imm: 0, cc });
-        if is_read {
-            self.op(forms::LOAD_BYTE, to, Rm::Reg(to));
-        }
-    }
-
-    pub(crate) fn select(&mut self, cond: Cond, dest: Reg, args: &[Operand]) {
-        if let Cond::Real(order @ (Comparison::Lt | Comparison::Gt)) = cond
-            && (args[2..] == args[..2] || args[2..] == [args[1], args[0]])
-        {
-            // Both give their second operand unless the first is strictly less, or greater.
-            let is_least = (order == Comparison::Lt) == (args[2] == args[0]);
-            let to = if args[3] == dest.into() { REAL_SCRATCH } else { number(dest) };
-            let copy = |this: &mut Self, to, from| {
-                (Rm::Reg(to) != from).then(|| this.op(forms::REAL_COPY, to, from))
-            };
-            copy(self, to, self.rm(args[2]));
-            self.op(if is_least { forms::REAL_MIN } else { forms::REAL_MAX }, to, self.rm(args[3]));
-            copy(self, number(dest), Rm::Reg(to));
-            return;
-        }
-        if let Cond::Real(comparison) = cond
-            && dest.class() == Class::Real
-            && number(dest) != REAL_SCRATCH
-            && args[2] != args[3]
-            && args.iter().all(|&arg| matches!(self.rm(arg), Rm::Reg(_)))
-        {
-            return self.select_by_mask(comparison, dest, args);
-        }
-        let holds = self.compare(cond, args);
-        let (cc, chosen, otherwise) = match args[2] == dest.into() {
-            true => (holds.not(), args[3], args[2]),
-            false => (holds, args[2], args[3]),
-        };
-        self.copy(dest, otherwise);
-        if dest.class() == Class::Int {
-            self.insts.push(Inst::Plain {
-                form: forms::CMOV,
-                reg: number(dest),
-                rm: self.rm(chosen),
-                imm: 0,
-                cc,
-            });
-        } else {
-            let done = self.label();
-            self.jump(cc.not(), done);
-            self.copy(dest, chosen);
-            self.insts.push(Inst::Label(done));
-        }
-    }
-
-    /// `dest = other ^ ((chosen ^ other) & mask)`, with everything in registers.
-    fn select_by_mask(&mut self, comparison: Comparison, dest: Reg, args: &[Operand]) {
-        /// Turns an immediate of `cmpsd` into that for the opposite test.
-        const OPPOSITE: i32 = 4;
-        let (a, b, imm) = match predicate(comparison) {
-            Some(imm) => (args[0], args[1], imm),
-            None => (args[1], args[0], predicate(comparison.swapped()).unwrap_or(0)),
-        };
-        let (chosen, other, imm) = match args[3] == dest.into() {
-            true => (args[3], args[2], imm ^ OPPOSITE),
-            false => (args[2], args[3], imm),
-        };
-        self.op(forms::REAL_COPY, REAL_SCRATCH, self.rm(a));
-        let (form, rm) = (forms::REAL_MASK, self.rm(b));
-        self.insts.push(Inst::Plain { form, reg: REAL_SCRATCH, rm, imm, cc: Cc(0) });
-        self.copy(dest, chosen);
-        self.op(forms::REAL_XOR, number(dest), self.rm(other));
-        self.op(forms::REAL_AND, number(dest), Rm::Reg(REAL_SCRATCH));
-        self.op(forms::REAL_XOR, number(dest), self.rm(other));
-    }
+/// `dest = other ^ ((chosen ^ other) & mask)`, with everything in registers.
+fn select_by_mask(out: &mut Emitter, comparison: Comparison, dest: Reg, args: &[Operand]) {
+    /// Turns an immediate of `cmpsd` into that for the opposite test.
+    const OPPOSITE: i32 = 4;
+    let (a, b, imm) = match predicate(comparison) {
+        Some(imm) => (args[0], args[1], imm),
+        None => (args[1], args[0], predicate(comparison.swapped()).unwrap_or(0)),
+    };
+    let (chosen, other, imm) = match args[3] == dest.into() {
+        true => (args[3], args[2], imm ^ OPPOSITE),
+        false => (args[2], args[3], imm),
+    };
+    out.op(forms::REAL_COPY, REAL_SCRATCH, out.rm(a));
+    out.op_with(forms::REAL_MASK, REAL_SCRATCH, out.rm(b), imm);
+    out.copy(dest, chosen);
+    out.op(forms::REAL_XOR, number(dest), out.rm(other));
+    out.op(forms::REAL_AND, number(dest), Rm::Reg(REAL_SCRATCH));
+    out.op(forms::REAL_XOR, number(dest), out.rm(other));
 }

@@ -10,7 +10,7 @@
 
 use floey_rtl::{Class, Instr, Intrinsic, Machine, Op, Reg, Routine};
 
-use crate::emit::Emitter;
+use crate::emitter::Emitter;
 use crate::inst::{Rm, number};
 
 /// What stands for the scratch register.
@@ -29,52 +29,49 @@ pub(crate) fn passes_by(instr: &Instr, scratch: Reg) -> bool {
         && instr.uses().chain(instr.dest).all(|reg| reg != scratch)
 }
 
-impl Emitter<'_> {
-    /// Leaves the first of `instrs` to its reader, if that can be done, and says whether.
-    #[inline]
-    pub(crate) fn defer(&mut self, instrs: &[Instr], machine: &Machine) -> bool {
-        let (first, rest) = (&instrs[0], &instrs[1..]);
-        let Some(scratch) = first.dest.filter(|dest| machine.scratch.contains(dest)) else {
-            return false;
-        };
-        let (between, rest) =
-            rest.split_at(rest.iter().take_while(|it| passes_by(it, scratch)).count());
-        let Some(reader) =
-            rest.first().filter(|it| !first.op.is_test() && machine.fuses(first, it))
-        else {
-            return false;
-        };
-        let Some((place, size)) = self.as_operand(first) else { return false };
-        let spoils = |instr: &Instr| {
-            instr.dest.is_some_and(|it| {
-                it.class() == Class::Int && !it.in_memory() && place.depends_on(number(it))
-            })
-        };
-        // One that loads and computes may set its result first, unless that is in place already.
-        let is_in_place = !reader.op.is_test() && reader.args[0].reg() == reader.dest;
-        let reads_first = size == 0 || reader.args.len() == 1 || is_in_place;
-        let is_safe = !between.iter().any(spoils)
-            && (reads_first || !spoils(reader))
-            && !reader.uses().any(Reg::in_memory);
-        if is_safe {
-            self.deferred = Some(Deferred { scratch, place, size });
-        }
-        is_safe
+/// Leaves the first of `instrs` to its reader, if that can be done, and says whether.
+#[inline]
+pub(crate) fn defer(out: &mut Emitter, instrs: &[Instr], machine: &Machine) -> bool {
+    let (first, rest) = (&instrs[0], &instrs[1..]);
+    let Some(scratch) = first.dest.filter(|dest| machine.scratch.contains(dest)) else {
+        return false;
+    };
+    let (between, rest) =
+        rest.split_at(rest.iter().take_while(|it| passes_by(it, scratch)).count());
+    let Some(reader) = rest.first().filter(|it| !first.op.is_test() && machine.fuses(first, it))
+    else {
+        return false;
+    };
+    let Some((place, size)) = as_operand(out, first) else { return false };
+    let spoils = |instr: &Instr| {
+        instr.dest.is_some_and(|it| {
+            it.class() == Class::Int && !it.in_memory() && place.depends_on(number(it))
+        })
+    };
+    // One that loads and computes may set its result first, unless that is in place already.
+    let is_in_place = !reader.op.is_test() && reader.args[0].reg() == reader.dest;
+    let reads_first = size == 0 || reader.args.len() == 1 || is_in_place;
+    let is_safe = !between.iter().any(spoils)
+        && (reads_first || !spoils(reader))
+        && !reader.uses().any(Reg::in_memory);
+    if is_safe {
+        out.deferred = Some(Deferred { scratch, place, size });
     }
+    is_safe
+}
 
-    fn as_operand(&mut self, instr: &Instr) -> Option<(Rm, u8)> {
-        let (args, has_registers) = (&instr.args[..], instr.uses().next().is_some());
-        let sum = match instr.op {
-            Op::Address(mode) => return Some((self.address(mode, args), 0)),
-            op if let Some(Intrinsic::Peek(size)) = op.intrinsic() => {
-                // Two immediates may need the scratch register for their sum.
-                let is_direct = has_registers || args[1].word() == Some(0);
-                return is_direct.then(|| (self.linear(args), size));
-            }
-            _ if !has_registers || instr.uses().any(Reg::in_memory) => return None,
-            op if op == Routine::Low32.into() => self.rm(args[0]),
-            _ => self.as_address(args[0], args[1])?,
-        };
-        Some((sum.in_linear_memory(true), 0))
-    }
+fn as_operand(out: &mut Emitter, instr: &Instr) -> Option<(Rm, u8)> {
+    let (args, has_registers) = (&instr.args[..], instr.uses().next().is_some());
+    let sum = match instr.op {
+        Op::Address(mode) => return Some((out.address(mode, args), 0)),
+        op if let Some(Intrinsic::Peek(size)) = op.intrinsic() => {
+            // Two immediates may need the scratch register for their sum.
+            let is_direct = has_registers || args[1].word() == Some(0);
+            return is_direct.then(|| (out.linear(args), size));
+        }
+        _ if !has_registers || instr.uses().any(Reg::in_memory) => return None,
+        op if op == Routine::Low32.into() => out.rm(args[0]),
+        _ => out.as_address(args[0], args[1])?,
+    };
+    Some((sum.in_linear_memory(true), 0))
 }

@@ -1,8 +1,10 @@
 #![doc = include_str!("../README.md")]
 
+mod calls;
 mod conditions;
 mod deferred;
 mod emit;
+mod emitter;
 mod encode;
 mod forms;
 mod frame;

@@ -5,7 +5,7 @@
 
 use floey_rtl::{Convention, Function, Instr, Intrinsic, Machine, Op, Reg, RegSet};
 
-use crate::emit::Emitter;
+use crate::emitter::Emitter;
 use crate::forms;
 use crate::inst::{RSP, Rm, number};
 
@@ -68,38 +68,32 @@ fn is_undisturbed(instrs: &[Instr], machine: &Machine) -> bool {
     given.is_empty()
 }
 
-impl Emitter<'_> {
-    pub(crate) fn give(&mut self, instr: &Instr) {
-        let homes = self.frame.homes.iter().flat_map(|homes| &homes.given);
-        homes.filter(|home| home.0 == register(instr)).for_each(|&home| self.put_away(home));
-    }
+pub(crate) fn give(out: &mut Emitter, instr: &Instr) {
+    let homes = out.frame.homes.iter().flat_map(|homes| &homes.given);
+    homes.filter(|home| home.0 == register(instr)).for_each(|&home| put_away(out, home));
+}
 
-    pub(crate) fn take(&mut self, instr: &Instr) {
-        let homes = self.frame.homes.iter().flat_map(|homes| &homes.taken);
-        homes.filter(|home| home.0 == register(instr)).for_each(|&home| self.fetch(home));
-    }
+pub(crate) fn take(out: &mut Emitter, instr: &Instr) {
+    let homes = out.frame.homes.iter().flat_map(|homes| &homes.taken);
+    homes.filter(|home| home.0 == register(instr)).for_each(|&home| fetch(out, home));
+}
 
-    /// Before a return.
-    pub(crate) fn fetch_given(&mut self) {
-        self.frame.homes.iter().flat_map(|homes| &homes.given).for_each(|&home| self.fetch(home));
-    }
+/// Before a return.
+pub(crate) fn fetch_given(out: &mut Emitter) {
+    out.frame.homes.iter().flat_map(|homes| &homes.given).for_each(|&home| fetch(out, home));
+}
 
-    /// After a call.
-    pub(crate) fn keep_for_taking(&mut self) {
-        self.frame
-            .homes
-            .iter()
-            .flat_map(|homes| &homes.taken)
-            .for_each(|&home| self.put_away(home));
-    }
+/// After a call.
+pub(crate) fn keep_for_taking(out: &mut Emitter) {
+    out.frame.homes.iter().flat_map(|homes| &homes.taken).for_each(|&home| put_away(out, home));
+}
 
-    fn put_away(&mut self, (reg, home): (Reg, i32)) {
-        let home = Rm::at(RSP, home);
-        self.op([forms::STORE, forms::REAL_STORE][reg.class() as usize], number(reg), home);
-    }
+fn put_away(out: &mut Emitter, (reg, home): (Reg, i32)) {
+    let home = Rm::at(RSP, home);
+    out.op([forms::STORE, forms::REAL_STORE][reg.class() as usize], number(reg), home);
+}
 
-    fn fetch(&mut self, (reg, home): (Reg, i32)) {
-        let home = Rm::at(RSP, home);
-        self.op([forms::LOAD, forms::REAL_LOAD][reg.class() as usize], number(reg), home);
-    }
+fn fetch(out: &mut Emitter, (reg, home): (Reg, i32)) {
+    let home = Rm::at(RSP, home);
+    out.op([forms::LOAD, forms::REAL_LOAD][reg.class() as usize], number(reg), home);
 }
