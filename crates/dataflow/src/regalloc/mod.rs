@@ -78,7 +78,7 @@ pub enum AllocationError {
 const MOST_ROUNDS: usize = 16;
 
 /// Colouring takes several times as long as a scan, and spills a value everywhere or nowhere. From this many
-/// instructions on, both of these tell.
+/// instructions on, both drawbacks matter, so the function is scanned.
 const SCANNED_FROM: usize = 200;
 
 /// Allocates the registers of `function`, unless that has been done.
@@ -140,7 +140,7 @@ fn by_colouring(
     let mut shape = Shape::new(function);
     let mut may_split = true;
     for round in 0.. {
-        let Some(graph) = Interference::build(function, machine, &shape, &spiller) else {
+        let Some(graph) = interference::build::graph(function, machine, &shape, &spiller) else {
             spiller.relieve_pressure(function, machine, &shape);
             continue;
         };
