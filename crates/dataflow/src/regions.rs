@@ -8,8 +8,9 @@
 //! call runtime free(r1)                       nop
 //! ```
 //!
-//! One place serves each time that the allocation runs: a register that only ever holds such an address has
-//! no value before the first time, so it is not live at any time.
+//! An allocation in a loop gets the same place in every round, since no address from an earlier round can
+//! still be in use. A register that only ever holds such addresses is unset when the allocation first runs,
+//! so in well-formed code it is not live there.
 
 use floey_rtl::{Base, Binary, Callee, Function, Instr, Mode, Op, Operand, Reg, Routine, Witness};
 
@@ -99,13 +100,13 @@ fn pointers(function: &Function, root: Reg, walks: &mut usize) -> Option<Vec<boo
         }
     }
     let is_pointer = |reg: Option<Reg>| reg.is_some_and(|reg| points_in[reg.index()]);
-    let is_tame = |instr: &Instr| {
+    let keeps_pointers_apart = |instr: &Instr| {
         let mut args = instr.args.iter().enumerate();
         args.all(|(at, arg)| !is_pointer(arg.reg()) || base_position(instr) == Some(at))
             && (!is_pointer(instr.dest) || instr.dest == Some(root) || derives(instr, &points_in))
     };
     let is_set_once = function.instrs().filter(|instr| instr.dest == Some(root)).count() == 1;
-    let is_tame =
-        function.instrs().all(is_tame) && !function.params.iter().any(|&it| is_pointer(Some(it)));
-    (is_set_once && is_tame).then_some(points_in)
+    let is_confined = function.instrs().all(keeps_pointers_apart)
+        && !function.params.iter().any(|&it| is_pointer(Some(it)));
+    (is_set_once && is_confined).then_some(points_in)
 }

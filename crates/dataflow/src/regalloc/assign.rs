@@ -186,7 +186,7 @@ impl Writer<'_> {
         plan.liveness.each_live_out(self.block, |reg| {
             let reg = plan.colouring.representative(reg);
             if plan.policies[reg.index()] != Some(Policy::InMemory) {
-                self.wake(instrs.len() - 1, Event::Leaves, reg);
+                self.make_live(instrs.len() - 1, Event::Leaves, reg);
             }
         });
         for (index, instr) in instrs.iter().enumerate().rev() {
@@ -199,14 +199,14 @@ impl Writer<'_> {
             if instr.op.calls_and_returns() {
                 self.events.extend(self.live.iter().map(|&reg| (index, Event::Crosses, reg)));
             }
-            instr.uses().for_each(|reg| self.wake(index, Event::Dies, reg));
+            instr.uses().for_each(|reg| self.make_live(index, Event::Dies, reg));
         }
         while let Some(reg) = self.live.pop() {
             self.saved(reg).into_iter().for_each(|saved| saved.is_live = false);
         }
     }
 
-    fn wake(&mut self, index: usize, event: Event, reg: Reg) {
+    fn make_live(&mut self, index: usize, event: Event, reg: Reg) {
         if self.saved(reg).is_some_and(|saved| !std::mem::replace(&mut saved.is_live, true)) {
             self.live.push(reg);
             self.events.push((index, event, reg));

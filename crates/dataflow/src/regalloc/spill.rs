@@ -12,6 +12,7 @@ use floey_graph::BitSet;
 use floey_rtl::{Class, Function, Instr, Kind, Machine, Op, Operand, Reg};
 use smallvec::SmallVec;
 
+use super::moves::Source;
 use super::slots::hulls;
 use crate::shape::Shape;
 
@@ -41,13 +42,6 @@ pub(super) fn constants(function: &Function) -> Vec<Option<Op>> {
         }
     }
     constants
-}
-
-/// Where a spilled value comes from.
-#[derive(Clone, Copy)]
-enum Home {
-    Slot(Reg),
-    Constant(Op),
 }
 
 impl Spiller {
@@ -125,11 +119,11 @@ impl Spiller {
             }
         }
         let mut slots: Vec<Option<Reg>> = vec![None; function.pseudo_count];
-        let mut homes: Vec<Option<Home>> = vec![None; function.pseudo_count];
+        let mut homes: Vec<Option<Source>> = vec![None; function.pseudo_count];
         for &reg in spilled {
             homes[reg.index()] =
-                Some(constants[reg.index()].map(Home::Constant).unwrap_or_else(|| {
-                    Home::Slot(*slots[representative(reg).index()].get_or_insert_with(|| {
+                Some(constants[reg.index()].map(Source::Constant).unwrap_or_else(|| {
+                    Source::Place(*slots[representative(reg).index()].get_or_insert_with(|| {
                         self.slot_count += 1;
                         Reg::new(Kind::Slot, reg.class(), self.slot_count - 1)
                     }))
@@ -137,7 +131,7 @@ impl Spiller {
         }
         let home = |reg: Reg| *homes.get(reg.index()).filter(|_| reg.is_pseudo())?;
         for param in &mut function.params {
-            if let Some(Home::Slot(slot)) = home(*param) {
+            if let Some(Source::Place(slot)) = home(*param) {
                 *param = slot;
             }
         }
@@ -171,14 +165,14 @@ fn rewrite(
     mut instr: Instr,
     function: &mut Function,
     machine: &Machine,
-    home: impl Fn(Reg) -> Option<Home>,
+    home: impl Fn(Reg) -> Option<Source>,
     out: &mut Vec<Instr>,
 ) {
     let dest_home = instr.dest.and_then(&home);
-    if let Some(Home::Constant(_)) = dest_home {
+    if let Some(Source::Constant(_)) = dest_home {
         return;
     }
-    if let Some(Home::Constant(op)) = instr.as_move().and_then(|(_, source)| home(source)) {
+    if let Some(Source::Constant(op)) = instr.as_move().and_then(|(_, source)| home(source)) {
         instr = Instr::new(op, instr.dest, &[], instr.span);
     }
     // These get their moves when registers are assigned, from and to any place.
@@ -192,28 +186,28 @@ fn rewrite(
         let is_moved = is_transfer || is_call || matches!(constraints.fixed.get(at), Some(Some(_)));
         *arg = match (home, loaded.iter().find(|pair| pair.0 == reg)) {
             (_, Some(&(_, temporary))) => temporary.into(),
-            (Home::Slot(slot), _) if is_moved => slot.into(),
-            (Home::Slot(slot), _) if constraints.slots >> at & 1 == 1 && !has_slot => {
+            (Source::Place(slot), _) if is_moved => slot.into(),
+            (Source::Place(slot), _) if constraints.slots >> at & 1 == 1 && !has_slot => {
                 has_slot = true;
                 slot.into()
             }
-            (Home::Constant(op), _) if is_call && let Some(value) = immediate(op, reg) => value,
+            (Source::Constant(op), _) if is_call && let Some(value) = immediate(op, reg) => value,
             _ => {
                 let temporary = function.pseudo(reg.class());
                 loaded.push((reg, temporary));
                 out.push(match home {
-                    Home::Slot(slot) => Instr::copy(temporary, slot, span),
-                    Home::Constant(op) => Instr::new(op, Some(temporary), &[], span),
+                    Source::Place(slot) => Instr::copy(temporary, slot, span),
+                    Source::Constant(op) => Instr::new(op, Some(temporary), &[], span),
                 });
                 temporary.into()
             }
         };
     }
     match dest_home {
-        Some(Home::Slot(slot)) if is_transfer || constraints.result.is_some() => {
+        Some(Source::Place(slot)) if is_transfer || constraints.result.is_some() => {
             out.push(Instr { dest: Some(slot), ..instr });
         }
-        Some(Home::Slot(slot)) => {
+        Some(Source::Place(slot)) => {
             let temporary = function.pseudo(slot.class());
             out.extend([
                 Instr { dest: Some(temporary), ..instr },

@@ -154,7 +154,12 @@ impl Registers<'_> {
             .sort_by_key(|&reg| (!operands.contains(reg), self.holders[reg.index()].1.read_at));
         let mut locked = taken | operands;
         for reg in displaced {
-            match self.refuge(reg, operands.contains(reg), instr.op.calls_and_returns(), locked) {
+            match self.other_register(
+                reg,
+                operands.contains(reg),
+                instr.op.calls_and_returns(),
+                locked,
+            ) {
                 Some(to) => {
                     self.relocate(reg, to);
                     locked |= RegSet::of(to);
@@ -166,7 +171,7 @@ impl Registers<'_> {
     }
 
     /// Another register for the value in `reg`, unless that is better off in its backup.
-    fn refuge(
+    fn other_register(
         &mut self,
         reg: Reg,
         is_operand: bool,
@@ -175,7 +180,7 @@ impl Registers<'_> {
     ) -> Option<Reg> {
         let (value, future) = self.holders[reg.index()];
         if is_call {
-            locked |= self.lasting - self.affordable(1.0);
+            locked |= self.callee_saved - self.worth_saving(1.0);
         }
         let candidates = self.usable(value) - locked;
         let is_soon = future.read_at < self.time + MUCH_SOONER;

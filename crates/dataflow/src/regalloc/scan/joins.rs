@@ -178,7 +178,7 @@ impl<'a> Joins<'a> {
                 let future = registers.outlook.of(value);
                 // A loop need not move a value on entering, if its register is as good as the one it had last time.
                 let is_as_good = |reg: &Reg| {
-                    registers.lasting.contains(*reg) || !registers.lasting.contains(best)
+                    registers.callee_saved.contains(*reg) || !registers.callee_saved.contains(best)
                 };
                 let wished = tally.present.map(|it| it.1).filter(is_as_good).unwrap_or(best);
                 let reg = match registers.occupied.contains(wished) {

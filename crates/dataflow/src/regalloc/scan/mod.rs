@@ -82,8 +82,9 @@ impl Walk<'_> {
             );
             if id == BlockId::ENTRY {
                 let places = registers.receive(function);
-                function.params =
-                    if is_final { places } else { std::mem::take(&mut function.params) };
+                if is_final {
+                    function.params = places;
+                }
             } else {
                 joins.enter(id, registers);
             }

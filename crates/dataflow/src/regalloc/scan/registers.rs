@@ -45,7 +45,7 @@ pub(super) struct Registers<'a> {
     /// By class.
     allocatable: [RegSet; 2],
     /// The registers that calls leave alone, and those that the function can use at no further cost.
-    pub lasting: RegSet,
+    pub callee_saved: RegSet,
     paid_for: RegSet,
     /// Whether the frame has been needed on the way here, and how often it is taken to be.
     pub is_framed: bool,
@@ -106,7 +106,7 @@ impl<'a> Registers<'a> {
             backed_up: RegSet::EMPTY,
             spoken_for: RegSet::EMPTY,
             allocatable,
-            lasting: (allocatable[0] | allocatable[1])
+            callee_saved: (allocatable[0] | allocatable[1])
                 - machine.convention(Convention::Floey).clobbers,
             paid_for: machine.convention(function.convention).clobbers,
             is_framed: false,
@@ -238,10 +238,10 @@ impl<'a> Registers<'a> {
 
     /// The registers that calls leave alone, and that are worth their saving here.
     #[inline]
-    pub(super) fn affordable(&self, chance: f32) -> RegSet {
+    pub(super) fn worth_saving(&self, chance: f32) -> RegSet {
         let is_worth_more =
             self.in_loop || self.frequency * chance >= WORTH_SAVING * self.frame_frequency;
-        if is_worth_more { self.lasting } else { self.lasting & self.paid_for }
+        if is_worth_more { self.callee_saved } else { self.callee_saved & self.paid_for }
     }
 
     /// Among `candidates`, the register whose value is needed last, and about when.
@@ -286,15 +286,15 @@ impl<'a> Registers<'a> {
             future.crosses > if self.is_framed { 0.3 } else { 0.95 } && !self.is_constant(value);
         let fitting = narrowed(
             free,
-            if should_last { self.affordable(future.crosses) } else { RegSet::EMPTY },
+            if should_last { self.worth_saving(future.crosses) } else { RegSet::EMPTY },
         );
         let wishes = [usual.filter(|_| future.outlasts_block), future.wanted, hint];
         let is_fine = |reg: &Reg| {
             fitting.contains(*reg)
-                && (self.is_framed || should_last || !self.lasting.contains(*reg))
+                && (self.is_framed || should_last || !self.callee_saved.contains(*reg))
         };
         let reg = wishes.into_iter().flatten().find(is_fine).unwrap_or_else(|| {
-            let cheap = narrowed(narrowed(fitting, self.paid_for), fitting - self.lasting);
+            let cheap = narrowed(narrowed(fitting, self.paid_for), fitting - self.callee_saved);
             let best = narrowed(cheap, cheap - self.spoken_for);
             let mut order = self.machine.allocatable[class as usize]
                 .iter()
@@ -309,7 +309,7 @@ impl<'a> Registers<'a> {
             found.expect("some register is free")
         });
         self.paid_for |= RegSet::of(reg);
-        self.is_framed |= self.lasting.contains(reg);
+        self.is_framed |= self.callee_saved.contains(reg);
         reg
     }
 }
