@@ -59,35 +59,16 @@ fn has_quick_arms(function: &Function, id: BlockId) -> bool {
 fn is_quick(op: Op) -> bool {
     use Binary::*;
     use Routine::*;
-    matches!(
-        op,
-        Op::Move
-            | Op::Const(_)
-            | Op::Address(_)
-            | Op::Unary(Unary::Neg)
-            | Op::Binary(Add | Sub | Mul | And | Or | Xor | Shl | Shr)
-            | Op::Call(
-                Callee::Routine(
-                    Add32
-                        | Sub32
-                        | Mul32
-                        | And32
-                        | Or32
-                        | Xor32
-                        | Shl32
-                        | Shr32
-                        | UShr32
-                        | Neg32
-                        | Low8
-                        | Low16
-                        | Low32
-                        | Signed8
-                        | Signed16
-                        | Signed32
-                ),
-                _
-            )
-    )
+    match op {
+        Op::Move | Op::Const(_) | Op::Address(_) | Op::Unary(Unary::Neg) => true,
+        Op::Binary(binary) => matches!(binary, Add | Sub | Mul | And | Or | Xor | Shl | Shr),
+        Op::Call(Callee::Routine(routine), _) => {
+            matches!(routine, Add32 | Sub32 | Mul32 | Neg32 | And32 | Or32 | Xor32)
+                || matches!(routine, Shl32 | Shr32 | UShr32)
+                || matches!(routine, Low8 | Low16 | Low32 | Signed8 | Signed16 | Signed32)
+        }
+        _ => false,
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

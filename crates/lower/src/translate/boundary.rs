@@ -1,5 +1,8 @@
 //! The values that cross from C: which functions it can call, and who tidies what it gives.
 //!
+//! C leaves the upper bits of a register undefined when it holds a [narrow](is_narrow) value. To *tidy* the
+//! value is to set those bits as Floey's code expects them.
+//!
 //! A WebAssembly module also tidies what crosses a call of a function value. Then its machine code
 //! alone shows that each address has 32 bits, whichever function such a call reaches.
 

@@ -13,7 +13,7 @@ use super::switch::dispatch;
 
 const EQUAL: Cond = Cond::Signed(Comparison::Eq);
 const COUNT: Mode = Mode::at(Base::Reg, 0);
-const CODE: Mode = Mode::at(Base::Reg, DataType::CODE);
+pub(super) const CODE: Mode = Mode::at(Base::Reg, DataType::CODE);
 /// A count above this sticks: it never changes again, so it cannot wrap, and its cell is never freed.
 const HIGHEST_COUNT: i32 = i32::MAX;
 /// Where a free cell has the next one.
@@ -264,8 +264,7 @@ fn refill_function() -> Function {
     let mut out = Builder::new("cells.refill", Some(Class::Int));
     out.function.convention = Convention::Preserving;
     let size = out.param(Class::Int);
-    let call = Op::Call(Callee::Routine(Routine::Cells), Convention::C);
-    let cells = out.value(Class::Int, call, &[size.into()]);
+    let cells = out.value(Class::Int, Routine::Cells.into(), &[size.into()]);
     out.end(Op::Return, &[cells.into()], &[]);
     out.finish()
 }

@@ -2,8 +2,8 @@
 
 use floey_base::{Comparison, Id, IdVec, Prim};
 use floey_rtl::{
-    self as rtl, Base, BlockId, Builder, Class, Cond, Convention, Correspondence, DataType, Mode,
-    Op, Operand, Operands, Reg, Width,
+    self as rtl, Base, BlockId, Builder, Class, Cond, Convention, Correspondence, Mode, Op,
+    Operand, Operands, Reg, Width,
 };
 use floey_tree::{self as tree, Atom, End, Flow, FuncId, Node, NodeId, Outcome, TypeId};
 use hashbrown::HashMap;
@@ -374,8 +374,7 @@ impl Walk<'_> {
             }
             out.current = ways[0];
         }
-        let load = Op::Load(Width::Half, Mode::at(Base::Reg, DataType::CODE));
-        let code = out.value(Class::Int, load, &[value.into()]);
+        let code = out.value(Class::Int, Op::Load(Width::Half, cells::CODE), &[value.into()]);
         dispatch(out, target, code, first_code as i32, &boxed);
     }
 }

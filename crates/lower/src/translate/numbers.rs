@@ -4,7 +4,7 @@ use floey_base::{Comparison, Failure, Order, Prim, Sort};
 use floey_rtl::{Binary, Builder, Class, Cond, Intrinsic, Op, Operand, Reg, Routine, Unary};
 use floey_tree::{Atom, TypeId, Var};
 
-use super::writer::Writer;
+use super::writer::{Writer, word_operand};
 
 const ZERO: Operand = Operand::Imm(0);
 const TRUE: Cond = Cond::Signed(Comparison::Ne);
@@ -22,7 +22,7 @@ pub(super) fn compute(writer: &mut Writer, prim: Prim, var: Var, args: &[Atom]) 
         (Prim::IsNull, &[pointer]) => binary(writer, Prim::IntEq, dest, pointer, Atom::int(0)),
         (_, &[a]) => unary(writer, prim, dest, a),
         (_, &[a, b]) => binary(writer, prim, dest, a, b),
-        _ => unreachable!("the primitive {prim:?} has no translation"),
+        _ => untranslated(prim),
     }
 }
 
@@ -178,7 +178,7 @@ fn word(out: &mut Builder, class: Class, word: u64) -> Reg {
 }
 
 fn with_word(out: &mut Builder, op: Binary, a: Reg, b: u64) -> Reg {
-    let b = Operand::immediate(b).unwrap_or_else(|| word(out, Class::Int, b).into());
+    let b = word_operand(out, b);
     out.binary(op, a, b)
 }
 

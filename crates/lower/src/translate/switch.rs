@@ -9,6 +9,7 @@ use floey_rtl::{Binary, BlockId, Builder, Class, Cond, Op, Operand, Reg, Routine
 use floey_tree::{Choice, TypeId};
 
 use super::data::in_register;
+use super::writer::word_operand;
 
 /// A table has at most so many entries for each range that it decides.
 const ENTRIES_PER_RANGE: u64 = 12;
@@ -100,7 +101,7 @@ fn clusters<'a>(mut ranges: &'a [Range], target: &InstructionSet) -> Vec<&'a [Ra
 fn search(out: &mut Builder, value: Reg, clusters: &[&[Range]], otherwise: BlockId) {
     if clusters.len() > FEW {
         let (halves, blocks) = (clusters.split_at(clusters.len() / 2), [out.block(), out.block()]);
-        let middle = operand(out, halves.1[0][0].first);
+        let middle = word_operand(out, halves.1[0][0].first);
         out.branch(Cond::Unsigned(Comparison::Lt), value, middle, blocks);
         for (half, block) in [halves.0, halves.1].into_iter().zip(blocks) {
             out.current = block;
@@ -128,11 +129,11 @@ fn try_cluster(
 ) {
     let (first, last) = (cluster[0].first, cluster[cluster.len() - 1].last);
     if first == last {
-        let key = operand(out, first);
+        let key = word_operand(out, first);
         return out.branch(Cond::Signed(Comparison::Eq), value, key, [cluster[0].way, outside]);
     }
     let inside = if cluster.len() == 1 { cluster[0].way } else { out.block() };
-    let (index, span) = (minus(out, value, first), operand(out, last - first));
+    let (index, span) = (minus(out, value, first), word_operand(out, last - first));
     out.branch(Cond::Unsigned(Comparison::Le), index, span, [inside, outside]);
     if cluster.len() > 1 {
         let mut table = vec![otherwise; (last - first + 1) as usize];
@@ -148,10 +149,6 @@ fn minus(out: &mut Builder, value: Reg, word: u64) -> Reg {
     if word == 0 {
         return value;
     }
-    let word = operand(out, word);
+    let word = word_operand(out, word);
     out.binary(Binary::Sub, value, word)
-}
-
-fn operand(out: &mut Builder, word: u64) -> Operand {
-    Operand::immediate(word).unwrap_or_else(|| out.value(Class::Int, Op::Const(word), &[]).into())
 }

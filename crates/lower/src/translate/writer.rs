@@ -117,9 +117,8 @@ impl<'a> Writer<'a> {
     pub(super) fn as_operand(&mut self, value: Value, class: Class) -> Operand {
         match value {
             Value::Reg(reg) => reg.into(),
-            Value::Word(word) => Operand::immediate(word)
-                .filter(|_| class == Class::Int)
-                .unwrap_or_else(|| self.out.value(class, Op::Const(word), &[]).into()),
+            Value::Word(word) if class == Class::Int => word_operand(&mut self.out, word),
+            Value::Word(word) => self.out.value(class, Op::Const(word), &[]).into(),
         }
     }
 
@@ -200,4 +199,10 @@ fn share_registers(context: &Context, function: &Function, flow: &Flow) -> IdVec
     // The versions of one source variable go together first.
     copies.sort_by_key(|&(param, arg)| function.vars[param].name != function.vars[arg].name);
     coalesce(function, flow, &copies)
+}
+
+/// An integer as an immediate, or in a new register if it is too large for one.
+#[inline]
+pub(super) fn word_operand(out: &mut Builder, word: u64) -> Operand {
+    Operand::immediate(word).unwrap_or_else(|| out.value(Class::Int, Op::Const(word), &[]).into())
 }

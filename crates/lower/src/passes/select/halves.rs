@@ -109,7 +109,6 @@ impl Sum {
     /// Replaces a part by what it is computed from, if the sum can hold that.
     fn open(&mut self, selector: &Selector, at: usize, may_be_shared: bool) -> bool {
         let (operand, factor) = self.parts[at];
-        // Two reads are most often a load and a store.
         let reads = |others: u32| if may_be_shared { others } else { 1 };
         let Some((Op::Call(Callee::Routine(routine), _), [a, b])) =
             selector.computed_for(operand, reads(u32::MAX))
@@ -126,6 +125,7 @@ impl Sum {
             (Routine::Sub32, Some(word)) => {
                 (factor, Some(Operand::Imm((word as i32).wrapping_neg())))
             }
+            // A sum that is read twice is most often the address of a load and of a store.
             (Routine::Add32, None)
                 if is_alone
                     && factor == 1
