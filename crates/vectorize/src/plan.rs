@@ -1,4 +1,11 @@
 //! Chooses how each loop is widened, and puts its shortcuts into the function.
+//!
+//! ```text
+//!                                     shortcut:  while four more rounds are sure to run:
+//!                                                    a[i..i+4] = b[i..i+4] + x;  i = i + 4
+//! loop:  a[i] = b[i] + x       →      loop:      a[i] = b[i] + x
+//!        i = i + 1, until n                      i = i + 1, until n
+//! ```
 
 use floey_base::{Id, InstructionSet, Span};
 use floey_rtl::{Block, BlockId, Class, Function, Instr, Op, Routine, Shortcut, Witness};
@@ -143,7 +150,7 @@ fn choose(survey: &Survey, path: Path) -> Option<(Path, Vec<Draft>)> {
     };
     let (work, sums_reals) =
         (body.nodes.iter().filter(is_work).count(), running.contains(&Class::Real));
-    // Loops that test what they compute are left here.
+    // The shapes below need tests that can be decided ahead, so each must compare linear values.
     body.tests
         .iter()
         .flat_map(|test| test.args)

@@ -1,5 +1,6 @@
 //! Reads the blocks of one round as a [`Body`].
 
+use floey_base::Id;
 use floey_rtl::{
     Base, Binary, BlockId, Class, Cond, Function, Instr, Intrinsic, Mode, Op, Operand, Reg,
 };
@@ -49,9 +50,9 @@ impl Reader<'_> {
     /// What several arms of a fork compute or load is one node.
     fn add(&mut self, node: Node, class: Class) -> Value {
         let Body { nodes, classes, .. } = &mut self.body;
-        let start = self.arm.as_ref().map_or(nodes.len(), |arm| arm.start);
+        let in_fork = self.arm.as_ref().map_or(0..0, |arm| arm.start..nodes.len());
         let is_same = |&value: &Value| nodes[value] == node && classes[value] == class;
-        nodes.ids().skip(start).find(is_same).unwrap_or_else(|| {
+        in_fork.map(Value::new).find(is_same).unwrap_or_else(|| {
             classes.push(class);
             nodes.push(node)
         })
