@@ -26,8 +26,8 @@ pub(crate) fn add<'a, A: Architecture>(
     let section_names = header.section_strings_index(Little, runtime).and_then(strings);
     let section_names = section_names.map_err(ObjectError::new)?;
     let names = strings(symbols.string_section()).map_err(ObjectError::new)?;
-    // The library's own search first asks the processor what it can do, which in a virtual machine
-    // takes longer than all of this.
+    // The `object` crate would find the end of a name with `memchr`, which first asks the processor
+    // what it can do. In a virtual machine that takes longer than all of this function.
     let name_of = |symbol: &elf::Sym64<Little>| {
         let name = CStr::from_bytes_until_nul(from(names, symbol.st_name(Little)));
         name.map(CStr::to_bytes).map_err(ObjectError::new)

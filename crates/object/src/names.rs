@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 /// What messages call each function. A wrapper has the name of the function that it serves, and a
 /// helper that serves them all has none.
-pub(crate) fn in_messages(program: &Program) -> Vec<&str> {
+fn in_messages(program: &Program) -> Vec<&str> {
     let functions = program.functions.values();
     // An export keeps the source's name, and otherwise the first function does.
     let mut by_origin: HashMap<usize, &str> = HashMap::new();
