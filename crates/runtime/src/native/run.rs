@@ -103,6 +103,8 @@ fn has_avx2() -> bool {
         && __cpuid_count(7, 0).ebx & AVX2 != 0
 }
 
+/// # Safety
+/// `message` must end in a zero.
 unsafe extern "C" fn fail_with_text(message: *const c_char) -> ! {
     // SAFETY: compiled code passes a string of its own.
     let message = unsafe { CStr::from_ptr(message) }.to_str().unwrap_or_default();

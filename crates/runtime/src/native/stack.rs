@@ -51,6 +51,9 @@ pub(super) fn from(pointer: usize) -> core::ops::Range<usize> {
 
 /// Calls `main` on `argument` and the old stack pointer, with the stack starting at `top`. The
 /// unwind table lets a debugger follow the calls back to the first stack.
+///
+/// # Safety
+/// `main` must be a C function that takes those two, and the stack below `top` must be free.
 #[unsafe(naked)]
 pub(super) unsafe extern "C" fn call_on_stack(
     argument: *const (),

@@ -40,6 +40,8 @@ routines! {
     }
 }
 
+/// # Safety
+/// Both texts must end in a zero, but `place` may be null.
 unsafe extern "C" fn trap_with_texts(
     message: *const c_char,
     place: *const c_char,

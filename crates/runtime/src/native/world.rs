@@ -20,14 +20,19 @@ pub(super) struct Process {
 
 routines! {
     /// `settings` end in an empty one, and `arguments`, unless that is null, in a null.
-    pub(crate) unsafe extern "C" fn floey_wasi_open(settings: *const u8, arguments: *const *const c_char) -> *mut Session {
+    pub(crate) unsafe extern "C" fn floey_wasi_open(
+        settings: *const u8,
+        arguments: *const *const c_char,
+    ) -> *mut Session {
         // SAFETY: compiled code passes its own data and the arguments of `main`, which both outlast it.
         let process = unsafe {
             let length = (1..).find(|&at| *settings.add(at - 1) == 0 && *settings.add(at) == 0);
-            Process { settings: core::slice::from_raw_parts(settings, length.unwrap_or(0)), arguments: up_to_null(arguments) }
+            let settings = core::slice::from_raw_parts(settings, length.unwrap_or(0));
+            Process { settings, arguments: up_to_null(arguments) }
         };
         if_embedded!(call => return call.open_wasi(process));
-        let wasi = Wasi::new(&process).unwrap_or_else(|folder| run::fail(format_args!("{}", unopened(folder))));
+        let wasi = Wasi::new(&process)
+            .unwrap_or_else(|folder| run::fail(format_args!("{}", unopened(folder))));
         let session = memory::obtained(c::malloc(size_of::<Session>())).cast::<Session>();
         // SAFETY: there is room for it.
         unsafe { session.write(Session { wasi, process }) };
@@ -42,7 +47,9 @@ routines! {
         args: &[u64; 9],
     ) -> i32 {
         // SAFETY: compiled code passes a string, and its linear memory, which it does not use meanwhile.
-        let (name, memory) = unsafe { (text(name), if size == 0 { &mut [] } else { core::slice::from_raw_parts_mut(memory, size) }) };
+        let (name, memory) = unsafe {
+            (text(name), if size == 0 { &mut [] } else { core::slice::from_raw_parts_mut(memory, size) })
+        };
         if_embedded!(call => return call.call_wasi(name, memory, args));
         // SAFETY: it passes what `floey_wasi_open` gave.
         let session = unsafe { &mut *session };

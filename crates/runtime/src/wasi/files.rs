@@ -119,11 +119,13 @@ fn transfer(
 }
 
 pub(super) fn linux_flags(flags: u64) -> u64 {
-    FLAGS
-        .iter()
-        .zip(0..)
-        .filter(|&(_, bit)| flags >> bit & 1 == 1)
-        .fold(0, |all, (flag, _)| all | flag)
+    translated(flags, &FLAGS)
+}
+
+/// The flags that `table` has for the ones in `bits`, from the lowest bit on.
+pub(super) fn translated(bits: u64, table: &[u64]) -> u64 {
+    let chosen = table.iter().zip(0..).filter(|&(_, bit)| bits >> bit & 1 == 1);
+    chosen.fold(0, |all, (flag, _)| all | flag)
 }
 
 /// WASI's type for Linux's, which is the top of a mode or comes with a name in a folder.

@@ -64,11 +64,7 @@ pub(super) fn call(wasi: &mut Wasi, name: &[u8], guest: &mut Guest, args: &[u64;
 
 fn open_flags(asked: u64, rights: u64) -> u64 {
     let flags = [kernel::CREATE, kernel::DIRECTORY, kernel::EXCLUSIVE, kernel::TRUNCATE];
-    let flags = flags
-        .iter()
-        .zip(0..)
-        .filter(|&(_, bit)| asked >> bit & 1 == 1)
-        .fold(0, |all, (flag, _)| all | flag);
+    let flags = files::translated(asked, &flags);
     let access = match [RIGHTS_TO_READ, RIGHTS_TO_WRITE].map(|some| rights & some != 0) {
         [_, false] => 0,
         _ if flags & kernel::DIRECTORY != 0 => 0,

@@ -69,8 +69,8 @@ impl Incoming<'_> {
     }
 }
 
-/// Calls `code` on the stack that starts at `top`, and writes the registers of its result to
-/// `result`. Before it leaves the thread's stack, it writes to `host_stack` what [`escape`] needs.
+/// Calls `code` on the stack that starts at `top`, and gives the two registers that may hold its
+/// result. Before it leaves the thread's stack, it writes to `host_stack` what [`escape`] needs.
 ///
 /// # Safety
 /// The function must take these arguments, and the stack must be free.
@@ -89,6 +89,8 @@ pub(super) unsafe fn enter(
     result
 }
 
+/// # Safety
+/// As for [`enter`]. `on_stack` must be the start and end of a list of words.
 #[unsafe(naked)]
 unsafe extern "C" fn switch(
     registers: &Registers,
@@ -195,6 +197,9 @@ impl Thunks {
 }
 
 /// Hands the arguments to [`serve`], and returns or escapes as that says.
+///
+/// # Safety
+/// Only a thunk may jump here.
 #[unsafe(naked)]
 unsafe extern "C" fn leave() {
     naked_asm!(
