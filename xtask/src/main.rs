@@ -2,6 +2,7 @@
 
 mod bench;
 mod fuzz_parsers;
+mod json;
 mod order;
 mod outside;
 mod prove;

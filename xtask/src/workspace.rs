@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
+use crate::json::{list, text};
 use crate::{Result, cargo, output};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,15 +61,14 @@ pub(crate) struct Package {
 pub(crate) fn packages() -> Result<Vec<Package>> {
     let metadata: Value =
         serde_json::from_str(&output(&mut cargo("metadata --no-deps --format-version 1"))?)?;
-    let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
-    let packages = metadata["packages"].as_array().into_iter().flatten().map(|package| {
-        let dependencies = package["dependencies"].as_array().into_iter().flatten();
+    let packages = list(&metadata["packages"]).iter().map(|package| {
+        let dependencies = list(&package["dependencies"]).iter();
         let ours = dependencies.filter(|each| each["path"].is_string() && each["kind"] != "dev");
         Package {
-            name: text(&package["name"]),
+            name: text(&package["name"]).into(),
             folder: PathBuf::from(text(&package["manifest_path"])).with_file_name(""),
             is_published: package["publish"].is_null(),
-            uses: ours.map(|each| text(&each["name"])).collect(),
+            uses: ours.map(|each| text(&each["name"]).into()).collect(),
         }
     });
     Ok(packages.collect())

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Command;
 
 use super::programs::{Benchmark, programs};
-use super::{Bench, ROUNDS, SUMMARIES, c_compiler, peer, seconds};
+use super::{Bench, SUMMARIES, c_compiler, peer, race, seconds};
 use crate::{Result, output};
 
 /// No gain counts as more than twofold, so that no single program can carry the mean.
@@ -40,11 +40,6 @@ fn measure(bench: &Bench, program: &Benchmark) -> Result<[f64; 3]> {
     for (mut peer, name) in peers().into_iter().zip(&names[1..]) {
         bench.build_peer(peer.args(["-O3", "-march=native"]).arg(&in_c), name, program)?;
     }
-    let mut best = [f64::MAX; 3];
-    for _ in 0..ROUNDS {
-        for (best, name) in best.iter_mut().zip(names) {
-            *best = best.min(seconds(&mut bench.runner(name, program)?)?);
-        }
-    }
-    Ok(best)
+    let run = |name| seconds(&mut bench.runner(name, program)?);
+    race(|| Ok([run(names[0])?, run(names[1])?, run(names[2])?]))
 }

@@ -164,7 +164,8 @@ pub(super) fn report(bench: &Bench) -> Result {
         println!("{name:28}{:9}{:9.0}{time:7.1}{memory:8.1}{code:7.1}", 10 * size, 1e3 * large[0]);
     }
 
-    let (name, _, generate) = SHAPES[11];
+    let (name, _, generate) =
+        SHAPES.into_iter().find(|shape| shape.0 == "functions.bril").ok_or("no such shape")?;
     let program = generate(7700);
     let [ours, megabytes, _] = cost(bench, name, &program)?;
     fs::write(bench.file("large.c"), to_c::translate(&program)?)?;

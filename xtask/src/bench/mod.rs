@@ -104,15 +104,15 @@ impl Bench {
             let name = program.source.file_stem().unwrap_or_default().to_string_lossy();
             let [running, compiling, verifying] =
                 self.measure(program).map_err(|why| format!("{name}: {why}"))?;
-            let ratios = [running, compiling, verifying].map(|(ours, theirs)| ours / theirs);
+            let ratios = [running, compiling, verifying].map(|[ours, theirs]| ours / theirs);
             let peak = peak_megabytes(&mut self.runner("ours", program)?)?;
             print!(
                 "{name:22}{:9.1}{:9.1}{:8.2}{peak:9.1}",
-                1e3 * running.0,
-                1e3 * running.1,
+                1e3 * running[0],
+                1e3 * running[1],
                 ratios[0]
             );
-            println!("{:12.2}{:9.3}{:9.2}", 1e3 * compiling.0, ratios[1], ratios[2]);
+            println!("{:12.2}{:9.3}{:9.2}", 1e3 * compiling[0], ratios[1], ratios[2]);
             columns.iter_mut().zip(ratios).for_each(|(column, ratio)| column.push(ratio));
         }
         for (name, summary) in SUMMARIES {
@@ -123,7 +123,7 @@ impl Bench {
     }
 
     /// Seconds to run and to compile, ours and the peer's; and to compile with and without `--verify`.
-    fn measure(&self, program: &Benchmark) -> Result<[(f64, f64); 3]> {
+    fn measure(&self, program: &Benchmark) -> Result<[[f64; 2]; 3]> {
         let (source, in_c) = (&program.source, self.prepare(program)?);
         output(&mut self.build(source, "exe", "ours"))?;
         self.build_peer(peer().arg("-O2").arg(&in_c), "peer", program)?;
@@ -133,9 +133,9 @@ impl Bench {
         peer_object.args(["-O2", "-c"]).arg(&in_c).arg("-o").arg(self.file("peer.o"));
         verified.arg("--verify");
         Ok([
-            race(|| seconds(&mut runner("ours")?), || seconds(&mut runner("peer")?))?,
-            race(|| seconds(&mut object()), || seconds(&mut peer_object))?,
-            race(|| seconds(&mut verified), || seconds(&mut object()))?,
+            race(|| Ok([seconds(&mut runner("ours")?)?, seconds(&mut runner("peer")?)?]))?,
+            race(|| Ok([seconds(&mut object())?, seconds(&mut peer_object)?]))?,
+            race(|| Ok([seconds(&mut verified)?, seconds(&mut object())?]))?,
         ])
     }
 
@@ -177,12 +177,12 @@ fn seconds(command: &mut Command) -> Result<f64> {
     Ok(start.elapsed().as_secs_f64())
 }
 
-fn race(
-    mut ours: impl FnMut() -> Result<f64>,
-    mut theirs: impl FnMut() -> Result<f64>,
-) -> Result<(f64, f64)> {
-    (0..ROUNDS)
-        .try_fold((f64::MAX, f64::MAX), |best, _| Ok((ours()?.min(best.0), theirs()?.min(best.1))))
+/// The least of each time that `round` gives, over several rounds.
+fn race<const N: usize>(mut round: impl FnMut() -> Result<[f64; N]>) -> Result<[f64; N]> {
+    (0..ROUNDS).try_fold([f64::MAX; N], |best, _| {
+        let times = round()?;
+        Ok(std::array::from_fn(|at| best[at].min(times[at])))
+    })
 }
 
 /// The most memory that the command has resident, as Linux reports it shortly before it ends.

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use super::{Bench, ROUNDS, SUMMARIES, seconds};
+use super::{Bench, SUMMARIES, race, seconds};
 use crate::{Result, output};
 
 /// Prints the processor seconds that Wasmtime takes to compile a module, and the seconds that it runs.
@@ -43,22 +43,16 @@ pub(super) fn report(bench: &Bench, folder: &Path) -> Result {
         let Some((name, args)) = words.split_first() else { continue };
         let module = folder.join(format!("{name}.wasm"));
         output(&mut bench.build(&module, "exe", "ours"))?;
-        let mut best = [f64::MAX; 4];
-        for _ in 0..ROUNDS {
+        let best = race(|| {
             let peer = output(Command::new("python3").args(["-c", PEER]).arg(&module).args(args))?;
             let peer: Vec<f64> =
                 peer.split_whitespace().map(str::parse).collect::<std::result::Result<_, _>>()?;
             // On one thread, the time is the processor's.
             let compiling =
                 seconds(bench.build(&module, "obj", "ours.o").env("RAYON_NUM_THREADS", "1"))?;
-            let round = [
-                seconds(Command::new(bench.file("ours")).args(args))?,
-                peer[1],
-                compiling,
-                peer[0],
-            ];
-            best = std::array::from_fn(|at| best[at].min(round[at]));
-        }
+            let running = seconds(Command::new(bench.file("ours")).args(args))?;
+            Ok([running, peer[1], compiling, peer[0]])
+        })?;
         let ([run, peer_run, compile, peer_compile], ratios) =
             (best.map(|it| 1e3 * it), [best[0] / best[1], best[2] / best[3]]);
         println!(

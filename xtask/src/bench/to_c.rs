@@ -7,6 +7,7 @@ use floey_base::SourceFile;
 use serde_json::Value;
 
 use crate::Result;
+use crate::json::{list, text};
 
 const SUPPORT: &str = r#"#include <locale.h>
 #include <math.h>
@@ -175,14 +176,6 @@ fn name(kind: char, name: &Value) -> String {
         name.bytes().fold(format!("{kind}_"), |text, byte| format!("{text}{byte:02x}"))
     };
     name.as_str().map(spell).unwrap_or_default()
-}
-
-fn text(value: &Value) -> &str {
-    value.as_str().unwrap_or_default()
-}
-
-fn list(value: &Value) -> &[Value] {
-    value.as_array().map_or(&[], Vec::as_slice)
 }
 
 fn commas(items: impl Iterator<Item = String>) -> String {

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use super::syntax::{Generics, PublicPaths, Syntax, definition, joined, list, text, variant};
+use super::syntax::{Generics, PublicPaths, Syntax, definition, joined, variant};
+use crate::json::{list, text};
 
 /// Traits that rustdoc lists, and stable Rust cannot name.
 const UNSTABLE: [&str; 4] = ["Freeze", "StructuralPartialEq", "TrivialClone", "UnsafeUnpin"];

@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
+use crate::json::{list, text};
+
 /// The path under which users reach each item, by the path where it is defined.
 pub(super) type PublicPaths = HashMap<String, String>;
 
@@ -16,14 +18,6 @@ pub(super) struct Syntax<'a> {
     pub own: &'a str,
     /// What a lifetime that was left out is written as.
     pub elided: &'a str,
-}
-
-pub(super) fn list(value: &Value) -> &[Value] {
-    value.as_array().map_or(&[], Vec::as_slice)
-}
-
-pub(super) fn text(value: &Value) -> &str {
-    value.as_str().unwrap_or_default()
 }
 
 /// The name and content of an enum's variant.
