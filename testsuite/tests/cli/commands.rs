@@ -91,7 +91,8 @@ fn the_examples_are_formatted() {
     let mut examples = entries(&suite().join("examples"));
     examples.retain(|path| path.extension().is_some_and(|ending| ending == "floey"));
     assert_eq!(
-        Answer::of(Desk::new().command(FLOEY).args(["fmt", "--check"]).args(examples), b"").out,
+        Answer::of(Desk::new().command(FLOEY).args(["fmt", "--check"]).args(examples), b"")
+            .success(),
         ""
     );
 }
