@@ -72,6 +72,10 @@ impl Lanes<'_> {
                         {
                             Some(self.code.integer(word.cast_signed()))
                         }
+                        // A select of what two arms store may have an integer on one side.
+                        _ if at >= 2 && class == Class::Real => {
+                            self.word(arg, lane).map(|word| self.as_real(word).into())
+                        }
                         _ => Some(self.word(arg, lane)?.into()),
                     });
                 let operands: Operands = operands.collect::<Option<_>>()?;

@@ -41,12 +41,13 @@ impl Linear {
     }
 }
 
-/// `next = factor * now + addend`, where those two are the same in every round.
+/// `next = factor * now + addend` on integers, where `factor` and `addend` are the same in every round.
 pub(crate) struct Recurrence {
     pub factor: Sum,
     pub addend: Sum,
 }
 
+/// Which values of a round are linear, and how.
 pub(crate) struct Forms {
     pub linear: IdVec<Value, Option<Linear>>,
     /// Whether a value depends on nothing that is carried or loaded.
@@ -124,7 +125,8 @@ impl Forms {
         code: &mut Code,
     ) -> Option<Recurrence> {
         if next == now {
-            return Some(Recurrence { factor: 1.into(), addend: 0.into() });
+            let is_integer = body.classes[now] == Class::Int;
+            return is_integer.then(|| Recurrence { factor: 1.into(), addend: 0.into() });
         }
         let Node::Compute(Op::Binary(op), args) = &body.nodes[next] else { return None };
         let (earlier, other) = match (op.commutes(), self.is_invariant[args[0]]) {
