@@ -160,7 +160,7 @@ impl Binary {
         matches!(self, Add | Sub | Mul | And | Or | Xor | Shl | Shr | UnsignedShr)
     }
 
-    /// Whether it has an [`Op::BinaryLoad`] form.
+    /// Whether it has an [`BinaryLoad`](crate::Op::BinaryLoad) form.
     pub const fn takes_memory(self) -> bool {
         use Binary::*;
         matches!(self, Add | Sub | Mul | And | Or | Xor | RealAdd | RealSub | RealMul | RealDiv)
