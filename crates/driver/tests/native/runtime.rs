@@ -25,6 +25,15 @@ fn arguments_are_literals() {
 }
 
 #[test]
+fn a_truth_value_may_be_in_either_case_on_every_engine() {
+    let program = "main: f fun f(a, b: Bool): Bool { print(a). return b }";
+    let folder = Folder::with(&[("p.floey", program)]);
+    for engine in ["", "--interp", "--interp --passes lower"] {
+        assert_eq!(folder.run(&format!("floey run {engine} p.floey TRUE fAlse")), "True\nFalse\n");
+    }
+}
+
+#[test]
 fn wrong_arguments_name_the_expected_ones() {
     for args in [
         "1",

@@ -189,8 +189,9 @@ fn scalar(word: &str, ty: Type) -> Option<u64> {
         (Type::Char, _) => {
             Literal::unescape(word.strip_prefix('\'')?.strip_suffix('\'')?).map(u64::from)
         }
-        (Type::Bool, "True" | "true") => Some(1),
-        (Type::Bool, "False" | "false") | (Type::Unit, "Unit") => Some(0),
+        (Type::Bool, _) if word.eq_ignore_ascii_case("true") => Some(1),
+        (Type::Bool, _) if word.eq_ignore_ascii_case("false") => Some(0),
+        (Type::Unit, "Unit") => Some(0),
         _ => None,
     }
 }

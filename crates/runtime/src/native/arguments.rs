@@ -33,8 +33,9 @@ fn literal(rest: &mut &str, ty: Type) -> Option<u64> {
         // In Floey, `-0` is an integer literal, which has no sign to keep.
         (Type::Real, _) if word.parse() == Ok(0_i64) => Some(0),
         (Type::Real | Type::BrilReal, _) => real(word, c::strtod).map(f64::to_bits),
-        (Type::Bool, "True" | "true") => Some(1),
-        (Type::Bool, "False" | "false") | (Type::Unit, "Unit") => Some(0),
+        (Type::Bool, _) if word.eq_ignore_ascii_case("true") => Some(1),
+        (Type::Bool, _) if word.eq_ignore_ascii_case("false") => Some(0),
+        (Type::Unit, "Unit") => Some(0),
         (Type::Data(data), _) => construct(rest, data.parts().find(|each| each.name() == word)?),
         _ => None,
     }
