@@ -5,7 +5,7 @@
 
 use floey_base::{Failure, Prim, Sort};
 
-use crate::{Callee, Convention, Op, Routine, Vector};
+use crate::{Binary, Callee, Convention, Op, Routine, Vector};
 
 /// What an intrinsic does. An address is the sum of the last two operands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,6 +64,18 @@ impl Op {
     #[inline]
     pub const fn intrinsic(self) -> Option<Intrinsic> {
         if let Op::Call(Callee::Routine(routine), _) = self { routine.intrinsic() } else { None }
+    }
+
+    /// The primitive that it computes from its operands, if there is one.
+    #[inline]
+    pub const fn prim(self) -> Option<Prim> {
+        match (self, self.intrinsic()) {
+            (Op::Binary(Binary::UnsignedShr), _) => Some(Prim::IntUShr),
+            (Op::Binary(op), _) => op.prim(),
+            (Op::Unary(op), _) => op.prim(),
+            (_, Some(Intrinsic::Primitive(prim))) => Some(prim),
+            _ => None,
+        }
     }
 
     /// What it does, if it is an operation on vectors.

@@ -5,7 +5,7 @@ use floey_base::Comparison::*;
 use floey_rtl::{Base, Binary, Cond, Intrinsic, Mode, Op, Routine, Unary, Vector};
 
 use crate::claims::{Claim, Claims, unproved};
-use crate::word::{Word, computed_real, prim_of};
+use crate::word::{Word, computed_real};
 use crate::z3::{self, Answer};
 
 /// How many operations are made from each other, before all starts anew.
@@ -95,7 +95,7 @@ pub fn arity(op: Op) -> usize {
         Op::Select(_) => 4,
         Op::Address(mode) => mode.registers(),
         Op::Call(floey_rtl::Callee::Routine(routine), _) => routine.params().len(),
-        _ => prim_of(op).map_or(2, |prim| prim.params().len()),
+        _ => op.prim().map_or(2, |prim| prim.params().len()),
     }
 }
 

@@ -9,4 +9,4 @@ pub mod z3;
 
 pub use self::claims::{Claim, Claims};
 pub use self::explore::{Normalizer, Session, arity, explore, operations};
-pub use self::word::{Word, prim_of};
+pub use self::word::Word;

@@ -46,15 +46,14 @@ impl Word {
 
     /// The operation of Rtl that `prim` is, on as many of `args` as it takes.
     pub fn primitive(prim: Prim, args: &[Word]) -> Word {
-        let unary = Unary::ALL.iter().find(|op| op.prim() == Some(prim)).map(|&op| Op::Unary(op));
-        let binary = Binary::ALL.iter().find(|op| op.prim() == Some(prim));
+        let unary = Unary::ALL.iter().map(|&op| Op::Unary(op));
+        let mut operators = unary.chain(Binary::ALL.iter().map(|&op| Op::Binary(op)));
         let intrinsic = || Routine::doing(Intrinsic::Primitive(prim), Class::Int).map(Op::from);
-        let op = unary.or(binary.map(|&op| Op::Binary(op))).or_else(intrinsic);
+        let op = operators.find(|op| op.prim() == Some(prim)).or_else(intrinsic);
         let op = op.unwrap_or_else(|| match (prim.relation(), prim.params()[0]) {
             (Some((_, comparison)), Sort::Real) => Op::Set(Cond::Real(comparison)),
             (Some((Order::Unsigned, comparison)), _) => Op::Set(Cond::Unsigned(comparison)),
             (Some((_, comparison)), _) => Op::Set(Cond::Signed(comparison)),
-            _ if prim == Prim::IntUShr => Op::Binary(Binary::UnsignedShr),
             _ => panic!("Rtl has no {prim:?}"),
         });
         Word::apply(op, &args[..prim.params().len()])
@@ -142,23 +141,12 @@ impl Word {
     }
 }
 
-/// The primitive that gives `op` its meaning, if one does.
-pub fn prim_of(op: Op) -> Option<Prim> {
-    match (op, op.intrinsic()) {
-        (Op::Binary(Binary::UnsignedShr), _) => Some(Prim::IntUShr),
-        (Op::Binary(op), _) => op.prim(),
-        (Op::Unary(op), _) => op.prim(),
-        (_, Some(Intrinsic::Primitive(prim))) => Some(prim),
-        _ => None,
-    }
-}
-
 /// The type of the real that `op` computes, unless it only moves bits or gives no real.
 pub(crate) fn computed_real(op: Op) -> Option<Sort> {
     use Prim::*;
     let prim = match op.vector() {
         Some(Vector::Each(Lanewise::Real(prim), _)) => prim,
-        _ => prim_of(op)?,
+        _ => op.prim()?,
     };
     let moves_bits = matches!(prim, RealNeg | Real32Neg | RealAbs | Real32Abs | BitsReal);
     Some(prim.result()).filter(|sort| sort.is_real() && !moves_bits)

@@ -2,9 +2,7 @@
 //! lanes of vectors.
 
 use floey_base::{IdVec, Prim, Sort};
-use floey_rtl::{
-    Binary, Class, Intrinsic, Lanewise, Op, Operand, Operands, Reg, Routine, Unary, Vector,
-};
+use floey_rtl::{Class, Intrinsic, Lanewise, Op, Operand, Operands, Reg, Routine, Unary, Vector};
 use hashbrown::HashMap;
 
 use crate::body::{Body, Node, Value};
@@ -179,14 +177,10 @@ impl Lanes<'_> {
 
     fn compute(&mut self, op: Op, args: &[Value], copy: usize) -> Option<Reg> {
         use Prim::*;
-        let prim = match (op, op.intrinsic()) {
-            (Op::Select(_) | Op::Set(_), _) => return choices::choose(self, op, args, copy),
-            (Op::Binary(Binary::UnsignedShr), _) => IntUShr,
-            (Op::Binary(op), _) => op.prim()?,
-            (Op::Unary(op), _) => op.prim()?,
-            (_, Some(Intrinsic::Primitive(prim))) => prim,
-            _ => return None,
-        };
+        if let Op::Select(_) | Op::Set(_) = op {
+            return choices::choose(self, op, args, copy);
+        }
+        let prim = op.prim()?;
         let (size, a) = (self.shape.lane_size, self.vector(args[0], copy)?);
         let width = match (prim, prim.params()[0]) {
             (WrapByte | WrapInt8, _) => 1,

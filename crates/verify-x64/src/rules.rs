@@ -2,7 +2,7 @@
 
 use floey_base::{Comparison, IdVec, Prim, Span};
 use floey_rtl::{Binary, Builder, Class, Cond, Instr, Machine, Op, Operand, RegSet, Vector};
-use floey_smt::{Claim, Claims, Normalizer, Session, Word, explore, operations, prim_of};
+use floey_smt::{Claim, Claims, Normalizer, Session, Word, explore, operations};
 
 use crate::lemmas;
 use crate::narrow::Narrowness;
@@ -35,7 +35,7 @@ fn choose_by_a_mask(claims: &mut Claims) {
 #[test]
 fn each_lemma_is_true() {
     let mut claims = Claims::default();
-    let prims = operations().into_iter().filter_map(prim_of).chain([Prim::RealEq, Prim::RealNe]);
+    let prims = operations().into_iter().filter_map(Op::prim).chain([Prim::RealEq, Prim::RealNe]);
     for prim in prims {
         let mut it = Simplifier::default();
         let (a, b) = (it.unknown(0), it.unknown(1));
@@ -185,7 +185,7 @@ impl Normalizer for Simplifier {
                 let sum = terms.add_scaled(a, b, mode.scale.into());
                 terms.plus(sum, mode.offset.into())
             }
-            _ => terms.apply(prim_of(op)?, a, b),
+            _ => terms.apply(op.prim()?, a, b),
         })
     }
 

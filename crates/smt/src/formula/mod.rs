@@ -9,7 +9,7 @@ use floey_base::{Comparison, Order, Prim, Sort};
 use floey_rtl::{Base, Binary, Cond, Lanewise, Op, Vector};
 
 use crate::Claim;
-use crate::word::{Node, Word, prim_of};
+use crate::word::{Node, Word};
 
 /// A question that is satisfiable only if `claim` is false, or the `model` says too little.
 pub(crate) fn denial(claim: &Claim, model: Model) -> String {
@@ -172,7 +172,7 @@ impl Formula {
                 let bits = 8 * u32::from(size);
                 low(bits, &self.lane(op, bits, &low(bits, a), &low(bits, b)))
             }
-            _ => self.primitive(prim_of(op).expect("it is an operation that computes"), a, b),
+            _ => self.primitive(op.prim().expect("it is an operation that computes"), a, b),
         }
     }
 

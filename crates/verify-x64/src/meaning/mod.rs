@@ -94,10 +94,10 @@ impl Meaning<'_> {
             Op::Move => args[0],
             Op::Const(word) => self.terms.word(word),
             Op::Address(mode) => self.address(mode, args)?,
-            Op::Unary(op) => self.primitive(op.prim().ok_or(NO_MEANING)?, args, instr.span)?,
             Op::Binary(Binary::MulHigh) => self.terms.mul_high(args[0], args[1]),
-            Op::Binary(Binary::UnsignedShr) => self.primitive(Prim::IntUShr, args, instr.span)?,
-            Op::Binary(op) => self.primitive(op.prim().ok_or(NO_MEANING)?, args, instr.span)?,
+            op @ (Op::Unary(_) | Op::Binary(_)) => {
+                self.primitive(op.prim().ok_or(NO_MEANING)?, args, instr.span)?
+            }
             Op::BinaryLoad(op, mode) => {
                 let access = Access::new(self.address(mode, args)?, 8);
                 let loaded = self.load(access);

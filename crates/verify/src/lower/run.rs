@@ -10,8 +10,7 @@ use std::collections::BTreeMap;
 use floey_base::{Id, Prim, Span};
 use floey_graph::Edges;
 use floey_rtl::{
-    Base, Binary, BlockId, Class, Convention, Function, Instr, Intrinsic, Mode, Op, Operand, Reg,
-    Routine,
+    Base, BlockId, Class, Convention, Function, Instr, Intrinsic, Mode, Op, Operand, Reg, Routine,
 };
 use smallvec::SmallVec;
 
@@ -264,10 +263,9 @@ impl<'a> Run<'a> {
     /// What `instr` gives, if its operands alone decide that.
     fn result(&mut self, instr: &Instr) -> Checked<Option<Term>> {
         let prim = match (instr.op, instr.op.intrinsic()) {
-            (Op::Unary(op), _) => op.prim(),
-            (Op::Binary(Binary::UnsignedShr), _) => Some(Prim::IntUShr),
-            (Op::Binary(op), _) => op.prim(),
-            (_, Some(Intrinsic::Primitive(prim))) => Some(prim),
+            (Op::Unary(_) | Op::Binary(_), _) | (_, Some(Intrinsic::Primitive(_))) => {
+                instr.op.prim()
+            }
             (Op::Move | Op::Const(_) | Op::Address(_) | Op::Set(_) | Op::Select(_), _) => None,
             (_, Some(Intrinsic::Take)) => None,
             _ => return Ok(None),

@@ -156,22 +156,15 @@ impl Terms {
 
     /// The result of an operation that is pure, loads nothing and is not on vectors.
     pub(super) fn apply(&mut self, op: Op, args: &[Term]) -> Option<Term> {
-        let prim = match (op, op.intrinsic()) {
-            (Op::Set(cond), _) => return Some(self.test(cond, args[0], args[1])),
-            (Op::Select(cond), _) => {
+        Some(match op {
+            Op::Set(cond) => self.test(cond, args[0], args[1]),
+            Op::Select(cond) => {
                 let truth = self.test(cond, args[0], args[1]);
-                return Some(self.choice(truth, args[2], args[3]));
+                self.choice(truth, args[2], args[3])
             }
-            (Op::Binary(Binary::MulHigh), _) => {
-                return Some(self.atom(Atom::Apply(None, args.into(), 8)));
-            }
-            (Op::Binary(Binary::UnsignedShr), _) => Prim::IntUShr,
-            (Op::Binary(op), _) => op.prim()?,
-            (Op::Unary(op), _) => op.prim()?,
-            (_, Some(Intrinsic::Primitive(prim))) => prim,
-            _ => return None,
-        };
-        op.is_pure().then(|| self.primitive(prim, args))
+            Op::Binary(Binary::MulHigh) => self.atom(Atom::Apply(None, args.into(), 8)),
+            _ => self.primitive(op.prim().filter(|_| op.is_pure())?, args),
+        })
     }
 
     fn primitive(&mut self, prim: Prim, args: &[Term]) -> Term {
