@@ -32,8 +32,7 @@ struct Case {
 
 /// Random programs, in turn for x86-64, for four of its registers, and for the toy machine.
 fn cases(count: u64) -> impl Iterator<Item = Case> {
-    let count = std::env::var("FLOEY_SEEDS").map_or(count, |count| count.parse().unwrap());
-    (0..count).map(|seed| {
+    floey_testgen::seeds(count).map(|seed| {
         let machines = [Machine::x86_64(), Machine::x86_64().with_registers(4), Machine::toy()];
         let machine = machines[seed as usize % 3].clone();
         let sample = rtl_program(&mut Choices::seeded(seed));

@@ -67,8 +67,7 @@ impl Folder {
 /// Every operation and kind of call, in memory, as an object and as assembly.
 #[test]
 fn random_rtl_runs_as_it_is_interpreted() {
-    let count = std::env::var("FLOEY_SEEDS").map_or(40, |count| count.parse().unwrap());
-    for seed in 0..count {
+    for seed in floey_testgen::seeds(40) {
         let sample = rtl_program(&mut Choices::seeded(seed));
         let folder = Folder::with(&[("p.rtl", &sample.text)]);
         let mut ways = vec![

@@ -118,9 +118,8 @@ impl Sides {
 
 #[test]
 fn random_signatures_work_in_both_directions() {
-    let count = std::env::var("FLOEY_SEEDS").map_or(60, |count| count.parse().unwrap());
     let mut sides = Sides::default();
-    (0..count).for_each(|seed| sides.add(seed, &mut Choices::seeded(seed as u64)));
+    floey_testgen::seeds(60).for_each(|seed| sides.add(seed as usize, &mut Choices::seeded(seed)));
     let c = format!(
         "#include <stdio.h>\n#include \"p.h\"\n{}int main(void) {{\n{}}}\n",
         sides.c, sides.calls

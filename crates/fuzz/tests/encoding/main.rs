@@ -77,7 +77,7 @@ fn try_programs(
     generate: fn(u64, &mut Choices, &mut Options) -> Sample,
 ) -> usize {
     let mut tallies = vec![Tally::default(); faults.len()];
-    for seed in 0..std::env::var("FLOEY_SEEDS").map_or(count, |count| count.parse().unwrap()) {
+    for seed in floey_testgen::seeds(count) {
         let (choices, mut options) = (&mut Choices::seeded(seed), Options::default());
         let sample = generate(seed, choices, &mut options);
         options.registers = choices.one_in(2).then_some(4);

@@ -24,11 +24,6 @@ const WRONG_WITNESSES: usize = 4;
 /// Puts a fault into the program, if it can near this function, and names its kind.
 type Mutation = fn(&mut Program, FuncId, &mut Choices) -> Option<&'static str>;
 
-/// The seeds to try: the `usual` number, or as many as `FLOEY_SEEDS` says.
-fn seeds(usual: u64) -> std::ops::Range<u64> {
-    0..std::env::var("FLOEY_SEEDS").map_or(usual, |count| count.parse().unwrap())
-}
-
 struct Case {
     seed: u64,
     tree: floey_tree::Program,
@@ -133,7 +128,12 @@ fn random_case(seed: u64) -> Case {
 #[test]
 fn no_fault_in_the_translation_is_proved() {
     assert!(
-        try_faults(seeds(140).map(random_case), 110, operations::mutate, Program::clone) >= 1000
+        try_faults(
+            floey_testgen::seeds(140).map(random_case),
+            110,
+            operations::mutate,
+            Program::clone
+        ) >= 1000
     );
 }
 
@@ -143,13 +143,16 @@ fn no_fault_in_reference_counts_is_proved() {
         0 => random_case(seed),
         _ => Case::new(seed, surgery_program(&mut Choices::seeded(seed))),
     };
-    assert!(try_faults(seeds(100).map(case), 200, counts::mutate, runs::with_audit) >= 1000);
+    assert!(
+        try_faults(floey_testgen::seeds(100).map(case), 200, counts::mutate, runs::with_audit)
+            >= 1000
+    );
 }
 
 #[test]
 #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
 fn the_translation_of_each_random_module_is_proved() {
-    for seed in seeds(300) {
+    for seed in floey_testgen::seeds(300) {
         let (mut sources, mut options) =
             (floey_base::Sources::default(), floey_wasm::Options::default());
         options.entry = floey_wasm::Entry::Library;
@@ -185,5 +188,7 @@ fn no_fault_in_shared_clean_up_is_proved() {
         let runs = (0..=2 * LISTS).step_by(3).map(|x| vec![x.to_string()]).collect();
         Case::new(3 * seed, Sample { text, runs })
     };
-    assert!(try_faults(seeds(5).map(case), 300, counts::mutate, runs::with_audit) >= 200);
+    assert!(
+        try_faults(floey_testgen::seeds(5).map(case), 300, counts::mutate, runs::with_audit) >= 200
+    );
 }

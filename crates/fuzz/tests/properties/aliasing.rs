@@ -115,7 +115,7 @@ fn no_fault_about_bytes_or_traps_is_proved() {
 
 #[test]
 fn the_passes_keep_programs_on_bytes() {
-    for seed in crate::seeds(300) {
+    for seed in floey_testgen::seeds(300) {
         let sample = Sample { text: program_on_bytes(&mut Choices::seeded(seed)), runs: runs() };
         assert_eq!(try_passes(&sample, Depth::EachLevel), Ok(()), "{}", sample.text);
     }
@@ -127,7 +127,7 @@ fn runs() -> Vec<Vec<String>> {
 
 fn try_faults(program: fn(&mut Choices) -> String, faults: &[&str], seeds: u64) {
     let (runs, mut faulty, mut harmless_and_proved) = (runs(), BTreeMap::new(), 0);
-    for seed in crate::seeds(seeds) {
+    for seed in floey_testgen::seeds(seeds) {
         let choices = &mut Choices::seeded(seed);
         let before = read(&program(choices)).unwrap();
         let expected = Behaviour::of_source(&before, &runs);

@@ -63,7 +63,7 @@ fn try_mutants(
     kinds: &[&str],
 ) {
     let mut faulty: BTreeMap<&str, usize> = BTreeMap::new();
-    for seed in crate::seeds(seeds) {
+    for seed in floey_testgen::seeds(seeds) {
         let choices = &mut Choices::seeded(seed);
         let sample = loop_program(choices);
         let (mut program, machine) = lowered(&sample, seed);
@@ -155,7 +155,7 @@ fn no_faulty_move_of_a_region_is_proved() {
 #[test]
 fn no_closed_form_of_another_loop_is_proved() {
     let mut faulty = 0;
-    for seed in crate::seeds(400) {
+    for seed in floey_testgen::seeds(400) {
         let choices = &mut Choices::seeded(seed);
         let sample = loop_program(choices);
         if !sample.text.contains("t <- 1") {

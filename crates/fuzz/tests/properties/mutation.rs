@@ -111,7 +111,7 @@ fn no_faulty_result_is_proved() {
     const ENOUGH: usize = 150;
     let (mut by_pass, mut by_fault) =
         (BTreeMap::<String, usize>::new(), BTreeMap::<&str, usize>::new());
-    for seed in crate::seeds(500) {
+    for seed in floey_testgen::seeds(500) {
         let mut choices = Choices::seeded(seed);
         let sample = if seed % 10 == 9 {
             bril_program(&mut choices)

@@ -31,7 +31,7 @@ fn inputs() -> Vec<Vec<String>> {
 fn no_run_takes_more_operations_than_with_the_published_algorithm() {
     let (inputs, optimizer) = (inputs(), Optimizer::default());
     let mut oracle_gains = 0;
-    for seed in crate::seeds(600) {
+    for seed in floey_testgen::seeds(600) {
         let text = floey_program(&mut Choices::seeded(seed), Features::TREES).text;
         let source = optimized(&read(&text).unwrap(), &["normalize"], Budget::Unlimited);
         let mut published = source.clone();
@@ -58,7 +58,7 @@ fn no_run_takes_more_operations_than_with_the_published_algorithm() {
 
 #[test]
 fn normalizing_gives_normal_form_and_then_changes_nothing() {
-    for seed in crate::seeds(300) {
+    for seed in floey_testgen::seeds(300) {
         let source = read(&floey_program(&mut Choices::seeded(seed), Features::ALL).text).unwrap();
         let mut program = source.clone();
         let effects = floey_tree::Effects::new(&source);

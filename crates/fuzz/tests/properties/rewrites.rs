@@ -189,7 +189,7 @@ fn no_wrong_rewrite_is_proved() {
         faulty += try_faults(&program(body), &program(LOOP), &runs, seed, 100);
     }
     let (optimizer, mut proved) = (Optimizer::default(), 0);
-    for seed in crate::seeds(40) {
+    for seed in floey_testgen::seeds(40) {
         let choices = &mut Choices::seeded(seed);
         let sample = if seed % 2 == 0 {
             bril_program(choices)

@@ -130,13 +130,13 @@ fn try_mutants(passes: &[Pass], cases: impl Iterator<Item = Case>) {
 
 #[test]
 fn no_faulty_result_of_a_dataflow_pass_is_proved() {
-    try_mutants(&DATAFLOW, crate::seeds(70).map(random_rtl));
+    try_mutants(&DATAFLOW, floey_testgen::seeds(70).map(random_rtl));
 }
 
 #[test]
 fn no_faulty_result_of_the_scan_is_proved() {
     let scan: Pass = ("scan", &|function, machine| allocate_by_scan(function, machine).unwrap());
-    try_mutants(&[scan], crate::seeds(70).map(random_rtl));
+    try_mutants(&[scan], floey_testgen::seeds(70).map(random_rtl));
 }
 
 /// An interpreter whose arms each do something else to one value, on a program made from that value.
@@ -172,7 +172,7 @@ fn no_faulty_copy_of_a_dispatch_is_proved() {
         assert!(function.blocks.len() > blocks);
         witness
     });
-    try_mutants(&[copy], crate::seeds(30).map(random_interpreter));
+    try_mutants(&[copy], floey_testgen::seeds(30).map(random_interpreter));
 }
 
 #[test]
@@ -182,9 +182,9 @@ fn no_faulty_result_of_a_lowering_pass_is_proved() {
         .map(|pass| (pass.name, |f: &mut _, m: &_| pass.run(f, m)))
         .collect();
     let passes: Vec<Pass> = runs.iter().map(|(name, run)| (*name, run as _)).collect();
-    try_mutants(&passes, crate::seeds(150).map(random_source));
+    try_mutants(&passes, floey_testgen::seeds(150).map(random_source));
     // They take any Rtl, not only what the translation writes.
-    try_mutants(&passes, crate::seeds(70).map(random_rtl));
+    try_mutants(&passes, floey_testgen::seeds(70).map(random_rtl));
 }
 
 fn verdict_on_first(before: &Program, after: &Program) -> Verdict {

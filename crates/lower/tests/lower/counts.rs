@@ -8,10 +8,6 @@ use pretty_assertions::assert_eq;
 
 use crate::{proved_translation, tree};
 
-fn seeds() -> u64 {
-    std::env::var("FLOEY_SEEDS").map_or(150, |count| count.parse().unwrap())
-}
-
 /// Runs `source` before and after lowering. Afterwards the lowered program also prints the length
 /// of each free list, modulo the 16 cells that the interpreter hands out at a time. A cell that is
 /// freed twice makes a list endless. Says whether the lists were counted.
@@ -60,7 +56,7 @@ fn runs_alike_and_frees_all(source: &str, args: &[String]) -> bool {
 #[test]
 fn random_programs_free_every_cell() {
     let mut counted = 0;
-    for seed in 0..seeds() {
+    for seed in floey_testgen::seeds(150) {
         let sample = floey_program(&mut Choices::seeded(seed), Features::ALL);
         let params = sample.text.split_once("fun main(").unwrap().1.split_once(')').unwrap().0;
         let names: Vec<&str> =
@@ -83,7 +79,8 @@ fn random_surgery_on_trees_frees_every_cell() {
         let sample = surgery_program(&mut Choices::seeded(seed));
         runs_alike_and_frees_all(&sample.text, &sample.runs[0])
     };
-    assert!((0..seeds()).filter(|&seed| counts(seed)).count() as u64 > seeds() / 2);
+    let seeds = floey_testgen::seeds(150);
+    assert!(seeds.clone().filter(|&seed| counts(seed)).count() > seeds.count() / 2);
 }
 
 /// Two cells are taken apart and one is made, in a round that returns through an entry.
