@@ -178,6 +178,7 @@ impl<'a> Walk<'a> {
         let (machine, pointer, flags) =
             (self.setting.machine, path.memory.pointer, path.processor.flags);
         let mut is_computed = path.at != next;
+        let held = result.clone().next().map(|at| (at, path.processor.registers.0[at]));
         let (mut step, forks) = self.step(next);
         let mut joined: Option<Path> = None;
         loop {
@@ -204,6 +205,11 @@ impl<'a> Walk<'a> {
             }
         }
 
+        // The scratch register may have held the result by chance, while the code leaves it in the flags.
+        is_computed &= held.is_none_or(|(at, word)| {
+            path.processor.registers.0[at] != word
+                || !machine.scratch.contains(&machine.register(owner(at)))
+        });
         // A result becomes an unknown of its own, so that terms stay small.
         let has_set_flags = path.processor.flags != flags;
         for at in result.filter(|_| is_computed) {

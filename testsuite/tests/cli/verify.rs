@@ -111,3 +111,13 @@ fn a_vector_loop_of_high_powers_is_proved() {
     let command = "opt --require-proof --cpu x86-64-v3 --emit rtl p.floey";
     assert!(Desk::with("p.floey", text).floey(command).success().contains("vstore"));
 }
+
+/// The division leaves 1 in the scratch register, and that is the answer of the test too.
+#[test]
+fn a_test_whose_answer_is_in_the_scratch_register_by_chance_is_proved() {
+    let text = "main: f fun f(n: Int, a: Int32): Int { q <- udiv(n, 1).
+        case a == a of [True. return q |False. return 7] }";
+    let answer =
+        Desk::with("p.floey", text).floey("build -O0 --require-proof --emit asm p.floey -o -");
+    assert!(answer.status == 0 && answer.err.starts_with("verified 1 of 1"), "{answer:?}");
+}
