@@ -67,10 +67,11 @@ pub(super) fn check(
         fuel: 0,
     };
     simulation.knowledge.keeps_bounds = witness.ranges.is_some();
-    let outcome = simulation.prove();
+    let (start, outcome) = (simulation.mark(), simulation.prove());
     // If the target has dropped a row of decisions, the source has too many paths between two of the
     // target's joins. More cuts keep them few, but forget more, so a failure then shows nothing.
     if let Err((_, Stop::GaveUp(_))) = outcome {
+        simulation.go_back(start);
         simulation.cuts_at_old_joins = true;
         return simulation.prove().or(outcome);
     }
@@ -84,10 +85,10 @@ impl Simulation<'_> {
         for _ in 0..MOST_ATTEMPTS {
             self.meetings = IdVec::filled(Meeting::default(), target.nodes.len());
             let outcome = self.walk();
-            self.go_back(start);
             if !std::mem::take(&mut self.guesses.were_wrong) {
                 return outcome;
             }
+            self.go_back(start);
         }
         let reason = "too many variables of the input's loops have no counterpart";
         Err((NodeId::ROOT, Stop::GaveUp(reason)))
